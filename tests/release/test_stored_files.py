@@ -1,0 +1,144 @@
+"""The files of any release open to the same results, and its studies resume with the same data."""
+
+import json
+import shutil
+
+import pandas as pd
+import pytest
+import released
+from released import RELEASES, pinned, snapshot
+from running import run
+
+import msmodel
+
+# A new search may end anywhere within 10⁻⁶ of the least −2logL, which is 10⁻³ standard errors away.
+SEARCHED = {"rel": 1e-6, "abs": 1e-3}
+EXACT = {"rel": 1e-6, "abs": 1e-8}
+
+
+def files(pattern):
+    paths = [path for release in RELEASES for path in sorted(release.glob(pattern))]
+    assert paths
+    return [pytest.param(path, id=f"{path.parent.name}-{path.name}") for path in paths]
+
+
+@pytest.fixture(scope="module")
+def scenarios():
+    return released.scenarios()
+
+
+def assert_holds(found, saved, tolerance=EXACT, where=""):
+    """All that was saved is found. There may be new keys, and notes may be worded anew."""
+    if isinstance(saved, dict):
+        for key in saved.keys() - {"notes"}:
+            assert_holds(found[key], saved[key], tolerance, f"{where}/{key}")
+    elif isinstance(saved, list):
+        assert len(found) == len(saved), where
+        for at, (ours, theirs) in enumerate(zip(found, saved, strict=True)):
+            assert_holds(ours, theirs, tolerance, f"{where}[{at}]")
+    else:
+        assert found == (pytest.approx(saved, **tolerance) if isinstance(saved, float) else saved), where
+
+
+def skip_if_changed(release, libraries, what):
+    then, now = snapshot(release)["versions"], released.versions()
+    if changed := [
+        f"{name} was {then[name]}, is {now[name]}" for name in libraries if then[name] != now[name]
+    ]:
+        pytest.skip(f"{what}, and so does a version: {'; '.join(changed)}")
+
+
+def check_draws(release, name, scenarios):
+    found, saved = released.digests(name, scenarios[name]), snapshot(release)["digests"][name]
+    if found != saved:
+        skip_if_changed(release, ("jax", "jaxlib", "numpy", "scipy"), "the draws differ")
+    assert found == saved
+
+
+def stored_rows(path):
+    """The table of a study, read without msmodel."""
+    batches = map(json.loads, path.read_text().splitlines()[1:])
+    return pd.concat(pd.DataFrame(one["columns"]).assign(scenario=one["scenario"]) for one in batches)
+
+
+def assert_same_table(found, saved):
+    def rows(table):
+        table = table[list(saved)].sort_values(["scenario", "replicate", "analysis", "quantity"])
+        # Missing words are stored as null, and may be shown as empty.
+        return table.astype(object).where(table.notna() & (table != ""), None).to_dict("records")
+
+    assert len(found) == len(saved)
+    for ours, theirs in zip(rows(found), rows(saved), strict=True):
+        searched = theirs["kind"] == "estimate" or theirs["quantity"] == "LRT"
+        assert_holds(ours, theirs, SEARCHED if searched else EXACT, str(theirs))
+
+
+def cut_short(path, target):
+    """The study as it was before replicates were added."""
+    first, *batches = path.read_bytes().splitlines(keepends=True)
+    kept = [line for line in batches if json.loads(line)["first"] < released.STORED]
+    assert 0 < len(kept) < len(batches)
+    target.write_bytes(content := b"".join([first, *kept]))
+    return content
+
+
+@pytest.mark.parametrize("path", files("*.fit.json"))
+def test_a_saved_fit_opens_whole(path, tmp_path):
+    saved, fit = json.loads(path.read_text()), released.load(path)
+    assert_holds(fit.to_dict(), saved["results"])
+    fit.save(tmp_path / path.name)
+    again = json.loads((tmp_path / path.name).read_text())
+    for part in ("model", "coefficients", "other_optima", "search", "profiles", "data"):
+        assert_holds(again[part], saved[part], where=part)
+
+
+@pytest.mark.parametrize("path", files("*.results.jsonl"))
+def test_study_results_open_whole(path):
+    assert_same_table(msmodel.load_study(path).table, stored_rows(path))
+
+
+@pytest.mark.parametrize(("release", "name", "summary"), pinned("summaries"))
+def test_study_results_give_the_same_summary(release, name, summary):
+    assert_holds(msmodel.load_study(release / f"{name}.results.jsonl").to_dict(), summary)
+
+
+@pytest.mark.parametrize(("release", "name", "content"), pinned("models"))
+def test_a_model_file_declares_the_same_model(release, name, content):
+    assert released.model_content(release / name) == content
+
+
+@pytest.mark.parametrize(("release", "name", "content"), pinned("labels"))
+def test_labels_in_comments_are_read(release, name, content):
+    assert released.data_content(msmodel.read(release / name)) == content
+
+
+@pytest.mark.parametrize(("release", "name", "digests"), pinned("digests"))
+def test_each_replicate_has_the_same_data(release, name, digests, scenarios):
+    check_draws(release, name, scenarios)
+
+
+@pytest.mark.parametrize("path", [one for one in files("*.results.jsonl") if "-study." not in one.id])
+def test_a_study_resumes_and_adds_the_same_replicates(path, scenarios, tmp_path):
+    name, store = path.name.split(".")[0].replace("_", " "), tmp_path / path.name
+    for scenario in released.STUDIES[name][0]:
+        check_draws(path.parent, scenario, scenarios)
+    before = cut_short(path, store)
+    try:
+        results = released.run_study(name, scenarios, store)
+    except msmodel.MsmodelError:
+        if name == "functions":
+            skip_if_changed(path.parent, ["python"], "the code of a function differs")
+        raise
+    assert store.read_bytes().startswith(before)
+    assert_same_table(results.table, stored_rows(path))
+
+
+@pytest.mark.parametrize("path", files("study.results.jsonl"))
+def test_a_study_file_resumes_and_adds_the_same_replicates(path, scenarios, tmp_path):
+    for scenario in ("groups and removals", "covariate", "resampled covariate"):
+        check_draws(path.parent, scenario, scenarios)
+    shutil.copytree(path.parent, tmp_path, dirs_exist_ok=True)
+    before = cut_short(path, store := tmp_path / path.name)
+    run("simulate", tmp_path / "study.toml", "--json").json()
+    assert store.read_bytes().startswith(before)
+    assert_same_table(msmodel.load_study(store).table, stored_rows(path))
