@@ -5,10 +5,11 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, wraps
-from pathlib import Path
 from typing import Any, TypeVar
 
 import jax
+
+from msmodel._cache import use_compilation_cache
 
 R = TypeVar("R")
 _brief_blocks: list[None] = []  # not a context variable, since the engine's own threads must see it
@@ -104,20 +105,5 @@ class _OneThread:
 small_algebra = _OneThread()
 
 
-def _use_compilation_cache() -> None:
-    """Keep compiled code between runs, since compiling is most of the time that one analysis takes."""
-    if jax.config.values["jax_compilation_cache_dir"] is not None:
-        return
-    try:
-        home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
-        folder = Path(home, "msmodel", "jax")
-        folder.mkdir(parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return
-    if os.access(folder, os.W_OK):
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
-
-
 jax.config.update("jax_enable_x64", True)
-_use_compilation_cache()
+use_compilation_cache()
