@@ -1,26 +1,28 @@
 """The main job: does the Arnason-Schwarz model fit, and if not, why?"""
 
 import os
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import gof
 from gof import Heterogeneity, Suite
-from msmodel._arguments import seed_of
+from msmodel._arguments import seed_of, whole
 from msmodel._display import Sheet, Shown, figure, p_equals, p_value, sheet
 from msmodel._json import plain
 from msmodel._runtime import briefly
 from msmodel.data import Data, MArray
-from msmodel.errors import MsmodelError
+from msmodel.errors import ModelError, MsmodelError, MsmodelWarning
 from msmodel.inference.fitting import fit_problem, prepare
 from msmodel.inference.ratio_tests import DevianceAnalysis, LikelihoodRatio, f_test, likelihood_ratio
 from msmodel.inference.result import Fit
 from msmodel.inference.summary import doubts
 from msmodel.inference.uncertainty import BOUNDARY, UNIDENTIFIABLE
 from msmodel.model.catalogue.classic import arnason_schwarz, cjs, jmv
-from msmodel.report.verdict import conclude
+from msmodel.report import MAX_COEFFICIENTS, size
+from msmodel.report.verdict import conclude, conclude_without_fits
 
 _OCCASIONS_FOR_HETEROGENEITY = 6
 
@@ -31,6 +33,9 @@ class Assessment(Shown):
 
     `fits` holds "AS" and "JMV", or "CJS" for one state. `lrt` and `deviance` compare AS with JMV, and are
     None for one state. `heterogeneity` is None unless there is one state and enough occasions.
+
+    A model with more than `max_coefficients` is in `not_fitted`, with its number of coefficients, and not
+    in `fits`. There is then no `lrt` or `deviance`.
     """
 
     data: Data | MArray
@@ -41,6 +46,8 @@ class Assessment(Shown):
     deviance: DevianceAnalysis | None
     advice: tuple[str, ...]
     seed: int
+    not_fitted: Mapping[str, int] = field(default_factory=dict)
+    max_coefficients: int = MAX_COEFFICIENTS
 
     @property
     def c_hat(self) -> float | None:
@@ -56,6 +63,8 @@ class Assessment(Shown):
                 "fits": {name: fit.to_dict() for name, fit in self.fits.items()},
                 "advice": self.advice,
                 "seed": self.seed,
+                "not_fitted": dict(self.not_fitted),
+                "max_coefficients": self.max_coefficients,
             }
         )
 
@@ -73,9 +82,12 @@ class Assessment(Shown):
         write_page(self, path)
 
     def _sheets(self) -> Sequence[Sheet]:
-        return [Sheet("Data", notes=[self.data.summary(), *self.data.notices]), *self._findings()]
+        return [data_sheet(self.data), *self._findings()]
 
     def _findings(self) -> list[Sheet]:
+        return [*_test_sheets(self.gof, self.heterogeneity), *self._after_tests()]
+
+    def _after_tests(self) -> list[Sheet]:
         fits = self.fits.values()
         columns: dict[str, list[Any]] = {
             "model": list(self.fits),
@@ -89,8 +101,8 @@ class Assessment(Shown):
             },
         }
         rows = list(zip(*([str(cell) for cell in column] for column in columns.values()), strict=True))
-        sheets = [*self.gof._sheets(), *(self.heterogeneity._sheets() if self.heterogeneity else ())]
-        sheets.append(Sheet("Fits, with every parameter depending on time and group", list(columns), rows))
+        notes = [f"{name} is not fitted: it has {n:,} coefficients." for name, n in self.not_fitted.items()]
+        sheets = [Sheet("Fits, with every parameter depending on time and group", list(columns), rows, notes)]
         if self.lrt and self.deviance:
             sheets.append(self._deviance_sheet(self.lrt, self.deviance))
         return [*sheets, Sheet("What to do next", notes=self.advice)]
@@ -117,42 +129,85 @@ class Assessment(Shown):
         )
 
 
-def assess(data: Data | MArray, *, seed: int = 0, starts: int = 16) -> Assessment:
+def assess(
+    data: Data | MArray, *, seed: int = 0, starts: int = 16, max_coefficients: int = MAX_COEFFICIENTS
+) -> Assessment:
     """Test the fit of JMV, fit AS and JMV, compare them, and say what to do next.
 
     Data with one state gets the CJS tests and fit, and with 6 or more occasions the tests of heterogeneity.
+    A model with more than `max_coefficients` is not fitted: a warning says so before the tests run, and
+    names what to fit instead.
 
     >>> import msmodel
     >>> result = assess(msmodel.example())
     >>> result.lrt.df, result.gof["WBWA"].p_value < 0.001
     (24, True)
     """
-    seed = seed_of(seed)
-    single = getattr(data, "n_states", 0) == 1
-    first = prepare(cjs() if single else arnason_schwarz(), data)
-    # The tests compile while the models do.
-    with briefly(first.is_light), ThreadPoolExecutor(1) as pool:
-        testing = pool.submit(gof.cjs if single else gof.jmv, data)
-        fits = {first.engine.layout.model.name: fit_problem(first, seed, starts)}
-        lrt = None
-        if not single:
-            fits["JMV"] = fit_problem(prepare(jmv(), data), seed, starts, start=fits["AS"])
-            lrt = likelihood_ratio(fits["AS"], fits["JMV"], 1.0)[0]
+
+    def warn(reason: str) -> None:
+        warnings.warn(f"{reason} {size.instead(data)}", MsmodelWarning, stacklevel=4)
+
+    return assess_in_stages(data, seed, starts, max_coefficients, warn, lambda sheets: None)
+
+
+def assess_in_stages(
+    data: Data | MArray,
+    seed: int,
+    starts: int,
+    limit: int,
+    on_too_large: Callable[[str], None],
+    on_tests: Callable[[list[Sheet]], None],
+) -> Assessment:
+    """`assess`, telling what is known as soon as it is. `on_tests` may be called from another thread."""
+    if not isinstance(data, Data | MArray):
+        raise ModelError(f"expected data from msmodel.read, not {type(data).__name__}")
+    seed, starts = seed_of(seed), whole(starts, "starts", 1, 100_000)
+    limit = whole(limit, "max_coefficients", 0)
+    if left_out := size.too_large(data, limit):
+        on_too_large(size.not_fitted(left_out, limit))
+
+    def test() -> tuple[Suite, Heterogeneity | None]:
+        found = _test(data, seed)
+        on_tests(_test_sheets(*found))
+        return found
+
+    name, model = ("CJS", cjs()) if data.n_states == 1 else ("AS", arnason_schwarz())
+    fits, lrt = {}, None
+    if name in left_out:
+        tests, unequal = test()
+    else:
+        first = prepare(model, data)
+        # The tests compile while the models do.
+        with briefly(first.is_light), ThreadPoolExecutor(1) as pool:
+            testing = pool.submit(test)
+            fits[name] = fit_problem(first, seed, starts)
+            if name == "AS" and not left_out:
+                fits["JMV"] = fit_problem(prepare(jmv(), data), seed, starts, start=fits["AS"])
+                lrt = likelihood_ratio(fits["AS"], fits["JMV"], 1.0)[0]
+        tests, unequal = testing.result()
+    deviance = None if lrt is None else f_test(lrt, tests.total.statistic, tests.total.df)
+    advice = (
+        conclude_without_fits(data, tests, unequal, size.not_fitted(left_out, limit))
+        if left_out
+        else conclude(data, tests, unequal, lrt, deviance)
+    )
+    advice += [f"{name}: {doubt}" for name, fit in fits.items() for doubt in doubts(fit)]
+    return Assessment(data, tests, unequal, fits, lrt, deviance, tuple(advice), seed, left_out, limit)
+
+
+def _test(data: Data | MArray, seed: int) -> tuple[Suite, Heterogeneity | None]:
     try:
-        tests = testing.result()
-        enough = single and isinstance(data, Data) and data.n_occasions >= _OCCASIONS_FOR_HETEROGENEITY
-        unequal = gof.heterogeneity(data, seed=seed) if enough else None
+        if data.n_states > 1:
+            return gof.jmv(data), None
+        enough = isinstance(data, Data) and data.n_occasions >= _OCCASIONS_FOR_HETEROGENEITY
+        return gof.cjs(data), gof.heterogeneity(data, seed=seed) if enough else None
     except gof.InputError as error:
         raise MsmodelError(str(error)) from error
-    deviance = None if lrt is None else f_test(lrt, tests.total.statistic, tests.total.df)
-    warnings = [f"{name}: {doubt}" for name, fit in fits.items() for doubt in doubts(fit)]
-    return Assessment(
-        data,
-        tests,
-        unequal,
-        fits,
-        lrt,
-        deviance,
-        (*conclude(data, tests, unequal, lrt, deviance), *warnings),
-        seed,
-    )
+
+
+def data_sheet(data: Data | MArray) -> Sheet:
+    return Sheet("Data", notes=[data.summary(), *data.notices])
+
+
+def _test_sheets(tests: Suite, unequal: Heterogeneity | None) -> list[Sheet]:
+    return [*tests._sheets(), *(unequal._sheets() if unequal else ())]

@@ -5,6 +5,11 @@ from importlib.metadata import version
 
 from msmodel.report.assessment import Assessment
 
+_MODELS = {
+    "CJS": "the Cormack-Jolly-Seber model (CJS; Lebreton et al. 1992)",
+    "AS": "the Arnason-Schwarz model (AS; Arnason 1973)",
+    "JMV": "the JollyMoVe model (JMV; Brownie et al. 1993)",
+}
 _WORKS = {
     "Arnason 1973": (
         "Arnason, A. N. (1973). The estimation of population size, migration rates and survival in a "
@@ -43,17 +48,27 @@ def methods(result: Assessment) -> tuple[str, list[str]]:
 
 
 def _fitting(result: Assessment) -> Iterator[str]:
-    single, grouped = result.lrt is None, result.data.n_groups > 1
-    models = (
-        "the Cormack-Jolly-Seber model (CJS; Lebreton et al. 1992)"
-        if single
-        else "the Arnason-Schwarz model (AS; Arnason 1973) and the JollyMoVe model (JMV; Brownie et al. 1993)"
-    )
+    single, grouped = result.data.n_states == 1, result.data.n_groups > 1
     factors = _listing(["time", *["state"] * (not single), *["group"] * grouped])
-    yield (
-        f"We fitted {models} by maximum likelihood, conditional on first capture, with msmodel "
-        f"{version('msmodel')}. Every parameter depended on {factors}."
-    )
+    if result.fits:
+        yield (
+            f"We fitted {_listing([_MODELS[name] for name in result.fits])} by maximum likelihood, "
+            f"conditional on first capture, with msmodel {version('msmodel')}. "
+            f"Every parameter depended on {factors}."
+        )
+        yield from _searching(result)
+    else:
+        yield f"We used msmodel {version('msmodel')}."
+    for name, count in result.not_fitted.items():
+        yield (
+            f"We did not fit {_MODELS[name]}, which has {count:,} coefficients when every parameter "
+            f"depends on {factors}."
+        )
+    if "JMV" in result.not_fitted:
+        yield "AS was therefore not tested against JMV."
+
+
+def _searching(result: Assessment) -> Iterator[str]:
     if getattr(result.data, "covariates", None):
         yield "Individual covariates were not used."
     starts = _listing([f"{fit.search.starts} searches for {name}" for name, fit in result.fits.items()])
@@ -72,7 +87,9 @@ def _testing(result: Assessment) -> Iterator[str]:
     if not run:
         yield f"The data allowed no test of the fit of {tests.model}."
     else:
-        source = "Choquet et al. 2005" if result.lrt is None else "Pradel et al. 2003; Choquet et al. 2005"
+        source = (
+            "Choquet et al. 2005" if result.data.n_states == 1 else "Pradel et al. 2003; Choquet et al. 2005"
+        )
         summed = ", summed over groups" * (result.data.n_groups > 1)
         yield (
             f"We tested the fit of {tests.model} with {_listing([test.name for test in run])} "

@@ -33,7 +33,8 @@ def write_page(result: Assessment, path: str | os.PathLike[str]) -> None:
 def _page(result: Assessment) -> str:
     # The page is passed around, and the folders above the file are nobody else's business.
     data = replace(result.data, source=os.path.basename(result.data.source))
-    title = f"Does the {'CJS' if result.lrt is None else 'Arnason-Schwarz'} model fit?"
+    single = data.n_states == 1
+    title = f"Does the {'CJS' if single else 'Arnason-Schwarz'} model fit?"
     verdict, *advice = result.advice
     paragraph, references = methods(result)
     versions = [f"Python {platform.python_version()}", *(f"{name} {version(name)}" for name in _PACKAGES)]
@@ -49,7 +50,7 @@ def _page(result: Assessment) -> str:
             _tag("h2", "Verdict"),
             f'<p class="verdict">{escape(verdict)}</p>',
             _list(advice),
-            _tag("p", _CJS if result.lrt is None else _AS_AND_JMV),
+            _tag("p", _CJS if single else _AS_AND_JMV),
             _tag("h2", "Data"),
             _tag("p", data.summary()),
             _list(data.notices),

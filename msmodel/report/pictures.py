@@ -79,6 +79,9 @@ def _of_data(result: Assessment) -> Iterator[Picture]:
 
 
 def _of_fit(result: Assessment) -> Iterator[Picture]:
+    if not result.fits:
+        yield Picture("Estimates", "Not drawn: no model was fitted.")
+        return
     name, fit = next(iter(result.fits.items()))
     data = result.data
     tests = (result.gof.total.p_value, result.lrt.p_value if result.lrt else None)
