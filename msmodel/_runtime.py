@@ -1,43 +1,73 @@
-"""JAX settings that the engine relies on. Importing this module applies them."""
+"""Compiling and calling kernels. Importing this module applies the JAX settings that they rely on."""
 
-import os
 import threading
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
-from functools import cache, wraps
-from typing import Any, TypeVar
+from functools import cache, partial
+from typing import Any, Generic, Literal, ParamSpec, TypeVar
 
 import jax
+import numpy as np
 
+from msmodel import _progress
 from msmodel._cache import use_compilation_cache
+from msmodel._workers import check_interrupted
 
+P = ParamSpec("P")
 R = TypeVar("R")
+Effort = Literal["brief", "quick", "full"]
 _brief_blocks: list[None] = []  # not a context variable, since the engine's own threads must see it
 
 
-def compiled(
-    static: int | tuple[int, ...] = (), *, brief: bool = False
-) -> Callable[[Callable[..., R]], Callable[..., R]]:
-    """`jax.jit`, with less time spent compiling. `brief` code runs too briefly to repay optimising."""
+class Kernel(Generic[P, R]):
+    """`jax.jit`, giving NumPy arrays. Its first `static` arguments are compiled in.
 
-    def decorate(function: Callable[..., R]) -> Callable[..., R]:
-        @cache
-        def jitted(brief: bool) -> Any:
-            return jax.jit(function, static_argnums=static, compiler_options=_options(brief))
+    Every compiled call of the engine passes through here.
+    """
 
-        @wraps(function)
-        def call(*args: Any) -> R:
-            return jitted(brief or bool(_brief_blocks))(*args)
+    def __init__(self, function: Callable[P, R], static: int, effort: Effort) -> None:
+        self.function, self.static, self.effort = function, static, effort
+        self._jitted: dict[Effort, Callable[..., R]] = {}
+        self._first_calls: defaultdict[Hashable, threading.Lock] = defaultdict(threading.Lock)
+        self._ready: set[Hashable] = set()
 
-        return call
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
+        return self.call(self.effort, args)
 
-    return decorate
+    def at(self, effort: Effort) -> Callable[P, R]:
+        return lambda *args, **_: self.call(effort, args)
+
+    def call(self, effort: Effort, args: tuple[object, ...]) -> R:
+        check_interrupted()
+        effort = "brief" if _brief_blocks else effort
+        arrays, tree = jax.tree.flatten(args[self.static :])
+        key = effort, args[: self.static], tree, tuple(map(np.shape, arrays))
+        if key not in self._ready:
+            with self._first_calls[key], _progress.compiling():
+                if key not in self._ready:
+                    self._compile(effort, args)
+                    self._ready.add(key)
+        return self.run(effort, args)
+
+    def run(self, effort: Effort, args: tuple[object, ...]) -> R:
+        return jax.tree.map(np.asarray, self._jitted[effort](*args))
+
+    def _compile(self, effort: Effort, args: tuple[object, ...]) -> None:
+        jitted = jax.jit(self.function, static_argnums=range(self.static), compiler_options=_options(effort))
+        self._jitted.setdefault(effort, jitted).lower(*args).compile()  # type: ignore[attr-defined]
+
+
+def compiled(static: int = 0, effort: Effort = "full") -> Callable[[Callable[P, R]], Kernel[P, R]]:
+    """Make a `Kernel`. `effort` is the compiler's: code that runs only briefly does not repay much."""
+    return partial(Kernel, static=static, effort=effort)
 
 
 @contextmanager
 def briefly(applies: bool = True) -> Iterator[None]:
-    """Compile everything as `brief`: a quarter of the time to compile, and five times as long to run."""
-    _brief_blocks.extend([None] * applies)
+    """Compile everything as "brief": a quarter of the time to compile, and five times as long to run."""
+    if applies:
+        _brief_blocks.append(None)
     try:
         yield
     finally:
@@ -46,31 +76,29 @@ def briefly(applies: bool = True) -> Iterator[None]:
 
 
 @cache
-def _options(brief: bool) -> dict[str, Any]:
-    """XLA's older code generator takes half as long on these kernels, and they run as fast."""
-    options: dict[str, Any] = {
-        "xla_cpu_use_fusion_emitters": False,
+def _options(effort: Effort) -> dict[str, bool | int | str]:
+    if jax.default_backend() != "cpu":
+        return {}
+    # The engine gives each core its own work, and its matrices are too small for the libraries.
+    options: dict[str, bool | int | str] = {
         "xla_cpu_experimental_ynn_fusion_type": "",
         "xla_cpu_multi_thread_eigen": False,
     }
-    if jax.default_backend() != "cpu":
-        return {}
-    if brief:
-        return {**_options(False), "xla_backend_optimization_level": 0}
+    if effort != "full":
+        # XLA's older code generator is the quicker to compile, and the newer one vectorises more.
+        options["xla_cpu_use_fusion_emitters"] = False
+        options["xla_backend_optimization_level"] = 0 if effort == "brief" else 1
+    return {name: value for name, value in options.items() if _is_known(name, value)}
+
+
+@cache
+def _is_known(option: str, value: bool | int | str) -> bool:
+    """Releases of XLA differ in their options."""
     try:
-        jax.jit(lambda: (), compiler_options=options).lower().compile()
-    except (jax.errors.JaxRuntimeError, ValueError):  # this release of XLA no longer knows them
-        return {}
-    return options
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def free_cores() -> int:
-    """How many compiled loops can run at once: each keeps one core of a processor busy."""
-    return cores() if jax.default_backend() == "cpu" else 1
+        jax.jit(lambda: (), compiler_options={option: value}).lower().compile()
+    except (jax.errors.JaxRuntimeError, ValueError):
+        return False
+    return True
 
 
 class _OneThread:

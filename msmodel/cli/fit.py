@@ -95,7 +95,7 @@ def fit_command(
     fits = []
     with (
         briefly(len(problems) < 50 and all(problem.is_light for problem in problems)),
-        progress_bar("Fitting", len(problems), None if len(problems) > 1 else False) as advance,
+        progress_bar("Fitting", len(problems) if len(problems) > 1 else None, None) as advance,
     ):
         for problem in problems:
             fits.append(fit_problem(problem, seed, starts, start=first, c_hat=c_hat, level=level))

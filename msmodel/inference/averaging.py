@@ -7,9 +7,9 @@ import numpy as np
 
 from msmodel.errors import ModelError
 from msmodel.inference import derived
+from msmodel.inference.pipeline.uncertainty import BOUNDARY, ESTIMATED, FIXED, UNIDENTIFIABLE, Judged
 from msmodel.inference.result import Fit
 from msmodel.inference.tables import Columns, interval_columns
-from msmodel.inference.uncertainty import BOUNDARY, ESTIMATED, FIXED, UNIDENTIFIABLE, Judged
 from msmodel.model.parameterisation import Floats, Parameterisation
 from msmodel.model.parameters import Parameter, Parameters, in_words
 
@@ -18,9 +18,7 @@ _NEGLIGIBLE = 0.01
 
 def of_parameters(fits: Sequence[Fit], weights: Floats, c_hat: float) -> Columns:
     """One row for each set of cells that every model treats as one parameter."""
-    layouts = [
-        layout for fit in fits if isinstance(layout := fit._solution.problem.engine.layout, Parameterisation)
-    ]
+    layouts = [layout for fit in fits if isinstance(layout := fit._solution.layout, Parameterisation)]
     if len(layouts) < len(fits):
         raise ModelError("to average models made from functions, give average a function of their parameters")
     if len({layout.setting.groups for layout in layouts}) > 1:

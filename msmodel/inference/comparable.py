@@ -6,9 +6,8 @@ import numpy as np
 
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError, MsmodelError
-from msmodel.inference.newton import evaluate
 from msmodel.inference.result import Fit
-from msmodel.likelihood import animals
+from msmodel.likelihood.observed import Ints, Records
 from msmodel.model.parameterisation import Floats, Parameterisation
 from msmodel.model.values import from_other
 
@@ -48,38 +47,38 @@ def same_animals(a: Data | MArray, b: Data | MArray) -> bool:
     )
 
 
-def _pooled(data: Data, codes: animals.Ints) -> Floats:
-    records = animals.all_records(data, codes)
+def _pooled(data: Data, codes: Ints) -> Floats:
+    records = Records.of(data, codes)
     records.group[:] = 0
-    records, _ = animals.distinct(records, [])
+    records, _ = records.distinct()
     return np.column_stack([records.events, records.last, records.count])
 
 
 def _explains_first_event(fit: Fit) -> bool:
-    layout = fit._solution.problem.engine.layout
+    layout = fit._solution.layout
     return layout.explains_first_event and layout.support.n_events > 1
 
 
 def plainly_not_nested(small: Fit, large: Fit) -> bool:
     """For models with the same steps: whether the larger cannot follow the smaller to a generic point."""
-    inner, outer = (fit._solution.problem.engine.layout for fit in (small, large))
+    inner, outer = (fit._solution.layout for fit in (small, large))
     if not isinstance(inner, Parameterisation) or not isinstance(outer, Parameterisation):
         return False
     forms = [[(s.name, s.pattern) for s in layout.model._chain[0]] for layout in (inner, outer)]
     if forms[0] != forms[1] or len(inner.setting.groups) not in (1, len(outer.setting.groups)):
         return False
-    z = small._solution.structure.point
-    value = evaluate(small._solution.problem, z[None])[0][0]
-    followed = evaluate(large._solution.problem, from_other(outer, inner, z)[None])[0][0]
+    z, only = small._solution.structure.point, np.zeros(1, int)
+    value = small._solution.problem.evaluate(z[None], only)[0][0]
+    followed = large._solution.problem.evaluate(from_other(outer, inner, z)[None], only)[0][0]
     return bool(abs(followed - value) > 1e-6 + 1e-9 * abs(value))
 
 
 def sample_size(fit: Fit) -> int:
     """The number of releases before the last occasion, which is MARK's effective sample size."""
-    data, engine = fit.data, fit._solution.problem.engine
+    data, engine = fit.data, fit._solution.engine
     alive = engine.layout.support.releasable[engine.codes]
     if isinstance(data, MArray):
         return int(data.releases[..., alive].sum())
-    records = animals.all_records(data, np.arange(data.n_states))
+    records = Records.of(data, np.arange(data.n_states))
     released = np.append(False, alive)[records.events] & (np.arange(data.n_occasions) < records.last[:, None])
     return int(records.count @ released.sum(axis=1))

@@ -13,11 +13,11 @@ from msmodel._display import Sheet, Shown, sheet
 from msmodel._runtime import compiled
 from msmodel.data import Data
 from msmodel.errors import ModelError
-from msmodel.inference.uncertainty import UNIDENTIFIABLE
+from msmodel.inference.pipeline.uncertainty import UNIDENTIFIABLE
 from msmodel.likelihood import animals, forward
-from msmodel.likelihood.matrices import Matrices
+from msmodel.likelihood.matrices import Numbers
 from msmodel.likelihood.objective import Deviance, Inputs
-from msmodel.model.chain import Support
+from msmodel.likelihood.observed import Records
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,15 +53,14 @@ class Decoded(Shown):
 def decode(fit: "Fit") -> Decoded:
     import pandas as pd
 
-    data, engine = fit.data, fit._solution.problem.engine
+    data, engine = fit.data, fit._solution.engine
     layout = engine.layout
     if not isinstance(data, Data):
         raise ModelError("states are decoded from histories, and this fit is to an m-array")
-    every = animals.all_records(data, engine.codes)
-    records, which = animals.distinct(every, [data.covariates[name] for name in layout.individual_covariates])
-    size = animals.chunk_size(layout, len(records))
-    chunks = animals.in_chunks(layout, records, data.covariates, size)
-    found = _decode(engine.deviance, Inputs(engine.arrays, chunks), engine.pad(fit._solution.z)[:, None])
+    every = Records.of(data, engine.codes, layout.individual_covariates)
+    records, which = every.distinct()
+    inputs = Inputs(engine.arrays, animals.in_chunks(layout, records))
+    found = _decode(engine.deviance, inputs, engine.pad(fit._solution.z[None]).T)
     smoothed, paths = (np.concatenate(np.asarray(part))[which] for part in found)
 
     occasions = np.arange(data.n_occasions)
@@ -82,33 +81,23 @@ def decode(fit: "Fit") -> Decoded:
     return Decoded(probabilities, best, tuple(notes))
 
 
-def _dense_tables(matrices: Matrices, support: Support) -> forward.Tables:
+@compiled(1, "quick")
+def _decode(deviance: Deviance, inputs: Inputs, z: Numbers) -> tuple[jax.Array, jax.Array]:
+    histories, support = inputs.in_lanes(np.zeros(1, int)).statistics, deviance.support
+    assert isinstance(histories, forward.Histories)
+    matrices_of = forward.by_chunk(partial(deviance.matrices, z, None, inputs.arrays), histories)
     event, origin, state = np.indices((support.n_events + 1, support.n_states, support.n_states))
-    return forward.tabulate(matrices, support, matrices.kernel(origin, state, event))
-
-
-@compiled(0)
-def _decode(deviance: Deviance, inputs: Inputs, z: jax.Array) -> tuple[jax.Array, jax.Array]:
-    assert isinstance(inputs.data, forward.Histories)
-    tables_of = forward.tables_for(
-        partial(deviance.kernel.matrices, z, None, inputs.arrays),
-        deviance.support,
-        inputs.data,
-        _dense_tables,
-    )
 
     def of_chunk(chunk: forward.Histories) -> tuple[jax.Array, jax.Array]:
-        tables = tables_of(chunk)
-        start, followed = forward.begin(tables, chunk)
-        kernels = jax.vmap(lambda table, event: forward.look_up(table, chunk, event))(
-            tables.parts[0][..., 0], chunk.events[1:]
-        )
-        kernels = jnp.where(followed[..., None, None], kernels, jnp.eye(deviance.support.n_states))
-        return jax.vmap(_smooth, (0, 1))(start[..., 0], kernels), jax.vmap(_viterbi, (0, 1))(
-            start[..., 0], kernels
-        )
+        matrices = matrices_of(chunk)
+        start, followed = forward.begin(matrices, support, chunk)
+        by_event = forward.own(matrices.kernel(origin, state, event), chunk)
+        kernels = (by_event * (event[..., None, None, None] == chunk.events[1:])).sum(axis=0)
+        kernels = jnp.where(followed, kernels, np.eye(support.n_states)[..., None, None, None])
+        each = start[..., 0].T, kernels[..., 0].transpose(3, 2, 0, 1)
+        return jax.vmap(_smooth)(*each), jax.vmap(_viterbi)(*each)
 
-    return jax.lax.map(of_chunk, inputs.data)
+    return jax.lax.map(of_chunk, histories)
 
 
 def _smooth(start: jax.Array, kernels: jax.Array) -> jax.Array:

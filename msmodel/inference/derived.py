@@ -9,9 +9,9 @@ import numpy as np
 
 from msmodel._runtime import compiled
 from msmodel.errors import MsmodelError
+from msmodel.inference.pipeline.uncertainty import ESTIMATED, Judged, Quantities
 from msmodel.inference.solution import Solution
 from msmodel.inference.tables import frame, interval_columns
-from msmodel.inference.uncertainty import ESTIMATED, Judged, Quantities
 from msmodel.likelihood.animals import Layout
 from msmodel.model.function import FunctionModel
 from msmodel.model.parameterisation import find_coefficient
@@ -60,7 +60,7 @@ def quantities(solution: Solution, function: Callable[[Values], Any]) -> tuple[l
     names: list[str] = []
 
     def flat(vector: jax.Array) -> tuple[jax.Array, jax.Array]:
-        result = function(Values(solution.problem.engine.layout, vector))
+        result = function(Values(solution.layout, vector))
         named = result if isinstance(result, Mapping) else {"value": result}
         arrays = {str(name): jnp.asarray(array, float) for name, array in named.items()}
         names[:] = [
@@ -72,10 +72,8 @@ def quantities(solution: Solution, function: Callable[[Values], Any]) -> tuple[l
 
     inner = solution.everything
     try:
-        slopes = compiled(brief=True)(jax.jacrev(flat, has_aux=True))
-        (outer, values), (generic_outer, generic) = jax.device_get(
-            [slopes(inner.values), slopes(inner.generic_values)]
-        )
+        slopes = compiled(effort="brief")(jax.jacrev(flat, has_aux=True))
+        (outer, values), (generic_outer, generic) = slopes(inner.values), slopes(inner.generic_values)
     except jax.errors.JAXTypeError as error:
         raise MsmodelError("a derived quantity must be written with jax.numpy, not numpy or math") from error
     with np.errstate(all="ignore"):

@@ -1,27 +1,33 @@
 """Fitting one model to one data set."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import TYPE_CHECKING
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from msmodel._arguments import inflation, seed_of, share, whole
+from msmodel._progress import progress_bar
 from msmodel._runtime import small_algebra
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError, MsmodelError, MsmodelWarning
-from msmodel.inference.maximise import maximise
-from msmodel.inference.newton import evaluate
-from msmodel.inference.rank import generic_points, structure
+from msmodel.inference.pipeline.maximise import Options, Starts
+from msmodel.inference.pipeline.run import locate, refuse_impossible
 from msmodel.inference.result import Fit
-from msmodel.inference.solution import solve
+from msmodel.inference.solution import describe_search, solve
 from msmodel.inference.summary import doubts
-from msmodel.likelihood.cells import check_possible
-from msmodel.likelihood.problem import AnyModel, Engine, Method, Problem, bind, make_engine
+from msmodel.likelihood.engine import AnyModel, Engine, make_engine
+from msmodel.likelihood.problem import Method, Problem, bind
 from msmodel.model.parameterisation import Floats, Parameterisation
 from msmodel.model.values import from_other
 
+if TYPE_CHECKING:
+    import optax
+
+_FINISHED = 6  # of the best optima
 Start = Fit | Mapping[str, ArrayLike]
 
 
@@ -35,9 +41,10 @@ def fit(
     start: Start | Sequence[Start] | None = None,
     c_hat: float = 1.0,
     level: float = 0.95,
-    optimiser: Any = None,
+    optimiser: optax.GradientTransformation | None = None,
     max_iterations: int = 2000,
     method: Method = "auto",
+    progress: bool | None = None,
 ) -> Fit:
     """Fit a model by maximum likelihood, and warn if the maximum is in doubt.
 
@@ -47,14 +54,18 @@ def fit(
     - `c_hat` inflates variances, and `level` is that of the intervals.
     - `optimiser` is any Optax optimiser, to search with. Newton steps still finish the fit.
     - `method` forces "m-array" or "forward". Where both apply they give the same likelihood.
+    - After two seconds, progress shows in a terminal or a notebook, unless `progress` is False.
 
     >>> import msmodel
     >>> result = fit(msmodel.arnason_schwarz("f", "f.to", "to"), msmodel.example())
     >>> result.rank, result.converged
     (12, True)
     """
-    problem = prepare(model, data, method)
-    result = fit_problem(problem, seed, starts, max_starts, start, c_hat, level, optimiser, max_iterations)
+    with progress_bar("Fitting", None, progress):
+        problem = prepare(model, data, method)
+        result = fit_problem(
+            problem, seed, starts, max_starts, start, c_hat, level, optimiser, max_iterations
+        )
     for doubt in doubts(result):
         warnings.warn(f"{result.model.name}: {doubt}", MsmodelWarning, stacklevel=2)
     return result
@@ -65,9 +76,7 @@ def prepare(model: AnyModel, data: Data | MArray, method: Method = "auto") -> Pr
         hint = "; the model comes first" if isinstance(data, AnyModel) else ""
         raise ModelError(f"expected data from msmodel.read, not {type(data).__name__}{hint}")
     with small_algebra():
-        problem = bind(make_engine(model, data), data, method)
-    check_possible(problem, generic_points(problem.engine.layout)[0])
-    return problem
+        return bind(make_engine(model, data), data, method)
 
 
 def fit_problem(
@@ -78,45 +87,50 @@ def fit_problem(
     start: Start | Sequence[Start] | None = None,
     c_hat: float = 1.0,
     level: float = 0.95,
-    optimiser: Any = None,
+    optimiser: optax.GradientTransformation | None = None,
     max_iterations: int = 2000,
 ) -> Fit:
     """`fit` without its warnings, for callers that report the fit's notes themselves."""
-    given = [] if start is None else start if isinstance(start, list | tuple) else [start]
-    warm = [starting_point(problem.engine, one) for one in given]
-    starts = whole(starts, "starts", 0 if warm else 1, 100_000)
-    if max_starts is None:
-        max_starts = 8 * starts if starts > 1 else starts
+    warm = warm_starts(problem.engine, start)
+    starts = whole(starts, "starts", 0 if warm.shape[1] else 1, 100_000)
     c_hat, level = inflation(c_hat), share(level, "level")
     if optimiser is not None:
-        from msmodel.inference.with_optax import check_optimiser
+        from msmodel.inference.pipeline.with_optax import check_optimiser
 
         check_optimiser(optimiser)
-    max_starts, max_iterations = whole(max_starts, "max_starts", 0), whole(max_iterations, "max_iterations")
-    with small_algebra(problem.engine.n), ThreadPoolExecutor(1) as pool:
-        # While the search compiles and runs, so does what will follow it.
-        pool.submit(problem.engine.values, problem.engine.layout.centre)
-        pool.submit(evaluate, problem, problem.engine.layout.centre[None])
-        ranking = pool.submit(structure, problem)
-        found = maximise(
-            problem,
-            warm=warm,
-            starts=starts,
-            max_starts=max_starts,
-            seed=seed_of(seed),
-            max_iterations=max_iterations,
-            optimiser=optimiser,
-        )
-        solution = solve(problem, found.point, ranking.result(), found.others)
-    return Fit(solution, found.converged, found.search, c_hat, level)
+    max_iterations = whole(max_iterations, "max_iterations")
+    options = Options(
+        starts, most_starts(starts, max_starts), seed_of(seed), _FINISHED, max_iterations, optimiser
+    )
+    with progress_bar("Fitting", None, None):
+        maxima, structure = locate(problem, options, warm)
+        if not np.isfinite(maxima.best.value[0]):
+            refuse_impossible(problem, 0)
+        search, others = describe_search(maxima, options.seed)
+        solution = solve(problem, maxima.points, structure, others)
+    return Fit(solution, bool(maxima.converged[0]), search, c_hat, level)
 
 
-def starting_point(engine: Engine, start: Any) -> Floats:
+def most_starts(starts: int, max_starts: int | None) -> int:
+    if max_starts is None:
+        return 8 * starts if starts > 1 else starts
+    return whole(max_starts, "max_starts", 0)
+
+
+def warm_starts(engine: Engine, start: Start | Sequence[Start] | None) -> Starts:
+    """The same for every data set."""
+    if start is None:
+        start = []
+    given = start if isinstance(start, list | tuple) else [start]
+    return np.reshape([_starting_point(engine, one) for one in given], (1, len(given), engine.n))
+
+
+def _starting_point(engine: Engine, start: object) -> Floats:
     if isinstance(start, Mapping):
         return engine.from_values(start, exact=False)
     if not isinstance(start, Fit):
         raise MsmodelError(f"start is a fit, or a dictionary of values by step, not {start!r}")
-    ours, theirs, z = engine.layout, start._solution.problem.engine.layout, start._solution.z
+    ours, theirs, z = engine.layout, start._solution.layout, start._solution.z
     if isinstance(ours, Parameterisation) and isinstance(theirs, Parameterisation):
         return from_other(ours, theirs, z)
     shared = {

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from msmodel.errors import ModelError
+from msmodel.inference.pipeline.uncertainty import Quantities
 from msmodel.inference.tables import frame, interval_columns
-from msmodel.inference.uncertainty import Quantities
 from msmodel.likelihood.designs import step_arrays
 from msmodel.model.parameterisation import Floats, Parameterisation, individual_covariates
 from msmodel.model.parameters import in_words
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 def predict(fit: "Fit", parameter: str, covariates: Mapping[str, ArrayLike]) -> "pd.DataFrame":
     solution = fit._solution
-    engine, layout = solution.problem.engine, solution.problem.engine.layout
+    engine, layout = solution.engine, solution.layout
     if not isinstance(layout, Parameterisation):
         raise ModelError(
             "predict serves models made of steps; for a function, write the prediction for derive"
@@ -37,8 +37,8 @@ def predict(fit: "Fit", parameter: str, covariates: Mapping[str, ArrayLike]) -> 
         arrays = step_arrays(
             _with_values(layout, step, dict(zip(grid, values, strict=True))), engine.size, padded=True
         )
-        parts = (*engine.values(solution.z, arrays), *engine.values(solution.structure.point, arrays))
-        points.append([part[rows] for part in parts])
+        at, slopes = replace(engine, arrays=arrays).slopes(np.stack([solution.z, solution.structure.point]))
+        points.append([at[0, rows], slopes[0, rows], at[1, rows], slopes[1, rows]])
     stacked = Quantities(*(np.stack(part, axis=1) for part in zip(*points, strict=True)))
 
     # Rows that only the covariate told apart, such as the years of a weather effect, are now one.

@@ -9,21 +9,22 @@ from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from msmodel._display import Sheet, Shown, sheet
+from msmodel._progress import progress_bar, stage
 from msmodel._runtime import compiled
 from msmodel.errors import MsmodelError
 from msmodel.inference import derived
-from msmodel.inference.maximise import random_starts
-from msmodel.inference.search import BARRIER, run_jobs
-from msmodel.inference.uncertainty import BOUNDARY, ESTIMATED, FIXED
-from msmodel.likelihood.objective import Deviance, Inputs
-from msmodel.model.links import Array
+from msmodel.inference.pipeline.maximise import random_starts
+from msmodel.inference.pipeline.search import BARRIER, Jobs, run_jobs
+from msmodel.inference.pipeline.uncertainty import BOUNDARY, ESTIMATED, FIXED
+from msmodel.likelihood.matrices import Numbers
+from msmodel.likelihood.objective import ByLane, Deviance, Inputs, KernelArrays
 from msmodel.model.parameterisation import Floats, find_coefficient
 
 if TYPE_CHECKING:
@@ -33,6 +34,8 @@ if TYPE_CHECKING:
 
 _FAR = 14.0  # on the logit scale: within a millionth of 0 or 1
 _TINY = 1e-12
+_MOST_TARGETS = 24  # at one time
+_Either = TypeVar("_Either", np.ndarray, jax.Array)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,35 +59,36 @@ class Profile(Shown):
         return [sheet(f"{100 * self.level:g}% profile-likelihood interval", columns, self.notes)]
 
 
-class _Pull(NamedTuple):
-    target: Array
-    weight: Array
-    place: Array  # of a parameter among all cells, or −1
-    row: Array  # or the weights of the working coefficients
-
-
 @dataclass(frozen=True)
 class _Pulled:
+    """Each job is told its target, the weight of the pull, and which quantity it is of.
+
+    That is a place among the model's cells; or −1, and then the weights of the working coefficients.
+    """
+
     deviance: Deviance
     scale: str
     function: Callable[[jax.Array, jax.Array], jax.Array] | None
 
-    def quantity(self, z: jax.Array, inputs: Inputs, pull: _Pull) -> jax.Array:
-        cells = self.deviance.kernel.values(z, inputs.arrays)
+    def quantity(self, z: Numbers, arrays: KernelArrays, own: Numbers) -> jax.Array:
+        cells = self.deviance.values(z, arrays)
         if self.function is not None:
-            return _to_link(jax.vmap(self.function, -1)(cells, z), self.scale)
-        chosen = jnp.take_along_axis(cells, pull.place[None], axis=0)[0]
-        return _to_link(jnp.where(pull.place < 0, (pull.row * z).sum(axis=0), chosen), self.scale)
+            return _to_link(jax.vmap(self.function, -1)(cells, jnp.asarray(z)), self.scale)
+        place, row = own[2].astype(int), own[3:]
+        chosen = jnp.take_along_axis(cells, place[None], axis=0)[0]
+        return _to_link(jnp.where(place < 0, (row * z).sum(axis=0), chosen), self.scale)
 
-    def __call__(self, z: jax.Array, nudge: jax.Array | None, inputs: Inputs, own: _Pull) -> jax.Array:
-        miss = self.quantity(z, inputs, own) - own.target
-        return self.deviance(z, nudge, inputs, None) + own.weight * miss**2
+    def __call__(self, z: ByLane, nudge: ByLane | None, inputs: Inputs) -> jax.Array:
+        assert inputs.own is not None
+        target, weight = inputs.own[:2]
+        miss = self.quantity(z, inputs.arrays, inputs.own) - target
+        return self.deviance(z, nudge, inputs) + weight * miss**2
 
 
-_attained = compiled(0, brief=True)(_Pulled.quantity)
+_attained = compiled(1, "brief")(_Pulled.quantity)
 
 
-def _to_link(value: Array, scale: str) -> Array:
+def _to_link(value: _Either, scale: str) -> _Either:
     if scale == "real":
         return value
     log = value.__array_namespace__().log
@@ -108,7 +112,7 @@ class _Quantity(NamedTuple):
 
 def _identify(fit: "Fit", parameter: Any, scale: str, levels: Mapping[str, Any]) -> _Quantity:
     solution = fit._solution
-    engine = solution.problem.engine
+    engine = solution.engine
     layout, rows = engine.layout, engine.layout.parameters.rows
     if callable(parameter):
         names, judged = derived.judge(solution, parameter, scale)
@@ -116,7 +120,7 @@ def _identify(fit: "Fit", parameter: Any, scale: str, levels: Mapping[str, Any])
             raise MsmodelError(f"a profile is of one number, and the function gives {len(names)}")
 
         def function(cells: jax.Array, z: jax.Array) -> jax.Array:
-            vector = jnp.concatenate([cells[layout.parameters.places], layout.basis @ z[: engine.n]])
+            vector = jnp.concatenate([cells[engine.places], layout.basis @ z[: engine.n]])
             return jnp.ravel(jax.tree.leaves(parameter(derived.Values(layout, vector)))[0])[0]
 
         return _Quantity(names[0], *(part[0] for part in judged), _Pulled(engine.deviance, scale, function))  # type: ignore[call-arg]
@@ -133,7 +137,7 @@ def _identify(fit: "Fit", parameter: Any, scale: str, levels: Mapping[str, Any])
         raise MsmodelError(f"the estimates have rows 0 to {len(rows) - 1}, not {at}")
     value, se, status = (part[at] for part in solution.judged)
     return _Quantity(
-        str(rows[at]), value, se, status, _Pulled(engine.deviance, rows[at].scale, None), rows[at].place
+        str(rows[at]), value, se, status, _Pulled(engine.deviance, rows[at].scale, None), engine.places[at]
     )
 
 
@@ -148,30 +152,21 @@ def _points(fit: "Fit", quantity: _Quantity, weight: float, targets: Floats) -> 
         *solution.others,
         *random_starts(engine.layout, fit.search.seed, 2),
     ]
-    barrier = np.tile(np.where(np.arange(len(starts)) == 0, 0, BARRIER), len(targets))
-    row = engine.pad(np.zeros(engine.n) if quantity.row is None else quantity.row)
-
-    def pull(aims: Floats) -> _Pull:
-        same = np.ones(len(aims))
-        return _Pull(aims, weight * same, np.full(len(aims), quantity.place), np.outer(row, same))
-
-    queue = np.tile(engine.pad(np.array(starts).T).T, (len(targets), 1))
-    ends = run_jobs(
-        quantity.objective,
-        problem.lanes,
-        problem.inputs,
-        queue,
-        barrier,
-        1000,
-        pull(targets.repeat(len(starts))),
+    row = np.zeros(engine.n) if quantity.row is None else quantity.row
+    told = np.concatenate([[weight, quantity.place], engine.pad(row[None])[0]])
+    jobs = Jobs(
+        np.tile(starts, (len(targets), 1)),
+        np.tile(np.where(np.arange(len(starts)) == 0, 0, BARRIER), len(targets)),
+        np.zeros(len(starts) * len(targets), int),
+        own := np.column_stack([targets, np.tile(told, (len(targets), 1))]).repeat(len(starts), axis=0),
     )
+    ends = run_jobs(problem, jobs, 1000, quantity.objective)
     best = ends.value.reshape(len(targets), -1).argmin(axis=1) + len(starts) * np.arange(len(targets))
-    reached = np.array(
-        [
-            _attained(quantity.objective, z[:, None], problem.inputs, pull(np.zeros(1)))[0]
-            for z in ends.z[best]
-        ]
+    lanes = best[np.arange(_MOST_TARGETS) % len(best)]
+    reached = np.asarray(
+        _attained(quantity.objective, engine.pad(ends.z[lanes]).T, engine.arrays, own[lanes].T)
     )
+    reached = reached[: len(best)]
     rise = (ends.value[best] - weight * (reached - targets) ** 2 - solution.value) / fit.c_hat
     points = np.column_stack([targets, reached, rise, ends.converged[best]])
     return points[np.isfinite(points).all(axis=1)]
@@ -259,7 +254,8 @@ def profile(fit: "Fit", parameter: Any, scale: str, levels: Mapping[str, Any]) -
     if quantity.status == FIXED:
         raise MsmodelError(f"{quantity.name} is fixed, so it has no profile")
     scale = quantity.objective.scale
-    points, limits, notes = _explore(fit, quantity, cutoff, filled=True)
+    with progress_bar(f"Profiling {quantity.name}", None, None):
+        points, limits, notes = _explore(fit, quantity, cutoff, filled=True)
     lower, upper = _from_link(limits, scale).tolist()
     curve = pd.DataFrame({"value": _from_link(points[:, 1], scale), "rise": points[:, 2]})
     return Profile(quantity.name, float(quantity.value), lower, upper, fit.level, cutoff, curve, tuple(notes))
@@ -270,8 +266,12 @@ def profile_limits(fit: "Fit", which: str) -> dict[int, tuple[float, float, tupl
     if which not in ("boundary", "all"):
         raise MsmodelError(f"profiles are for 'boundary' or 'all', not {which!r}")
     found, cutoff = {}, _cutoff(fit)
-    for row, status in enumerate(fit._solution.judged.status):
-        if row not in fit._profiled and (status == BOUNDARY or (which == "all" and status == ESTIMATED)):
+    wanted = (BOUNDARY, ESTIMATED) if which == "all" else (BOUNDARY,)
+    statuses = fit._solution.judged.status
+    rows = [row for row, status in enumerate(statuses) if status in wanted and row not in fit._profiled]
+    with progress_bar("Profiling", None, None):
+        for number, row in enumerate(rows, 1):
+            stage(f"parameter {number} of {len(rows)}")
             quantity = _identify(fit, row, "real", {})
             _, limits, notes = _explore(fit, quantity, cutoff, filled=False)
             lower, upper = _from_link(limits, quantity.objective.scale).tolist()

@@ -14,8 +14,7 @@ from msmodel._display import Sheet, Shown
 from msmodel._json import plain
 from msmodel.data import Data, MArray
 from msmodel.inference import summary
-from msmodel.inference.maximise import Search
-from msmodel.inference.solution import Solution
+from msmodel.inference.solution import Search, Solution
 from msmodel.inference.tables import Columns, estimate_columns, frame, interval_columns, records
 from msmodel.model.declaration import Model
 from msmodel.model.function import FunctionModel
@@ -50,7 +49,7 @@ class Fit(Shown):
     @property
     def model(self) -> Model | FunctionModel:
         """The model as it is declared for this data."""
-        return self._solution.problem.engine.layout.model
+        return self._solution.layout.model
 
     @property
     def data(self) -> Data | MArray:
@@ -69,7 +68,7 @@ class Fit(Shown):
     @property
     def rank(self) -> int:
         """The number of identifiable parameters, those on the boundary included."""
-        return self._solution.structure.rank
+        return int(self._solution.structure.rank)
 
     @property
     def aic(self) -> float:
@@ -87,7 +86,7 @@ class Fit(Shown):
     @cached_property
     def _coefficient_columns(self) -> Columns:
         solution = self._solution
-        names = solution.problem.engine.layout.names
+        names = solution.layout.names
         judged = solution.uncertainty.judge(solution.coefficients)
         return {
             "coefficient": list(names),
@@ -113,7 +112,7 @@ class Fit(Shown):
         """The covariance of `coefficients`, times ĉ. It is missing for those without a standard error."""
         import pandas as pd
 
-        layout, columns = self._solution.problem.engine.layout, self._coefficient_columns
+        layout, columns = self._solution.layout, self._coefficient_columns
         root = layout.basis @ self._solution.uncertainty.root
         known = np.isfinite(columns["se"])
         covariance = np.where(np.outer(known, known), self.c_hat * root @ root.T, np.nan)

@@ -20,7 +20,7 @@ from msmodel.inference.fitting import fit_problem, prepare
 from msmodel.inference.result import Fit, Scale
 from msmodel.inference.summary import doubts, slips
 from msmodel.inference.tables import Columns, frame, records
-from msmodel.likelihood.problem import AnyModel
+from msmodel.likelihood.engine import AnyModel
 
 if TYPE_CHECKING:
     import pandas as pd

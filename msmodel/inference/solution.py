@@ -4,11 +4,46 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msmodel.inference.newton import Point
-from msmodel.inference.rank import Structure
-from msmodel.inference.uncertainty import Judged, Quantities, Uncertainty, assess_uncertainty
+from msmodel._runtime import small_algebra
+from msmodel.inference.pipeline.maximise import Maxima
+from msmodel.inference.pipeline.newton import Expansions
+from msmodel.inference.pipeline.rank import Structure
+from msmodel.inference.pipeline.uncertainty import (
+    Judged,
+    Quantities,
+    Uncertainty,
+    assess_uncertainty,
+    coefficients_at,
+)
+from msmodel.likelihood.animals import Layout
+from msmodel.likelihood.engine import Engine
 from msmodel.likelihood.problem import Problem
 from msmodel.model.parameterisation import Floats
+
+
+@dataclass(frozen=True)
+class Search:
+    """How a fit was found.
+
+    `optima` lists each distinct −2logL that a search settled on, best first, with the number of starts
+    that reached it; `at_best` is the first of those numbers. `unfinished` starts settled nowhere.
+    """
+
+    starts: int
+    at_best: int
+    optima: tuple[tuple[float, int], ...]
+    unfinished: int
+    iterations: int
+    stopped: str
+    seed: int
+
+    def __str__(self) -> str:
+        words = f"{self.at_best} of {self.starts} starts reached the best value (seed {self.seed})"
+        words += f"; {self.stopped}."
+        others = [f"{value:.3f} ({count})" for value, count in self.optima[1:]]
+        if len(others) > 5:
+            others[5:] = ["..."]
+        return f"{words} Other optima (starts): {', '.join(others)}." if others else words
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +58,16 @@ class Solution:
     judged: Judged
 
     @property
+    def engine(self) -> Engine:
+        return self.problem.engine
+
+    @property
+    def layout(self) -> Layout:
+        return self.engine.layout
+
+    @property
     def coefficients(self) -> Quantities:
-        basis = self.problem.engine.layout.basis
-        return Quantities(basis @ self.z, basis, basis @ self.structure.point, basis)
+        return coefficients_at(self.layout.basis, self.z, self.structure.point)
 
     @property
     def everything(self) -> Quantities:
@@ -33,7 +75,45 @@ class Solution:
         return Quantities(*map(np.concatenate, zip(self.parameters, self.coefficients, strict=True)))
 
 
-def solve(problem: Problem, point: Point, structure: Structure, others: tuple[Floats, ...] = ()) -> Solution:
-    parameters = Quantities(*problem.engine.values(point.z), *problem.engine.values(structure.point))
-    uncertainty, judged = assess_uncertainty(problem, point, structure, parameters)
-    return Solution(problem, point.z, point.value, others, structure, uncertainty, parameters, judged)
+def solve(problem: Problem, point: Expansions, structure: Structure, others: tuple[Floats, ...]) -> Solution:
+    """Judge a batch of one, and drop its axis of data sets."""
+    with small_algebra(problem.engine.n):
+        uncertainty, parameters, judged = assess_uncertainty(problem, point, structure)
+    return Solution(
+        problem,
+        point.z[0],
+        float(point.value[0]),
+        others,
+        Structure._make(part[0] for part in structure),
+        Uncertainty._make(part[0] for part in uncertainty),
+        Quantities._make(part[0] for part in parameters),
+        Judged._make(part[0] for part in judged),
+    )
+
+
+def describe_search(maxima: Maxima, seed: int) -> tuple[Search, tuple[Floats, ...]]:
+    """For a batch of one: how its maximum was found, and the next best optima."""
+    optimum, leaders = maxima.optimum[0], np.flatnonzero(maxima.leads[0])
+    leaders = leaders[np.argsort(optimum[leaders])]
+    counts = np.bincount(optimum[optimum >= 0]).tolist()
+    search = Search(
+        starts=len(optimum),
+        at_best=counts[0],
+        optima=tuple(zip(maxima.ends.value[0, leaders].tolist(), counts, strict=True)),
+        unfinished=len(optimum) - sum(counts),
+        iterations=int(maxima.best.iterations[0]),
+        stopped=_reason(maxima.points),
+        seed=seed,
+    )
+    return search, tuple(maxima.ends.z[0, leaders[1:4]])
+
+
+def _reason(point: Expansions) -> str:
+    promised = point.promised[0]
+    if not np.isfinite(point.value[0] + promised):
+        return "the likelihood or its derivatives are not finite there"
+    if point.is_minimum[0]:
+        return "Newton steps could gain no more"
+    if promised < 1e-3 and point.is_saddle[0]:
+        return "it stopped at a saddle point"
+    return f"it ran out of steps, with about {promised:.2g} of −2logL still to gain"

@@ -15,11 +15,10 @@ from msmodel._json import plain
 from msmodel.data import Data, MArray
 from msmodel.errors import MsmodelError
 from msmodel.inference.fitting import prepare
-from msmodel.inference.maximise import Search
-from msmodel.inference.newton import expand
-from msmodel.inference.rank import structure
+from msmodel.inference.pipeline.newton import expand
+from msmodel.inference.pipeline.rank import structure
 from msmodel.inference.result import Fit
-from msmodel.inference.solution import solve
+from msmodel.inference.solution import Search, solve
 from msmodel.model.files import model_from_dict, model_to_dict
 from msmodel.model.function import Block, FunctionModel, from_function
 
@@ -30,7 +29,7 @@ _STUDY = ("states", "groups", "occasions", "intervals", "unsampled", "source", "
 def save(fit: Fit, path: str | os.PathLike[str]) -> None:
     solution, data = fit._solution, fit.data
     check_target(path, [data._origin])
-    layout = solution.problem.engine.layout
+    layout = solution.layout
     data_fields = (
         ("histories", "counts", "covariates") if isinstance(data, Data) else ("recaptures", "releases")
     )
@@ -100,18 +99,19 @@ def _restore(content: dict[str, Any], function: Callable[..., Mapping[str, Any]]
         np.linalg.solve(layout.basis, np.array([point[name] for name in layout.names], float))
         for point in (content["coefficients"], *content["other_optima"])
     )
-    point = expand(problem, z)
-    if not np.isclose(point.value, results["neg2loglik"], rtol=1e-10, atol=1e-6):
+    point = expand(problem, z[None], np.zeros(1, int))
+    if not np.isclose(point.value[0], results["neg2loglik"], rtol=1e-10, atol=1e-6):
         cause = "the function is not the one that was fitted" if function else "the file was changed"
         raise MsmodelError(
-            f"−2logL was saved as {results['neg2loglik']:.4f} and is now {point.value:.4f}: {cause}"
+            f"−2logL was saved as {results['neg2loglik']:.4f} and is now {point.value[0]:.4f}: {cause}"
         )
     search = Search(**{**content["search"], "optima": tuple(map(tuple, content["search"]["optima"]))})
     profiles = {
         int(row): (-np.inf if lower is None else lower, np.inf if upper is None else upper, tuple(notes))
         for row, lower, upper, notes in content["profiles"]
     }
-    solution = solve(problem, point._replace(value=results["neg2loglik"]), structure(problem), tuple(others))
+    point.value[0] = results["neg2loglik"]
+    solution = solve(problem, point, structure(problem), tuple(others))
     return Fit(
         solution,
         bool(results["converged"]),

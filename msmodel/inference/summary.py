@@ -7,8 +7,8 @@ import numpy as np
 from formula_grammar import Design
 from msmodel._display import Sheet, sheet
 from msmodel.data import Data, MArray
+from msmodel.inference.pipeline.uncertainty import BOUNDARY, ESTIMATED, UNIDENTIFIABLE
 from msmodel.inference.tables import Columns
-from msmodel.inference.uncertainty import BOUNDARY, ESTIMATED, UNIDENTIFIABLE
 from msmodel.model.cells import named_factors
 from msmodel.model.parameterisation import Parameterisation
 
@@ -31,7 +31,7 @@ def doubts(fit: "Fit") -> list[str]:
 
 def remarks(fit: "Fit") -> list[str]:
     solution, found = fit._solution, []
-    layout, status = solution.problem.engine.layout, solution.judged.status
+    layout, status = solution.layout, solution.judged.status
     if count := int((status == UNIDENTIFIABLE).sum()):
         found.append(
             f"Not identifiable: {count} of the estimates. Other values fit as well, so do not quote them; "
@@ -73,7 +73,7 @@ def remarks(fit: "Fit") -> list[str]:
 
 def slips(fit: "Fit") -> list[str]:
     """Sentences that are valid, but seldom what was meant. Tables of models repeat these."""
-    layout, found = fit._solution.problem.engine.layout, []
+    layout, found = fit._solution.layout, []
     if not isinstance(layout, Parameterisation):
         return []
     for cells in layout.steps:
@@ -114,7 +114,7 @@ def _unseen_states(data: Data | MArray) -> list[str]:
 
 def sheets(fit: "Fit") -> list[Sheet]:
     figures = f"−2logL {fit.neg2loglik:.3f}, rank {fit.rank}, AIC {fit.aic:.3f}"
-    layout = fit._solution.problem.engine.layout
+    layout = fit._solution.layout
     has_slopes = isinstance(layout, Parameterisation) and any(_has_slopes(c.design) for c in layout.steps)
     return [
         Sheet(repr(fit.model), notes=[figures, str(fit.search), *doubts(fit)]),

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from msmodel.inference.pipeline.uncertainty import Judged, wald
 from msmodel.inference.solution import Solution
-from msmodel.inference.uncertainty import Judged, wald
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,7 +24,7 @@ def interval_columns(judged: Judged, scales: Sequence[str], c_hat: float, level:
 def estimate_columns(
     solution: Solution, c_hat: float, level: float, profiled: Mapping[int, tuple[float, float, Any]]
 ) -> Columns:
-    parameters = solution.problem.engine.layout.parameters
+    parameters = solution.layout.parameters
     columns = interval_columns(solution.judged, [row.scale for row in parameters.rows], c_hat, level)
     columns["interval"] = ["Wald" if np.isfinite(se) else None for se in columns["se"]]
     for row, (lower, upper, _) in profiled.items():

@@ -3,12 +3,13 @@
 from math import prod
 from typing import NamedTuple
 
-import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
+from jaxtyping import Float, Int
 
-from msmodel.likelihood.matrices import gather
+from msmodel.likelihood.matrices import Numbers, gather
 from msmodel.model.cells import Cells
-from msmodel.model.links import Array
 from msmodel.model.parameterisation import Parameterisation
 
 _MOST_DENSE = 1 << 15  # entries; a larger design keeps only the terms that each cell has
@@ -18,25 +19,25 @@ _PADDED_TERMS = 4  # enough for most additive sentences
 class StepArrays(NamedTuple):
     """A step's cells are (row, free cell, time, context); each has a few terms of a few layers."""
 
-    columns: (
-        Array | None
-    )  # (layer, *cells, term): the coefficient in that term; None if terms are all of them
-    weights: Array  # (layer, *cells, term)
-    squares: Array  # of the weights, or their typical size where they vary between animals
-    is_open: Array  # (*cells, 1)
-    fixed: Array  # (*cells, 1)
-    reference: Array  # (layer,): the covariates of the animal that estimates are given for
+    columns: Int[Numbers, "layer *cells term"] | None  # each term's coefficient; None if it has them all
+    weights: Float[Numbers, "layer *cells term"]
+    squares: Float[Numbers, "layer *cells term"]  # of the weights; typical ones where animals differ
+    is_open: Float[Numbers, "*cells 1"]
+    fixed: Float[Numbers, "*cells 1"]
+    reference: Float[Numbers, " layer"]  # the covariates of the animal that estimates are given for
 
 
 class Arrays(NamedTuple):
     steps: tuple[StepArrays, ...]
-    intervals: Array
+    intervals: Float[Numbers, " time"]
 
 
-def by_layer(z: jax.Array, columns: Array | None, weights: Array) -> jax.Array:
-    """The linear predictor, as (layer, *cells, lane)."""
+def by_layer(
+    z: Float[Array, "coefficient lane"], columns: Numbers | None, weights: Numbers
+) -> Float[Array, "layer *cells lane"]:
+    """The linear predictor."""
     if columns is None:
-        return (weights.reshape(-1, len(z)) @ z).reshape(*weights.shape[:-1], z.shape[-1])
+        return jnp.matmul(weights.reshape(-1, len(z)), z).reshape(*weights.shape[:-1], z.shape[-1])
     return (gather(z, columns) * weights[..., None]).sum(axis=-2)
 
 
@@ -48,12 +49,40 @@ def step_arrays(layout: Parameterisation, size: int, *, padded: bool) -> Arrays:
     )
 
 
+def places(layout: Parameterisation, *, padded: bool) -> Int[np.ndarray, " parameter"]:
+    """Where each parameter stands among the cells that are computed."""
+    positions, offset = [], 0
+    for cells in layout.steps:
+        shape = list(_design_rows(layout, cells, padded).shape)
+        shape[2] += 1  # the complement
+        computed = offset + np.arange(prod(shape)).reshape(shape)
+        positions.append(np.broadcast_to(computed, cells.shape).ravel())
+        offset += computed.size
+    return np.concatenate(positions)[layout.parameters.places]
+
+
+def _design_rows(layout: Parameterisation, cells: Cells, padded: bool) -> np.ndarray:
+    """`cells.index`, with one time or one context where all are alike.
+
+    Padded designs keep those axes, for other sentences to share the code, unless each animal would pay.
+    """
+    if padded and not layout.individual_covariates:
+        return cells.index
+    index, exists = cells.index, cells.exists[:, :, :-1]
+    for axes in ((4, 5), (3,)):
+        common = index.max(axis=axes, keepdims=True)
+        if np.all((index == common) | ~exists):
+            index, exists = common, exists.max(axis=axes, keepdims=True)
+    return index
+
+
 def _arrays(layout: Parameterisation, step: int, size: int, padded: bool) -> StepArrays:
     cells = layout.steps[step]
+    index = _design_rows(layout, cells, padded)
     layers = np.stack([layout.working(step, layer) for layer in cells.design.layers.values()], axis=1)
     individual = np.zeros(size, bool)
     individual[: layers.shape[-1]] = layers[:, 1:].any(axis=(0, 1))
-    if cells.index.size * layers.shape[1] * size <= _MOST_DENSE:
+    if index.size * layers.shape[1] * size <= _MOST_DENSE:
         columns, weights = None, np.pad(layers, ((0, 0), (0, 0), (0, size - layers.shape[-1])))
     else:
         columns, weights = _terms(layers, padded)
@@ -61,20 +90,23 @@ def _arrays(layout: Parameterisation, step: int, size: int, padded: bool) -> Ste
     # A centred covariate is spread over two layers, whose own squares would far overstate it.
     squares = np.where(individual, (weights != 0) / layers.shape[1], weights**2)
 
-    def by_cell(table: Array) -> Array:
-        return np.moveaxis(_flatten(cells, cells.spread(table)), -2, 0)
+    def by_cell(table: np.ndarray) -> np.ndarray:
+        """Previous state merges with row, and group with cohort. A cell with no design row gets 0."""
+        previous, rows, width, times, groups, cohorts = index.shape
+        table = np.concatenate([table, np.zeros((1, *table.shape[1:]), table.dtype)])
+        return table[index.reshape(previous * rows, width, times, groups * cohorts)]
 
     return StepArrays(
-        None if columns is None else by_cell(columns),
-        by_cell(weights),
-        by_cell(squares),
-        _flatten(cells, cells.is_open * 1.0)[..., None],
-        _flatten(cells, cells.fixed)[..., None],
+        None if columns is None else np.moveaxis(by_cell(columns), -2, 0),
+        np.moveaxis(by_cell(weights), -2, 0),
+        np.moveaxis(by_cell(squares), -2, 0),
+        by_cell(np.isnan(cells.design.fixed) * 1.0)[..., None],
+        by_cell(np.nan_to_num(cells.design.fixed))[..., None],
         np.array([prod(layout.samples[name][0] for name in key) for key in cells.design.layers], float),
     )
 
 
-def _terms(layers: Array, padded: bool) -> tuple[Array, Array]:
+def _terms(layers: np.ndarray, padded: bool) -> tuple[np.ndarray, np.ndarray]:
     """The positions and values of the entries that are not 0, along the last axis."""
     row, layer, column = np.nonzero(layers)
     lengths = np.bincount(row * layers.shape[1] + layer)
@@ -86,9 +118,3 @@ def _terms(layers: Array, padded: bool) -> tuple[Array, Array]:
     weights = np.zeros(columns.shape)
     columns[row, layer, term], weights[row, layer, term] = column, layers[row, layer, column]
     return columns, weights
-
-
-def _flatten(cells: Cells, array: Array) -> Array:
-    """Merge previous state with row, and group with cohort."""
-    previous, rows, width, times, groups, cohorts = cells.index.shape
-    return array.reshape(previous * rows, width, times, groups * cohorts, *array.shape[6:])

@@ -1,146 +1,150 @@
-"""The likelihood from the scaled forward algorithm, for hidden states and individual covariates."""
+"""The likelihood from the scaled forward algorithm, which follows each animal through every occasion.
+
+It serves where animals have matrices of their own, so that no table of segments can be shared.
+"""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
+from jaxtyping import Bool, Float, Int
 
-from msmodel.likelihood.matrices import Indices, Matrices, rows_of
+from msmodel.likelihood.matrices import (
+    Indices,
+    Matrices,
+    Numbers,
+    of_animals,
+    rows_of,
+    safe_log,
+    sum_over_chunks,
+    weighted,
+)
 from msmodel.likelihood.steps import Animals
 from msmodel.model.chain import Support
-from msmodel.model.links import Array
 
 
-class Histories(NamedTuple):
-    """Distinct histories along the last axis. They come in equal chunks, along a first axis."""
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Histories:
+    """Distinct histories, in equal chunks. Data sets and lanes lie as they do in `Tracks`."""
 
-    events: Array  # (occasion, history)
-    first: Array  # the occasion of marking
-    last: Array  # the occasion of removal, or the study's last
-    context: Array
-    number: Array  # of animals
-    covariates: tuple[Array, ...]
-
-
-class Tables(NamedTuple):
-    """The matrices, arranged so that a history looks up its own. A context axis may have length 1."""
-
-    parts: tuple[jax.Array, ...]  # each (time or 1, context, event or 1, ..., lane)
-    start: jax.Array  # (occasion or 1, context, seen event, state, lane or 1)
+    events: Int[Numbers, "chunk occasion history lane"]
+    first: Int[Numbers, "chunk history lane"]  # the occasion of marking
+    last: Int[Numbers, "chunk history lane"]  # the occasion of removal, or the study's last
+    context: Int[Numbers, "chunk history lane"]
+    count: Float[Numbers, "chunk history lane"]
+    covariates: tuple[Float[Numbers, "chunk ... history lane"], ...]
 
 
-def tabulate(matrices: Matrices, support: Support, *parts: jax.Array) -> Tables:
-    """Each part is (event or 1, ..., time, context, lane)."""
-    start = support.emits.T[..., None, None, None] * 1.0 if matrices.start is None else matrices.start
-    return Tables(
-        tuple(jnp.moveaxis(part, (-3, -2), (0, 1)) for part in parts), jnp.moveaxis(start, (2, 3), (0, 1))
+class _Arrival(NamedTuple):
+    """How some states are reached in one interval, from the live states that lead to them."""
+
+    moves: Float[Array, "#time state origin #context #lane"]
+    seen: Float[Array, "#time state #origin event #context #lane"]  # for the events that a state can give
+
+
+_Carry = tuple[Array, Array, Array]
+MatricesOf = Callable[[Animals | None], Matrices]
+
+
+def loglik(matrices: MatricesOf, support: Support, histories: Histories) -> Float[Array, " lane"]:
+    of_chunk = by_chunk(matrices, histories)
+    return sum_over_chunks(
+        lambda chunk: weighted(chunk.count, log_probabilities(of_chunk(chunk), support, chunk)), histories
     )
 
 
-def look_up(table: jax.Array, chunk: Histories, kind: jax.Array) -> jax.Array:
-    """Each history's entry of a table by context and kind, or the one entry that serves them all."""
-    n_contexts, n_kinds = table.shape[:2]
-    if n_contexts == 1 or chunk.covariates:  # animals with covariates are contexts themselves
-        if n_kinds == 1:
-            return table[:, 0]
-        if n_contexts > 1:
-            chosen = kind[:, None] == np.arange(n_kinds)
-            return (table * chosen.reshape(*chosen.shape, *[1] * (table.ndim - 2))).sum(axis=1)
-    return rows_of(table.reshape(-1, *table.shape[2:]), chunk.context % n_contexts * n_kinds + kind % n_kinds)
+def by_chunk(matrices: MatricesOf, histories: Histories) -> Callable[[Histories], Matrices]:
+    """Matrices are made once for all chunks, unless the animals have covariates of their own."""
+    if histories.covariates:
+        return lambda chunk: matrices(Animals(chunk.context, chunk.covariates))
+    shared = matrices(None)
+    return lambda chunk: shared
 
 
-def begin(tables: Tables, chunk: Histories) -> tuple[jax.Array, jax.Array]:
+def own(array: Float[Array, "... #context #lane"], chunk: Histories) -> Float[Array, "... #history #lane"]:
+    """Animals with covariates are contexts already."""
+    return array if chunk.covariates else of_animals(array, chunk.context)
+
+
+def begin(
+    matrices: Matrices, support: Support, chunk: Histories
+) -> tuple[Float[Array, "state history #lane"], Bool[Array, "time history #lane"]]:
     """For each history: its state at marking, and whether it is followed through each interval."""
-    n_times, n_contexts, n_events, n_states, _ = tables.start.shape
-    occasion = jnp.arange(len(chunk.events))[:, None]
-    marked_as = (chunk.events * (occasion == chunk.first)).sum(axis=0) - 1
-    by_context = tables.start.swapaxes(0, 1).reshape(n_contexts, n_times * n_events, n_states, -1)
-    start = look_up(by_context, chunk, chunk.first % n_times * n_events + marked_as)
-    lanes = max(part.shape[-1] for part in (tables.start, *tables.parts))
-    followed = (chunk.first <= occasion[:-1]) & (occasion[:-1] < chunk.last)
-    return jnp.broadcast_to(start, (len(chunk.first), n_states, lanes)), followed
+    occasion = jnp.arange(len(chunk.events))[:, None, None]
+    is_first = occasion == chunk.first
+    marked_as = (chunk.events * is_first).sum(axis=0) == np.arange(1, support.n_events + 1)[:, None, None]
+    if matrices.start is None:
+        start = jnp.asarray(support.emits.T[:, :, None, None], float)
+    elif matrices.start.shape[2] == 1:
+        start = own(matrices.start[:, :, 0], chunk)
+    else:
+        start = (own(matrices.start, chunk) * is_first).sum(axis=2)
+    followed = (occasion[:-1] >= chunk.first) & (occasion[:-1] < chunk.last)
+    return (start * marked_as[:, None]).sum(axis=0), followed
 
 
-def _origins(support: Support) -> tuple[Indices, Array]:
-    """For each live state, the live states that lead to it, padded to one number, and which of them do."""
-    leads = np.array(support.transition)[np.ix_(support.live, support.live)].T
-    width = leads.sum(axis=1).max(initial=1)
-    origins = np.argsort(~leads, axis=1, kind="stable")[:, :width]
-    origins = np.indices(leads.shape)[1] if 2 * width > len(leads) else origins
-    return origins, np.take_along_axis(leads, origins, 1)
-
-
-def _sparse_tables(matrices: Matrices, support: Support) -> Tables:
-    """Transitions and events, by state reached and origin: for the live states, then for the others."""
-    live, gone = np.flatnonzero(support.live), np.flatnonzero(~support.live)
-    origins, real = _origins(support)
-    event, parts = np.arange(support.n_events + 1)[:, None, None], []
-    for origin, state, keep in ((live[origins], live[:, None], real), (live[None], gone[:, None], True))[
-        : 1 + bool(len(gone))
-    ]:
-        parts.append(matrices.transition.take(np.zeros((), int), origin, state, keep)[None])
-        parts.append(
-            matrices.event.take(origin if len(matrices.event.index) > 1 else 0 * state, state, event)
-        )
-    return tabulate(matrices, support, *parts)
-
-
-def log_probabilities(tables: Tables, support: Support, chunk: Histories) -> jax.Array:
-    """log P(history | first capture), as (history, lane). Rescaling at each occasion prevents underflow.
+def log_probabilities(matrices: Matrices, support: Support, chunk: Histories) -> Float[Array, "history lane"]:
+    """log P(history | first capture), from α[t+1] = α[t] Φ[t] ∘ P(event). Rescaling prevents underflow.
 
     α is kept for the live states. The others, from which no animal is seen again, need only their sum.
     """
-    start, followed = begin(tables, chunk)
-    origins, _ = _origins(support)
+    live, gone = np.flatnonzero(support.live), np.flatnonzero(~support.live)
+    origins, is_origin = _true_in_rows(np.array(support.transition)[np.ix_(live, live)].T)
+    events, is_event = _true_in_rows(np.array(support.event))
+    events = np.where(is_event, events, -1)
 
-    def arrive(before: Array, moves: Array, seen: Array) -> Array:
-        return (
-            (before * moves).sum(axis=1) * seen[:, 0]
-            if seen.shape[1] == 1
-            else (before * moves * seen).sum(axis=1)
-        )
+    def arrival(state: Indices, origin: Indices, keep: np.ndarray | bool) -> _Arrival:
+        moves = matrices.transition.take(np.zeros((), int), origin, state[:, None], keep)
+        previous = origin[..., None] if len(matrices.event.index) > 1 else np.zeros((), int)
+        seen = matrices.event.take(previous, state[:, None, None], events[state, None], is_event[state, None])
+        return _Arrival(jnp.moveaxis(moves, -3, 0), jnp.moveaxis(seen, -3, 0))
 
-    def advance(carry: tuple[Array, Array, Array], now: tuple[Array, Array, Array]) -> tuple[Array, None]:
-        (alpha, gone, halvings), (parts, event, on) = carry, now
-        parts = [jnp.moveaxis(look_up(part, chunk, event), 0, -2) for part in parts]
-        ahead = arrive(alpha if origins.shape[1] == len(origins) else rows_of(alpha, origins), *parts[:2])
-        lost = gone * (event == 0)[:, None] + (arrive(alpha, *parts[2:]).sum(axis=0) if parts[2:] else 0)
-        alpha, gone = jnp.where(on[:, None], ahead, alpha), jnp.where(on[:, None], lost, gone)
-        exponent, factor = _power_of_two(alpha.sum(axis=0) + gone)
-        return (alpha * factor, gone * factor, halvings + exponent), None
+    def arrive(before: Array, now: _Arrival, state: Indices, event: Numbers) -> Array:
+        seen = jnp.where(events[state, None, :, None, None] == event, own(now.seen, chunk), 0).sum(axis=2)
+        if seen.shape[1] == 1:
+            return (before * own(now.moves, chunk)).sum(axis=1) * seen[:, 0]
+        return (before * own(now.moves, chunk) * seen).sum(axis=1)
 
-    start = start.swapaxes(0, 1)
-    gone = (start * ~support.live[:, None, None]).sum(axis=0)
-    carry = rows_of(start, np.flatnonzero(support.live)), gone, jnp.zeros(gone.shape, jnp.int64)
-    parts = [jnp.broadcast_to(part, (len(followed), *part.shape[1:])) for part in tables.parts]
-    alpha, gone, halvings = jax.lax.scan(advance, carry, (parts, chunk.events[1:], followed))[0]
-    return jnp.log(alpha.sum(axis=0) + gone) + np.log(2) * halvings
+    arrivals = [arrival(live, live[origins], is_origin)]
+    if len(gone):
+        arrivals.append(arrival(gone, live[None], True))
+
+    def advance(carry: _Carry, now: tuple[Array, Numbers, Array]) -> tuple[_Carry, None]:
+        (alpha, left, halvings), (time, event, on) = carry, now
+        into = jax.tree.map(lambda part: part[0] if len(part) == 1 else part[time], arrivals)
+        before = alpha if origins.shape[1] == len(live) else rows_of(alpha, origins)
+        lost = jnp.where(event == 0, left, 0)
+        if len(gone):
+            lost += arrive(alpha, into[1], gone, event).sum(axis=0)
+        alpha, left = jnp.where(on, arrive(before, into[0], live, event), alpha), jnp.where(on, lost, left)
+        exponent, factor = _power_of_two(alpha.sum(axis=0) + left)
+        return (alpha * factor, left * factor, halvings + exponent), None
+
+    start, followed = begin(matrices, support, chunk)
+    lanes = max(part.shape[-1] for part in jax.tree.leaves([start, arrivals]))
+    start = jnp.broadcast_to(start, (*start.shape[:2], lanes))
+    left = (start * ~support.live[:, None, None]).sum(axis=0)
+    carry = rows_of(start, live), left, jnp.zeros(left.shape, jnp.int64)
+    by_time = jnp.arange(len(followed)), chunk.events[1:], followed
+    alpha, left, halvings = jax.lax.scan(advance, carry, by_time)[0]
+    return safe_log(alpha.sum(axis=0) + left) + np.log(2) * halvings
 
 
-def _power_of_two(total: jax.Array) -> tuple[jax.Array, jax.Array]:
+def _true_in_rows(table: Bool[np.ndarray, "row column"]) -> tuple[Indices, np.ndarray]:
+    """The columns that are true in each row, padded to one number, and which of them are no padding."""
+    width = table.sum(axis=1).max(initial=1)
+    columns = np.argsort(~table, axis=1, kind="stable")[:, :width]
+    if 2 * width > table.shape[1]:  # too full to gain by leaving any out
+        columns = np.indices(table.shape)[1]
+    return columns, np.take_along_axis(table, columns, 1)
+
+
+def _power_of_two(total: Array) -> tuple[Array, Array]:
     """The binary exponent and 2 to minus it. Scaling by that is exact, and needs no derivative."""
     stored = jax.lax.bitcast_convert_type(jax.lax.stop_gradient(total), jnp.int64) >> 52 & 2047
     return stored - 1023, jax.lax.bitcast_convert_type((2046 - stored) << 52, jnp.float64)
-
-
-def tables_for(
-    matrices: Callable[[Animals | None], Matrices],
-    support: Support,
-    histories: Histories,
-    arrange: Callable[[Matrices, Support], Tables] = _sparse_tables,
-) -> Callable[[Histories], Tables]:
-    """Tables are made once for all chunks, unless the animals have covariates of their own."""
-    if histories.covariates:
-        return lambda chunk: arrange(matrices(Animals(chunk.context, chunk.covariates)), support)
-    tables = arrange(matrices(None), support)
-    return lambda chunk: tables
-
-
-def loglik(tables: Callable[[Histories], Tables], support: Support, histories: Histories) -> jax.Array:
-    def of_chunk(chunk: Histories) -> jax.Array:
-        return (chunk.number[:, None] * log_probabilities(tables(chunk), support, chunk)).sum(axis=0)
-
-    # Derivatives recompute each chunk rather than store them all, so memory does not grow with the data.
-    return jax.lax.map(jax.checkpoint(of_chunk, prevent_cse=False), histories).sum(axis=0)

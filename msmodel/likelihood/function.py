@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from msmodel._runtime import compiled
 from msmodel.errors import ModelError
-from msmodel.likelihood.matrices import Matrices, Matrix, first_encounter
+from msmodel.likelihood.matrices import Matrices, Matrix, Numbers, first_encounter
 from msmodel.likelihood.steps import Animals
 from msmodel.model.chain import Support
 from msmodel.model.function import FunctionModel, FunctionParameterisation
@@ -31,13 +31,13 @@ class FunctionKernel:
     def of(cls, model: FunctionModel, setting: Setting) -> "FunctionKernel":
         return cls(model, len(setting.groups), len(setting.occasions), len(setting.states))
 
-    def values(self, z: jax.Array, arrays: jax.Array) -> jax.Array:
-        def flat(one: jax.Array) -> jax.Array:
+    def values(self, z: Array, arrays: Array) -> Array:
+        def flat(one: Array) -> Array:
             return jnp.concatenate([block.ravel() for block in self.model._unpack(one).values()])
 
         return jax.vmap(flat, -1, -1)(z * arrays[:, None])
 
-    def evaluate(self, z: jax.Array, animal: Mapping[str, Any]) -> dict[str, jax.Array]:
+    def evaluate(self, z: Array, animal: Mapping[str, Numbers]) -> dict[str, Array]:
         """The function's matrices at one point, each as (group, time, ...)."""
         g, k, s, e = self.n_groups, self.n_occasions, len(self.model.states), self.n_events + 1
         shapes = {
@@ -68,23 +68,18 @@ class FunctionKernel:
             matrices[name] = jnp.broadcast_to(matrix, shape)
         return matrices
 
-    def matrices(
-        self, z: jax.Array, nudge: jax.Array | None, arrays: jax.Array, animals: Animals | None
-    ) -> Matrices:
-        def by_context(one: jax.Array) -> dict[str, jax.Array]:
-            if animals is None:
-                return self.evaluate(one, {})
+    def matrices(self, z: Array, nudge: Array | None, arrays: Array, animals: Animals | None) -> Matrices:
+        def of_animal(one: Array, group: Array, covariates: tuple[Array, ...]) -> dict[str, Array]:
+            every = self.evaluate(one, dict(zip(self.model.covariates, covariates, strict=True)))
+            return {name: matrix[group] for name, matrix in every.items()}
 
-            def own(group: jax.Array, covariates: tuple[jax.Array, ...]) -> dict[str, jax.Array]:
-                every = self.evaluate(one, dict(zip(self.model.covariates, covariates, strict=True)))
-                return {name: matrix[group] for name, matrix in every.items()}
-
-            return jax.vmap(own, (0, -1))(*animals)
-
-        given = {
-            name: jnp.moveaxis(m, (1, 0), (-3, -2))
-            for name, m in jax.vmap(by_context, -1, -1)(z * arrays[:, None]).items()
-        }
+        beta = z * arrays[:, None]
+        if animals is None:
+            by_context = jax.vmap(lambda one: self.evaluate(one, {}), -1, -1)(beta)
+        else:
+            own = jax.tree.map(lambda a: jnp.broadcast_to(a, (*a.shape[:-1], z.shape[-1])), tuple(animals))
+            by_context = jax.vmap(jax.vmap(of_animal, (None, 0, -1)), -1, -1)(beta, *own)
+        given = {name: jnp.moveaxis(matrix, (1, 0), (-3, -2)) for name, matrix in by_context.items()}
         transition, event, start = given["transition"], given["event"], None
         if nudge is not None:
             # A function hides which cells a coefficient drives, so each gets an equal share of information.
@@ -100,15 +95,15 @@ class FunctionKernel:
 
 
 def parameterise_function(
-    model: FunctionModel, setting: Setting, samples: Samples, animal: Mapping[str, Any]
+    model: FunctionModel, setting: Setting, samples: Samples, animal: Mapping[str, Numbers]
 ) -> FunctionParameterisation:
     """Call the function at a few points, to check its matrices and learn where they are zero."""
     kernel = FunctionKernel.of(model, setting)
     size = sum(int(np.prod(block._free_dims)) for _, block in model.blocks)
     points = np.random.default_rng(0).normal(size=(4, size)) * np.array([[0], [1e-2], [0.1], [0.3]])
 
-    def explore() -> tuple[jax.Array, dict[str, jax.Array]]:
-        def steepest(direction: jax.Array) -> jax.Array:
+    def explore() -> tuple[Array, dict[str, Array]]:
+        def steepest(direction: Array) -> Array:
             slopes = jax.jvp(lambda z: kernel.evaluate(z, animal), (jnp.zeros(size),), (direction,))[1]
             return jnp.stack(
                 [jnp.nan_to_num(jnp.abs(slope), posinf=0).max() for slope in slopes.values()]
@@ -119,7 +114,7 @@ def parameterise_function(
         return scales, jax.vmap(lambda z: kernel.evaluate(z, animal))(points * scales)
 
     try:
-        scales, found = jax.device_get(compiled(brief=True)(explore)())
+        scales, found = jax.device_get(compiled(effort="brief")(explore)())
     except jax.errors.JAXTypeError as error:
         raise ModelError(
             f"the function of {model.name} must be written with jax.numpy, with no `if` on its arguments"

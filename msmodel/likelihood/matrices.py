@@ -1,36 +1,39 @@
 """Matrices whose zeros and ones are known when the code is compiled, and cost nothing."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
+from jaxtyping import Float, Int
 from numpy.typing import NDArray
 
-from msmodel.model.links import Array
-
+T = TypeVar("T")
 Indices = NDArray[np.intp]
+Numbers = np.ndarray | Array  # made on the host, and used in a kernel
 _FEW_SLICES, _FEW_ROWS, _LONG_ROW = 8, 64, 256
 
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
-    """`index` and `constant` are (previous state or 1, row, column).
+    """A cell is a row of `values`, or its constant where the index is −1.
 
-    A cell is a row of `values`, which are (cell, time, context, lane), or its constant where the index
-    is −1. A context is a group and cohort, or one animal.
+    A context is a group and cohort, or one animal. An axis along which nothing changes has length 1.
     """
 
-    values: jax.Array | None
-    index: Indices
-    constant: Array
+    values: Float[Array, "cell #time #context lane"] | None
+    index: Int[np.ndarray, "#previous row column"]
+    constant: Float[np.ndarray, "#previous row column"]
 
     @classmethod
-    def of_constants(cls, constant: Array) -> "Matrix":
+    def of_constants(cls, constant: np.ndarray) -> "Matrix":
         return cls(None, np.full((1, *constant.shape), -1), constant[None])
 
     @classmethod
-    def of_dense(cls, dense: jax.Array) -> "Matrix":
+    def of_dense(cls, dense: Array) -> "Matrix":
         rows, columns, *rest = dense.shape
         index = np.arange(rows * columns).reshape(1, rows, columns)
         return cls(dense.reshape(-1, *rest), index, np.zeros(index.shape))
@@ -41,7 +44,7 @@ class Matrix:
 
     def take(
         self, previous: Indices, row: Indices, column: Indices, keep: NDArray[np.bool_] | bool = True
-    ) -> jax.Array:
+    ) -> Array:
         """The cells at these indices, as (..., time, context, lane), and 0 where `keep` is false."""
         at = tuple(np.broadcast_arrays(previous % len(self.index), row, column))
         index, constant = (
@@ -53,17 +56,17 @@ class Matrix:
         cells = rows_of(self.values, index)
         return cells + constant if constant.any() else cells
 
-    def dense(self) -> jax.Array:
+    def dense(self) -> Array:
         n_rows, n_columns = self.index.shape[1:]
         return self.take(np.zeros((), int), np.arange(n_rows)[:, None], np.arange(n_columns))
 
 
-def gather(values: jax.Array, index: Indices | jax.Array) -> jax.Array:
+def gather(values: Array, index: Indices | Array) -> Array:
     """Rows of `values`, without the checks on `index` that plain indexing would compile."""
     return values.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def rows_of(values: jax.Array, index: Indices | jax.Array) -> jax.Array:
+def rows_of(values: Array, index: Indices | Array) -> Array:
     """Rows of `values`, and 0 where an index that is known when compiling is −1.
 
     The derivative of a gather is a scatter, which is slow to compile and to run unless its rows are long.
@@ -83,6 +86,35 @@ def rows_of(values: jax.Array, index: Indices | jax.Array) -> jax.Array:
             *index.shape, *[1] * (values.ndim - 1)
         )
     return gather(values, index)
+
+
+def of_animals(
+    array: Float[Array, "... #context #lane"], context: Int[Numbers, "animal #lane"]
+) -> Float[Array, "... #animal #lane"]:
+    """Each animal's entry of an array by context."""
+    if array.shape[-2] == 1:
+        return array
+    if context.shape[-1] == 1:
+        return jnp.moveaxis(rows_of(jnp.moveaxis(array, -2, 0), context[:, 0]), 0, -2)
+    index = context.reshape((1,) * (array.ndim - 2) + context.shape)
+    return jnp.take_along_axis(array, index, axis=-2, mode="promise_in_bounds")
+
+
+def safe_log(p: Array) -> Array:
+    """Its derivative at 0 is 0, so that a cell that cannot occur spoils no gradient."""
+    return jnp.where(p > 0, jnp.log(jnp.where(p > 0, p, 1)), -jnp.inf)
+
+
+def weighted(count: Float[Numbers, "... #lane"], logs: Float[Array, "... lane"]) -> Float[Array, " lane"]:
+    terms = count * jnp.where(count != 0, logs, 0)
+    return terms.reshape(-1, terms.shape[-1]).sum(axis=0)
+
+
+def sum_over_chunks(function: Callable[[T], Array], chunks: T) -> Array:
+    """Derivatives recompute each chunk rather than store them all, so memory does not grow with the data."""
+    if len(jax.tree.leaves(chunks)[0]) == 1:
+        return function(jax.tree.map(lambda array: array[0], chunks))
+    return jax.lax.map(jax.checkpoint(function, prevent_cse=False), chunks).sum(axis=0)
 
 
 def multiply(a: Matrix, b: Matrix) -> Matrix:
@@ -110,19 +142,19 @@ class Matrices:
 
     transition: Matrix
     event: Matrix
-    # (event, state, occasion, context, lane): the first event and the state then, unless one tells the other
-    start: jax.Array | None
+    # The first event and the state then, unless one tells the other.
+    start: Float[Array, "event state #occasion #context #lane"] | None
 
     def kernel(
         self, origin: Indices, state: Indices, event: Indices, keep: NDArray[np.bool_] | bool = True
-    ) -> jax.Array:
+    ) -> Array:
         """P(an animal in `origin` is in `state` one occasion later, and gives `event`)."""
         return self.transition.take(np.zeros((), int), origin, state, keep) * self.event.take(
             origin, state, event
         )
 
 
-def first_encounter(initial: jax.Array, event: jax.Array) -> jax.Array:
+def first_encounter(initial: Array, event: Array) -> Array:
     """The joint probability of event and state at marking, given that the animal was seen."""
     joint = jnp.swapaxes(initial[:, None] * event[:, 1:], 0, 1)
     seen = joint.sum(axis=(0, 1))

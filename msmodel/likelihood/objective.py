@@ -1,89 +1,167 @@
 """−2 log-likelihood as a function of working coefficients, and its compiled derivatives."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float, Int
 
 from msmodel._runtime import compiled
-from msmodel.likelihood import forward, marray
+from msmodel.likelihood import forward, segments
+from msmodel.likelihood.designs import Arrays
+from msmodel.likelihood.forward import Histories
 from msmodel.likelihood.function import FunctionKernel
-from msmodel.likelihood.steps import StepKernel
+from msmodel.likelihood.matrices import Matrices, Numbers, gather
+from msmodel.likelihood.segments import Tracks
+from msmodel.likelihood.steps import Animals, StepKernel
 from msmodel.model.chain import Support
+
+T = TypeVar("T")
+R = TypeVar("R")
+KernelArrays = Arrays | Numbers  # the designs of steps, or the scales of a function's coefficients
+Statistics = Tracks | Histories
+ByLane = Float[Array, "coefficient lane"]
 
 
 class Inputs(NamedTuple):
-    arrays: Any  # the kernel's
-    data: Any  # Counts or Histories, or None where the lanes have their own
+    arrays: KernelArrays
+    statistics: Statistics
+    own: Float[Numbers, "number lane"] | None = None  # what else an objective is told of each lane's job
+
+    def in_lanes(self, owner: Int[Numbers, " lane"]) -> "Inputs":
+        """From a batch, the data set of each lane."""
+
+        def pick(array: Array) -> Array:
+            return jnp.moveaxis(array if len(array) == 1 else gather(array, owner), 0, -1)
+
+        picked = jax.tree.map(pick, self.statistics)
+        count = jnp.broadcast_to(picked.count, (*picked.count.shape[:-1], len(owner)))
+        return self._replace(statistics=replace(picked, count=count))
 
 
 class Objective(Protocol):
     """Something to minimise. It is hashable, and equal objectives share compiled code.
 
-    `z` and `nudge` are (coefficient, lane); see `steps` for `nudge`. `own` holds what differs between
-    lanes, along its last axis, or is None.
+    See `steps` for `nudge`.
     """
 
-    def __call__(self, z: jax.Array, nudge: jax.Array | None, inputs: Inputs, own: Any) -> jax.Array: ...
+    def __call__(self, z: ByLane, nudge: ByLane | None, inputs: Inputs) -> Float[Array, " lane"]: ...
 
     def __hash__(self) -> int: ...
 
 
 @dataclass(frozen=True)
 class Deviance:
-    """−2 Σ count × log P(history | first capture). Lanes may have m-array counts of their own."""
+    """−2 Σ count × log P(history | first capture)."""
 
     kernel: StepKernel | FunctionKernel
     support: Support
 
-    def __call__(self, z: jax.Array, nudge: jax.Array | None, inputs: Inputs, own: Any) -> jax.Array:
-        matrices = partial(self.kernel.matrices, z, nudge, inputs.arrays)
-        if isinstance(inputs.data, forward.Histories):
-            return -2 * forward.loglik(
-                forward.tables_for(matrices, self.support, inputs.data), self.support, inputs.data
-            )
-        return -2 * marray.loglik(matrices(None), self.support, inputs.data if own is None else own)
+    def __call__(self, z: ByLane, nudge: ByLane | None, inputs: Inputs) -> Float[Array, " lane"]:
+        matrices = partial(self.matrices, z, nudge, inputs.arrays)
+        if isinstance(inputs.statistics, Histories):
+            return -2 * forward.loglik(matrices, self.support, inputs.statistics)
+        return -2 * segments.loglik(matrices(None), inputs.statistics)
 
-    def log_cells(self, z: jax.Array, inputs: Inputs) -> jax.Array:
-        """The log-probability of each cell of the m-array, or of each history of one chunk."""
-        matrices = partial(self.kernel.matrices, z, None, inputs.arrays)
-        if isinstance(chunk := inputs.data, forward.Histories):
-            return forward.log_probabilities(
-                forward.tables_for(matrices, self.support, chunk)(chunk), self.support, chunk
-            )
-        cells = marray.cell_probabilities(matrices(None), self.support)
-        return jnp.log(jnp.concatenate([part.reshape(-1, z.shape[-1]) for part in cells]))
+    def matrices(
+        self, z: Numbers, nudge: ByLane | None, arrays: KernelArrays, animals: Animals | None
+    ) -> Matrices:
+        return self.kernel.matrices(z, nudge, arrays, animals)  # type: ignore[arg-type]
+
+    def values(self, z: Numbers, arrays: KernelArrays) -> Float[Array, "cell lane"]:
+        return self.kernel.values(z, arrays)  # type: ignore[arg-type]
 
 
-@compiled(0)
-def curvature(
-    objective: Objective, inputs: Inputs, own: Any, z: jax.Array, tangent: jax.Array
-) -> tuple[jax.Array, ...]:
-    """For each lane: the value, the gradient, and the exact Hessian times the tangent."""
-
-    def gradient(at: jax.Array) -> tuple[jax.Array, jax.Array]:
-        value, pull_back = jax.vjp(lambda x: objective(x, None, inputs, own), at)
-        return pull_back(jnp.ones_like(value))[0], value
-
-    slope, product, value = jax.jvp(gradient, (z,), (tangent,), has_aux=True)
-    return value, slope, product
+@partial(jax.jit, static_argnums=0)  # so that the search and the Hessians trace it once between them
+def with_gradient(
+    objective: Objective, inputs: Inputs, z: ByLane
+) -> tuple[Float[Array, " lane"], ByLane, ByLane]:
+    """The value, its gradient, and the complete-data information."""
+    value, pull_back = jax.vjp(lambda x, nudge: objective(x, nudge, inputs), z, jnp.zeros_like(z))
+    gradient, information = pull_back(jnp.ones_like(value))
+    return value, gradient, information
 
 
-def _cell_slopes(
-    deviance: Deviance, inputs: Inputs, z: jax.Array, tangent: jax.Array
-) -> tuple[jax.Array, jax.Array]:
-    """`log_cells` and its derivative along each lane's tangent."""
-    return jax.jvp(lambda x: deviance.log_cells(x, inputs), (z,), (tangent,))
+class Probes(NamedTuple):
+    """Points at which to take derivatives."""
+
+    z: Float[Numbers, "job coefficient"]
+    owner: Int[Numbers, " job"]  # the data set
+    axis: Int[Numbers, " job"]  # the coefficient to differentiate along
+    sketch: Int[Numbers, " job"]  # above 0, the seed of random weights that replace the counts
+
+    @classmethod
+    def along_axes(cls, z: np.ndarray, owner: np.ndarray, n_axes: int) -> "Probes":
+        axis = np.tile(np.arange(n_axes), len(z))
+        return cls(z.repeat(n_axes, axis=0), owner.repeat(n_axes), axis, 0 * axis)
+
+    @property
+    def tangent(self) -> ByLane:
+        return (jnp.arange(self.z.shape[1])[:, None] == self.axis).astype(float)
 
 
-cell_slopes, few_cell_slopes = compiled(0)(_cell_slopes), compiled(0, brief=True)(_cell_slopes)
+def in_lanes(function: Callable[[T], R], lanes: int, jobs: T, count: Numbers, results: R) -> R:
+    """Fill `results` for the first `count` jobs, with `function` taking `lanes` of them at a time."""
+
+    def fill(group: Array, found: R) -> R:
+        some = jax.tree.map(lambda array: jax.lax.dynamic_slice_in_dim(array, group * lanes, lanes), jobs)
+        put = partial(jax.lax.dynamic_update_slice_in_dim, start_index=group * lanes, axis=0)
+        return jax.tree.map(put, found, function(some))
+
+    return jax.lax.fori_loop(0, (count + lanes - 1) // lanes, fill, results)
 
 
-@compiled(0, brief=True)
+@compiled(3)
+def derivatives(
+    objective: Objective, lanes: int, second: bool, inputs: Inputs, probes: Probes, count: Numbers
+) -> Float[Array, "job entry"]:
+    """The value, the gradient and, if `second`, one column of the exact Hessian."""
+
+    def of(some: Probes) -> Array:
+        own = inputs.in_lanes(some.owner)
+        weights = _sketched(own.statistics.count, some.sketch)
+        own = own._replace(statistics=replace(own.statistics, count=weights))
+        if not second:
+            return jnp.vstack(with_gradient(objective, own, jnp.transpose(some.z))[:2]).T
+        first, along = jax.jvp(partial(with_gradient, objective, own), (some.z.T,), (some.tangent,))
+        return jnp.vstack([*first[:2], along[1]]).T
+
+    n_jobs, size = probes.z.shape
+    return in_lanes(of, lanes, probes, count, jnp.zeros((n_jobs, 1 + (1 + second) * size)))
+
+
+@compiled(2)
 def value_slopes(
-    kernel: StepKernel | FunctionKernel, arrays: Any, z: jax.Array, tangent: jax.Array
-) -> tuple[jax.Array, jax.Array]:
-    """The model's parameters and their derivative along each lane's tangent."""
-    return jax.jvp(lambda x: kernel.values(x, arrays), (z,), (tangent,))
+    deviance: Deviance,
+    lanes: int,
+    arrays: KernelArrays,
+    places: Numbers,
+    probes: Probes,
+    count: Numbers,
+) -> Float[Array, "job entry"]:
+    """The model's parameters, then their derivatives."""
+
+    def values(z: Array) -> Array:
+        return gather(deviance.values(z, arrays), places)
+
+    def of(some: Probes) -> Array:
+        return jnp.vstack(jax.jvp(values, (some.z.T,), (some.tangent,))).T
+
+    return in_lanes(of, lanes, probes, count, jnp.zeros((len(probes.z), 2 * len(places))))
+
+
+def _sketched(count: Float[Numbers, "... lane"], seed: Int[Numbers, " lane"]) -> Array:
+    """In lanes with a seed, weights between −1 and 1 for the cells that have animals.
+
+    They come from the mixing function of SplitMix64, which compiles far faster than JAX's generator.
+    """
+    cell = jnp.arange(count.size // len(seed), dtype=jnp.uint64).reshape(*count.shape[:-1], 1)
+    bits = (cell + (seed.astype(jnp.uint64) << 32)) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits = (bits ^ (bits >> shift)) * np.uint64(factor)
+    return jnp.where((seed > 0) & (count > 0), bits.astype(float) / 2.0**63 - 1, count)

@@ -1,184 +1,127 @@
-"""A model bound to data: the choice of evaluation, and the arrays that compiled code takes."""
+"""A model bound to a batch of data sets: their statistics, and the likelihood's derivatives on them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Literal
+from functools import cached_property, partial
+from typing import Literal
 
 import jax
 import numpy as np
-from numpy.typing import ArrayLike
+from jaxtyping import Float, Int
 
+from msmodel._runtime import Effort
+from msmodel._workers import in_queues, n_workers, on_processor, padded, power_of_two
 from msmodel.data import Data, MArray
-from msmodel.data.marray import count_marray
 from msmodel.errors import ModelError
-from msmodel.likelihood import animals, marray
-from msmodel.likelihood.animals import Ints, Layout, Records
-from msmodel.likelihood.designs import step_arrays
-from msmodel.likelihood.function import FunctionKernel, parameterise_function
-from msmodel.likelihood.objective import Deviance, Inputs, value_slopes
-from msmodel.likelihood.steps import StepKernel
-from msmodel.model.chain import Support
-from msmodel.model.declaration import Model, ReadyMade
-from msmodel.model.function import FunctionModel, FunctionParameterisation
-from msmodel.model.parameterisation import Floats, individual_covariates, lay_out_model, parameterise
-from msmodel.model.setting import Setting, Study, setting_of
-from msmodel.model.values import from_values
+from msmodel.likelihood import animals, tracks
+from msmodel.likelihood.engine import Engine
+from msmodel.likelihood.objective import Inputs, Probes, Statistics, derivatives
+from msmodel.likelihood.observed import Counts, Observed, Records
+from msmodel.likelihood.segments import Tracks
 
-AnyModel = Model | ReadyMade | FunctionModel
 Method = Literal["auto", "m-array", "forward"]
+Points = Float[np.ndarray, "point coefficient"]
+Owners = Int[np.ndarray, " point"]
 
-_PADDED_SIZES = (128, 192, 256, 384, 512)
-_LIGHT = 50_000  # operations for one evaluation, below which the cost of a call outweighs the arithmetic
-
-
-@dataclass(frozen=True, eq=False)
-class Engine:
-    """A model on a setting, ready to be compiled."""
-
-    layout: Layout
-    deviance: Deviance
-    arrays: Any
-    size: int  # the number of coefficients with padding
-    codes: Ints  # for each state of the data, the model's event, from 0
-
-    @property
-    def n(self) -> int:
-        return len(self.layout.names)
-
-    @property
-    def takes_marray(self) -> bool:
-        return not self.layout.has_initial and not self.layout.individual_covariates
-
-    def pad(self, z: Floats) -> Floats:
-        """(coefficient, ...) with the padding, which stays at 0."""
-        return np.concatenate([z, np.zeros((self.size - self.n, *z.shape[1:]))])
-
-    def from_values(self, values: Mapping[str, ArrayLike], *, exact: bool) -> Floats:
-        if not isinstance(values, Mapping):
-            raise ModelError("values are a dictionary from steps, or coefficients, to numbers")
-        if isinstance(self.layout, FunctionParameterisation):
-            return self.layout.from_values(values, exact=exact)
-        return from_values(self.layout, values, exact=exact)
-
-    def along_axes(
-        self, slopes: Callable[[Floats, Floats], Any], z: Floats, lanes: int
-    ) -> tuple[Any, Floats]:
-        """Call `slopes(z, tangent)` along each coefficient: its other results, and the Jacobian."""
-        at = np.repeat(self.pad(z)[:, None], lanes, axis=1)
-        calls = [slopes(at, np.eye(self.size, lanes, -start)) for start in range(0, max(self.n, 1), lanes)]
-        jacobian = np.hstack([np.asarray(call[-1]) for call in calls])[:, : self.n]
-        return [np.asarray(result)[..., 0] for result in calls[0][:-1]], jacobian
-
-    def values(self, z: Floats, arrays: Any = None) -> tuple[Floats, Floats]:
-        """The distinct parameters, and their Jacobian in the working coefficients."""
-        arrays = self.arrays if arrays is None else arrays
-        places = self.layout.parameters.places
-
-        def slopes(at: Floats, tangent: Floats) -> list[Floats]:
-            return [
-                np.asarray(part)[places] for part in value_slopes(self.deviance.kernel, arrays, at, tangent)
-            ]
-
-        (values,), jacobian = self.along_axes(slopes, z, 32)
-        return values, jacobian
-
-    def counts(self, recaptures: Ints, releases: Ints) -> marray.Counts:
-        """From m-arrays shaped (group, cohort, ..., lane), with the data's states, to the model's."""
-        support = self.layout.support
-        to_event = np.eye(support.n_events)[self.codes]
-        to_state = np.eye(support.n_states)[support.state_of_event[self.codes]]
-        if np.any(recaptures[:, :, :, ~to_state[:, support.live].any(axis=1)]):
-            raise ModelError(
-                "the data has an animal that is seen again after an event that is final in "
-                f"{self.layout.model.name}"
-            )
-        to_state = to_state[:, support.live]
-        never = np.einsum("gcisb,sl->ilgcb", releases - recaptures.sum(axis=(4, 5)), to_state)
-        again = np.einsum(
-            "gcisjvb,sl,ve->iljegcb", recaptures, to_state, to_event, optimize=["einsum_path", (0, 1), (0, 1)]
-        )
-        return marray.Counts(*(part.reshape(*part.shape[:-3], -1, part.shape[-1]) for part in (again, never)))
+# Work is a rough count of a processor's nanoseconds for one gradient. It only sets sizes.
+_LIGHT = 200_000  # below this, compiling outweighs one fit
+_ONE_CALL = 500_000_000  # so that Ctrl-C is prompt
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class Batch:
+    """`capacity` is the number of data sets that the compiled code has room for."""
+
     engine: Engine
-    data: Data | MArray
-    observed: marray.Counts | Records
+    observed: Observed
     inputs: Inputs
-    is_light: bool
+    capacity: int
 
     @property
-    def lanes(self) -> int:
-        return 16 if self.is_light else 8
+    def n_sets(self) -> int:
+        return self.observed.n_sets
 
     @property
     def method(self) -> str:
         return "forward" if isinstance(self.observed, Records) else "m-array"
 
+    @cached_property
+    def work(self) -> int:
+        statistics, n_live = self.inputs.statistics, int(self.engine.layout.support.live.sum())
+        work = 2000 + 20 * self.engine.size
+        if isinstance(statistics, Tracks):
+            return work + 3 * statistics.table.size * n_live + 10 * statistics.links[0].size
+        return work + 10 * statistics.events[0].size * n_live**2
 
-def make_engine(model: AnyModel, study: Study, *, padded: bool = True) -> Engine:
-    """`padded` gives up a little speed so that other sentences can share the compiled code."""
-    if not isinstance(model, AnyModel):
-        hint = ": call it first, as in msmodel.jmv()" if callable(model) else ""
-        raise ModelError(f"expected a model, not {type(model).__name__}{hint}")
-    setting = setting_of(study)
-    model = model.on(setting)
-    layout: Layout
-    if isinstance(model, FunctionModel):
-        samples = _samples(study, model.covariates)
-        animal = {
-            name: np.full(study.covariates[name].shape[1:], samples[name][0])
-            for name in samples
-            if isinstance(study, Data)
-        }
-        layout = parameterise_function(model, setting, samples, animal)
-        deviance = Deviance(FunctionKernel.of(model, setting), layout.support)
-        return Engine(
-            layout, deviance, layout.scales, len(layout.names), event_codes(model, layout.support, setting)
-        )
-    # AS and JMV share compiled code when both have capture by previous state.
-    steps = lay_out_model(model, setting, by_previous=padded and len(model.states) <= 6 and not model.initial)
-    layout = parameterise(model, setting, steps, _samples(study, individual_covariates(steps)))
-    n = len(layout.names)
-    if not n and not padded:
-        raise ModelError(f"every cell of {model.name} is fixed, so it has no coefficients")
-    size = next((size for size in _PADDED_SIZES if size >= n), n) if padded else n
-    arrays = jax.device_put(step_arrays(layout, size, padded=padded))
-    return Engine(
-        layout,
-        Deviance(StepKernel.of(layout), layout.support),
-        arrays,
-        size,
-        event_codes(model, layout.support, setting),
-    )
+    @property
+    def is_light(self) -> bool:
+        return self.work < _LIGHT
+
+    @property
+    def effort(self) -> Effort:
+        return "quick" if self.is_light and self.capacity == 1 else "full"
+
+    @property
+    def lanes(self) -> int:
+        """A processor is fastest when the lanes fit in its cache; an accelerator needs far more at once."""
+        if on_processor():
+            return power_of_two(_LIGHT * 2 // self.work, 8, 8 if self.capacity == 1 else 32)
+        return power_of_two(_LIGHT * 2048 // self.work, 16, 32 if self.capacity == 1 else 4096)
+
+    @property
+    def per_call(self) -> int:
+        """How many gradients one compiled call may take."""
+        return _ONE_CALL * (1 if on_processor() else 64) // self.work
+
+    def evaluate(self, z: Points, owner: Owners) -> tuple[Float[np.ndarray, " point"], Points]:
+        """−2logL and its gradient. The value is ∞ where either is undefined."""
+        value, gradient, _ = self._probe(Probes.along_axes(z, owner, 1), second=False)
+        return np.where(np.isfinite(value + np.abs(gradient).sum(axis=1)), value, np.inf), gradient
+
+    def hessians(
+        self, z: Points, owner: Owners
+    ) -> tuple[Float[np.ndarray, " point"], Points, Float[np.ndarray, "point coefficient coefficient"]]:
+        """−2logL, its gradient and its exact Hessian."""
+        n, n_axes = self.engine.n, max(self.engine.n, 1)
+        value, gradient, columns = self._probe(Probes.along_axes(z, owner, n_axes), second=True)
+        hessian = columns.reshape(len(z), n_axes, n)[:, :n]
+        return value[::n_axes], gradient[::n_axes], (hessian + hessian.swapaxes(1, 2)) / 2
+
+    def sketch(
+        self, z: Float[np.ndarray, " coefficient"], owner: Owners, seeds: range
+    ) -> Float[np.ndarray, "point seed coefficient"]:
+        """Random combinations of the gradients of the log-probabilities of each data set's cells."""
+        sets, seed = owner.repeat(len(seeds)), np.tile(seeds, len(owner))
+        probes = Probes(np.broadcast_to(z, (len(sets), len(z))), sets, 0 * sets, seed)
+        return self._probe(probes, second=False)[1].reshape(len(owner), len(seeds), len(z))
+
+    def eigh(self, hessians: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return np.linalg.eigh(hessians)
+
+    def _probe(self, probes: Probes, *, second: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        engine, lanes = self.engine, self.lanes
+        # For one light fit, a second derivative that is not needed costs less than compiling without it.
+        second = second or self.effort == "quick"
+        wanted = max(self.capacity * engine.size // n_workers(), 128)
+        length = power_of_two(min(2 * wanted, self.per_call // 3, (1 << 19) // engine.size), lanes, 1 << 16)
+        run = partial(derivatives.at(self.effort), engine.deviance, lanes, second, self.inputs)
+        found = np.asarray(in_queues(run, probes._replace(z=engine.pad(np.asarray(probes.z))), length, lanes))
+        return found[:, 0], found[:, 1:][:, : engine.n], found[:, 1 + engine.size :][:, : engine.n]
 
 
-def _samples(study: Study, names: tuple[str, ...]) -> Mapping[str, Floats]:
-    if names and not isinstance(study, Data):
-        raise ModelError(
-            f"the model uses the individual covariate {names[0]!r}, so it needs histories that have it"
-        )
-    return animals.sample_covariates(study, names) if isinstance(study, Data) and names else {}
+@dataclass(frozen=True, eq=False)
+class Problem(Batch):
+    """A batch of one, which keeps its data."""
 
-
-def event_codes(model: Model | FunctionModel, support: Support, setting: Setting) -> Ints:
-    """Match the data's states to the model's events: by name if the model has them all, else by position."""
-    named = isinstance(model, Model) and model.events[-1].columns is not None
-    names = model._chain[0][-1].columns[1:] if named and isinstance(model, Model) else ()
-    n_events = support.n_events
-    if set(setting.states) <= set(names):
-        return np.array([names.index(state) for state in setting.states])
-    clash = any(state in names and names.index(state) != at for at, state in enumerate(setting.states))
-    if n_events != len(setting.states) or clash:
-        raise ModelError(
-            f"{model.name} has {n_events} events besides 'not seen'{': ' * bool(names)}{', '.join(names)}; "
-            f"the data has the codes {', '.join(setting.states)}"
-        )
-    return np.arange(n_events)
+    data: Data | MArray
 
 
 def bind(engine: Engine, data: Data | MArray, method: Method = "auto") -> Problem:
+    observed = observe(engine, [data], uses_marray(engine, data, method))
+    return Problem(engine, observed, make_batch(engine, observed, 1).inputs, 1, data)
+
+
+def uses_marray(engine: Engine, data: Data | MArray, method: Method = "auto") -> bool:
     layout = engine.layout
     if method not in ("auto", "m-array", "forward"):
         raise ModelError(f"method is 'auto', 'm-array' or 'forward', not {method!r}")
@@ -189,34 +132,54 @@ def bind(engine: Engine, data: Data | MArray, method: Method = "auto") -> Proble
         )
     if method == "m-array" and not engine.takes_marray:
         raise ModelError("the m-array cannot serve a model with initial states or individual covariates")
-    times, s = data.n_occasions - 1, layout.support.n_states
-    marray_work = data.n_groups * layout.n_cohorts * (times * s) ** 2 * s
-    if isinstance(data, MArray):
-        return _on_marray(engine, data, data.recaptures[:, None], data.releases[:, None], marray_work)
-    # The m-array is left only where it is large, and far larger than the histories.
-    small = marray_work < max(100 * _LIGHT, 20 * len(data.histories) * times * s * s)
-    if engine.takes_marray and (method == "m-array" or (method == "auto" and small)):
-        by_cohort = layout.n_cohorts > 1
-        recaptures, releases = (
-            part if by_cohort else part[:, None] for part in count_marray(data, by_cohort)
-        )
-        return _on_marray(engine, data, recaptures, releases, marray_work)
-
-    records = animals.all_records(data, engine.codes)
-    if not layout.has_initial:
-        records = records[records.first < records.last]
-    require_releases(bool(np.any(records.first < records.last)))
-    records, _ = animals.distinct(records, [data.covariates[name] for name in layout.individual_covariates])
-    chunks = animals.in_chunks(layout, records, data.covariates, animals.chunk_size(layout, len(records)))
-    return Problem(engine, data, records, Inputs(engine.arrays, jax.device_put(chunks)), False)
+    if isinstance(data, MArray) or method != "auto":
+        return method != "forward"
+    return engine.takes_marray and _repays_table(engine, len(data.histories))
 
 
-def _on_marray(engine: Engine, data: Data | MArray, recaptures: Ints, releases: Ints, work: int) -> Problem:
-    counts = engine.counts(recaptures[..., None], releases[..., None])
-    require_releases(bool(counts.never.any() or counts.recaptures.any()))
-    return Problem(engine, data, counts, Inputs(engine.arrays, jax.device_put(counts)), work < _LIGHT)
+def observe(engine: Engine, data_sets: Iterable[Data | MArray], as_marrays: bool) -> Observed:
+    if as_marrays:
+        return Counts.of(data_sets, by_cohort=engine.layout.n_cohorts > 1)
+    names, histories = engine.layout.individual_covariates, []
+    for data in data_sets:
+        assert isinstance(data, Data)
+        histories.append(Records.of(data, engine.codes, names))
+    return Records.joined(histories, np.arange(len(histories))).distinct()[0]
 
 
-def require_releases(any_released: bool) -> None:
-    if not any_released:
+def make_batch(engine: Engine, observed: Observed, capacity: int) -> Batch:
+    """The first step of every fit. It raises `ModelError` if any data set cannot be used."""
+    if not observed.has_releases().all():
         raise ModelError("no animal is released before the last occasion, so there is nothing to fit")
+    statistics = _statistics(engine, observed)
+
+    def with_room(array: np.ndarray) -> np.ndarray:
+        is_shared = isinstance(observed, Counts) and array is not statistics.count
+        return array if is_shared else padded(array, capacity)
+
+    inputs = Inputs(engine.arrays, jax.device_put(jax.tree.map(with_room, statistics)))
+    return Batch(engine, observed, inputs, capacity)
+
+
+def _statistics(engine: Engine, observed: Observed) -> Statistics:
+    layout = engine.layout
+    if isinstance(observed, Counts):
+        if observed.recaptures[:, :, :, :, ~layout.support.releasable[engine.codes]].any():
+            raise ModelError(
+                "the data has an animal that is seen again after an event that is final in "
+                f"{layout.model.name}"
+            )
+        return tracks.of_counts(observed, engine.table, engine.codes)
+    if not layout.has_initial:
+        observed = observed[observed.first < observed.last]
+    elif not layout.individual_covariates and _repays_table(engine, len(observed) // observed.n_sets):
+        context = animals.contexts(layout, observed.group, observed.first)
+        return tracks.of_records(observed, context, engine.table, engine.first_states)
+    return animals.in_chunks(layout, observed)
+
+
+def _repays_table(engine: Engine, n_histories: int) -> bool:
+    """Segments are given up only where their table is large, and far larger than the histories."""
+    n_times, n_states = engine.table.n_times, engine.layout.support.n_states
+    work = engine.table.n_contexts * (n_times * n_states) ** 2 * n_states
+    return work < max(5_000_000, 20 * n_histories * n_times * n_states**2)

@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError
-from msmodel.likelihood import animals, cells
-from msmodel.likelihood.problem import AnyModel, Method, Problem, bind, make_engine
+from msmodel.likelihood.engine import AnyModel, make_engine
+from msmodel.likelihood.observed import Records
+from msmodel.likelihood.possible import log_probabilities
+from msmodel.likelihood.problem import Method, Problem, bind
 from msmodel.model.parameterisation import Floats
 
 
@@ -34,26 +36,22 @@ class LogLikelihood:
         )
 
     def __call__(self, coefficients: ArrayLike | jax.Array) -> jax.Array:
-        return (
-            -self._problem.engine.deviance(self._working(coefficients), None, self._problem.inputs, None)[0]
-            / 2
-        )
+        inputs = self._problem.inputs.in_lanes(np.zeros(1, int))
+        return -self._problem.engine.deviance(self._working(coefficients), None, inputs)[0] / 2
 
     def parameters(self, coefficients: ArrayLike | jax.Array) -> jax.Array:
         """The parameters on the probability scale, in the order of a fit's `estimates`. It is pure too."""
         engine = self._problem.engine
-        return engine.deviance.kernel.values(self._working(coefficients), engine.arrays)[
-            engine.layout.parameters.places, 0
-        ]
+        return engine.deviance.values(self._working(coefficients), engine.arrays)[engine.places, 0]
 
     def by_history(self, coefficients: ArrayLike) -> Floats:
         """log P(history | first capture) for each row and group of the data; NaN where it has no animal."""
-        problem = self._problem
-        if not isinstance(data := problem.data, Data):
+        engine = self._problem.engine
+        if not isinstance(data := self._problem.data, Data):
             raise ModelError("an m-array has no histories")
-        records = animals.all_records(data, problem.engine.codes)
+        records = Records.of(data, engine.codes, engine.layout.individual_covariates)
         result = np.full(data.counts.shape, np.nan)
-        found = cells.log_probabilities(problem, np.asarray(self._working(coefficients))[:, 0], records)
+        found = log_probabilities(engine, np.asarray(self._working(coefficients))[:, 0], records)
         result[records.row, records.group] = np.where(np.isnan(found), -np.inf, found)
         return result
 

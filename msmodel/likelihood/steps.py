@@ -11,10 +11,12 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
+from jaxtyping import Float, Int
 
 from msmodel.likelihood.designs import Arrays, by_layer
-from msmodel.likelihood.matrices import Matrices, Matrix, first_encounter, multiply, rows_of
-from msmodel.model.links import LINKS, Array, over_interval, row_probabilities, with_precise_slopes
+from msmodel.likelihood.matrices import Matrices, Matrix, Numbers, first_encounter, multiply, of_animals
+from msmodel.model.links import LINKS, over_interval, row_probabilities, with_precise_slopes
 from msmodel.model.parameterisation import Parameterisation
 from msmodel.model.pattern import Pattern
 
@@ -22,8 +24,8 @@ from msmodel.model.pattern import Pattern
 class Animals(NamedTuple):
     """Animals with covariates of their own, each of which becomes a context."""
 
-    context: Array  # (animal,)
-    covariates: tuple[Array, ...]  # for steps: each one's (layer, time or 1, animal)
+    context: Int[Numbers, "animal #lane"]
+    covariates: tuple[Float[Numbers, "... animal #lane"], ...]  # for each step, by layer and time
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class StepKernel:
     def _free(self) -> list[Form]:
         return [form for form in self.forms if form.pattern.width]
 
-    def values(self, z: jax.Array, arrays: Arrays) -> jax.Array:
+    def values(self, z: Array, arrays: Arrays) -> Array:
         """Every cell of every step, for one unit of time and the reference animal."""
         cells = []
         for form, step in zip(self._free, arrays.steps, strict=True):
@@ -61,9 +63,7 @@ class StepKernel:
             cells.append(rows.reshape(-1, z.shape[-1]))
         return jnp.concatenate(cells)
 
-    def matrices(
-        self, z: jax.Array, nudge: jax.Array | None, arrays: Arrays, animals: Animals | None
-    ) -> Matrices:
+    def matrices(self, z: Array, nudge: Array | None, arrays: Arrays, animals: Animals | None) -> Matrices:
         built = (
             _matrix(form, _cells(form, z, nudge, arrays, number, animals))
             for number, form in enumerate(self._free)
@@ -85,12 +85,12 @@ class StepKernel:
 
 
 def _cells(
-    form: Form, z: jax.Array, nudge: jax.Array | None, arrays: Arrays, number: int, animals: Animals | None
-) -> jax.Array:
+    form: Form, z: Array, nudge: Array | None, arrays: Arrays, number: int, animals: Animals | None
+) -> Array:
     step = arrays.steps[number]
     own = animals if len(step.reference) > 1 else None
     eta = _by_animal(by_layer(z, step.columns, step.weights), own)
-    eta = eta[0] if own is None else (eta * own.covariates[number][:, None, None, :, :, None]).sum(axis=0)
+    eta = eta[0] if own is None else (eta * own.covariates[number][:, None, None]).sum(axis=0)
     is_open = _by_animal(step.is_open, own)
     cells = per_unit = row_probabilities(form.link, eta, is_open, _by_animal(step.fixed, own))
     if form.scaled:
@@ -103,7 +103,7 @@ def _cells(
 
 
 @jax.custom_jvp
-def _nudged(rows: jax.Array, by: jax.Array) -> jax.Array:
+def _nudged(rows: Array, by: Array) -> Array:
     """rows × (1 + by), where `by` is 0, so that only its derivative costs anything.
 
     The derivative of the log-likelihood in a factor on a whole row is the number of animals that pass
@@ -117,16 +117,11 @@ def _nudged_slope(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -
     return primals[0], tangents[0] + primals[0] * tangents[1]
 
 
-def _by_animal(array: jax.Array, animals: Animals | None) -> jax.Array:
-    """From contexts to animals, along the axis before the lanes."""
-    if animals is None:
-        return array
-    if array.shape[-2] == 1:
-        return jnp.broadcast_to(array, (*array.shape[:-2], len(animals.context), array.shape[-1]))
-    return jnp.moveaxis(rows_of(jnp.moveaxis(array, -2, 0), animals.context), 0, -2)
+def _by_animal(array: Numbers, animals: Animals | None) -> Array:
+    return jnp.asarray(array) if animals is None else of_animals(jnp.asarray(array), animals.context)
 
 
-def _matrix(form: Form, cells: jax.Array) -> Matrix:
+def _matrix(form: Form, cells: Array) -> Matrix:
     pattern = form.pattern
     previous = np.arange(len(cells) // len(pattern.free_rows))[:, None, None]
     index = np.where(pattern.places >= 0, previous * pattern.slots.size + pattern.places, -1)
@@ -146,4 +141,6 @@ def _detected(form: Form) -> Matrix:
 
 
 def _from_second_occasion(matrix: Matrix) -> Matrix:
-    return matrix if matrix.values is None else replace(matrix, values=matrix.values[:, 1:])
+    if matrix.values is None or matrix.values.shape[1] == 1:
+        return matrix
+    return replace(matrix, values=matrix.values[:, 1:])

@@ -16,10 +16,10 @@ from msmodel._runtime import briefly
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError, MsmodelError, MsmodelWarning
 from msmodel.inference.fitting import fit_problem, prepare
+from msmodel.inference.pipeline.uncertainty import BOUNDARY, UNIDENTIFIABLE
 from msmodel.inference.ratio_tests import DevianceAnalysis, LikelihoodRatio, f_test, likelihood_ratio
 from msmodel.inference.result import Fit
 from msmodel.inference.summary import doubts
-from msmodel.inference.uncertainty import BOUNDARY, UNIDENTIFIABLE
 from msmodel.model.catalogue.classic import arnason_schwarz, cjs, jmv
 from msmodel.report import MAX_COEFFICIENTS, size
 from msmodel.report.verdict import conclude, conclude_without_fits

@@ -13,8 +13,8 @@ import numpy as np
 from msmodel import plot
 from msmodel.data import Data
 from msmodel.errors import MsmodelError
+from msmodel.inference.pipeline.uncertainty import UNIDENTIFIABLE
 from msmodel.inference.result import Fit
-from msmodel.inference.uncertainty import UNIDENTIFIABLE
 from msmodel.report.assessment import Assessment
 from msmodel.report.plot.rows import rows_of
 from msmodel.report.plot.style import FreeFigure

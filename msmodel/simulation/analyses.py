@@ -6,32 +6,34 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import gof
 from msmodel.data import Data
 from msmodel.errors import ModelError, MsmodelError
-from msmodel.inference.uncertainty import FIXED, wald
-from msmodel.likelihood.animals import Layout
-from msmodel.likelihood.problem import AnyModel
-from msmodel.model.parameterisation import Parameterisation, individual_covariates
-from msmodel.model.parameters import Parameter
-from msmodel.simulation.many import make_fitter, mend_nested, ratio_statistics
+from msmodel.inference.pipeline.run import Results
+from msmodel.inference.pipeline.uncertainty import FIXED, wald
+from msmodel.likelihood.engine import AnyModel
+from msmodel.simulation.batches import Fitter, fit_nested, make_fitter, ratio_statistics
 from msmodel.simulation.replicates import Replicates
-from msmodel.simulation.scenario import Truth
+from msmodel.simulation.store import NUMBERS, WORDS, Columns
+from msmodel.simulation.truths import Reported, reported
 
-Analysis = AnyModel | tuple[AnyModel, AnyModel] | str | Callable[[Data], Any]
-Row = dict[str, Any]
+Analysis = AnyModel | tuple[AnyModel, AnyModel] | str | Callable[[Data], object]
+Row = dict[str, object]
 ESTIMATE, TEST, VALUE = "estimate", "test", "value"
 
 
-def check_analysis(name: str, analysis: Any) -> None:
+def check_analysis(name: str, analysis: object) -> None:
     is_pair = (
         isinstance(analysis, tuple | list)
         and len(analysis) == 2
         and all(isinstance(one, AnyModel) for one in analysis)
     )
     if getattr(analysis, "__module__", "").startswith("msmodel.model.catalogue"):
-        raise ModelError(f"analysis {name!r}: call the model first, as in msmodel.{analysis.__name__}()")
+        raise ModelError(
+            f"analysis {name!r}: call the model first, as in msmodel.{getattr(analysis, '__name__', 'cjs')}()"
+        )
     if not (is_pair or isinstance(analysis, AnyModel | str) or callable(analysis)):
         raise MsmodelError(
             f"analysis {name!r} must be a model, a pair of nested models, the name of a test of fit, "
@@ -39,157 +41,121 @@ def check_analysis(name: str, analysis: Any) -> None:
         )
     if isinstance(analysis, str):
         try:
-            _test_of_fit(analysis, Data(np.ones((1, 2), int)))
+            _tests_of_fit(analysis, [Data(np.ones((1, 2), int))])
         except gof.InputError as error:
             raise MsmodelError(f"analysis {name!r}: {error}, or heterogeneity") from error
 
 
-def analyse(analyses: Mapping[str, Analysis], batch: Replicates, level: float) -> list[Row]:
-    """The rows of the study's table for one batch, without the scenario."""
-    data: list[Data] = []
-    found: Iterable[list[Row]]
-    rows = []
+def analyst(
+    analyses: Mapping[str, Analysis], replicates: Replicates, level: float
+) -> Callable[[range], Columns]:
+    """A function from some indices to their rows of the study's table, which has its models ready."""
+    prepared: dict[str, Callable[[Replicates], list[Columns]]] = {}
     for name, analysis in analyses.items():
         if isinstance(analysis, AnyModel):
-            found = _fits(analysis, batch, level)
+            fitter = make_fitter(analysis, replicates, se=True)
+            prepared[name] = partial(
+                _fits, fitter, reported(fitter.engine.layout, replicates._source.truth), level
+            )
         elif isinstance(analysis, tuple | list):
-            found = _ratio_tests(analysis[0], analysis[1], batch)
+            pair = make_fitter(analysis[0], replicates), make_fitter(analysis[1], replicates)
+            prepared[name] = partial(_ratio_tests, *pair)
         else:
-            data = data or list(batch)
-            found = _one_by_one(
-                name,
-                partial(_test_of_fit, analysis) if isinstance(analysis, str) else analysis,
-                data,
-                batch._indices[0] == 0,
-            )
-        rows += [
-            {"replicate": index, "analysis": name, **row}
-            for index, own in zip(batch._indices, found, strict=True)
-            for row in own
-        ]
-    return rows
+            prepared[name] = partial(_from_data, name, analysis)
+
+    def analyse(indices: range) -> Columns:
+        batch, parts = replicates[indices.start : indices.stop], []
+        for name, run in prepared.items():
+            parts += [
+                part | {"analysis": np.full(len(part["replicate"]), name, object)} for part in run(batch)
+            ]
+        return {column: np.concatenate([part[column] for part in parts]) for column in parts[0]}
+
+    return analyse
 
 
-def _fits(model: AnyModel, batch: Replicates, level: float) -> Iterator[list[Row]]:
-    fitter = make_fitter(model, batch, se=True)
-    results, quantities = fitter.fit(batch), _quantities(fitter.engine.layout, batch._source.truth)
-    for at, failure in enumerate(results.failure):
-        if failure:
-            yield [{"failure": failure}]
-            continue
-        columns = [column for column in quantities if results.status[at, column] != FIXED]
-        values, se = results.values[at, columns], results.se[at, columns]
-        lower, upper = wald(values, se, [quantities[column][1] for column in columns], level)
-        deviance = results.neg2loglik[at]
-        yield [
-            *(
-                {
-                    "quantity": quantities[column][0],
-                    "kind": ESTIMATE,
-                    "truth": quantities[column][2],
-                    "status": results.status[at, column],
-                }
-                | {"value": values[n], "se": se[n], "lower": lower[n], "upper": upper[n]}
-                for n, column in enumerate(columns)
-            ),
-            {"quantity": "neg2loglik", "kind": VALUE, "value": deviance},
-            {"quantity": "aic", "kind": VALUE, "value": deviance + 2 * results.rank[at]},
-        ]
+def _rows(replicate: ArrayLike, kept: ArrayLike = True, **given: ArrayLike | None) -> Columns:
+    """Rows of the table where `kept` is true. The arguments are broadcast together."""
+    columns = {"replicate": np.asarray(replicate, int)}
+    columns |= {name: np.asarray(given.get(name), object) for name in WORDS}
+    columns |= {name: np.asarray(given.get(name), float) for name in NUMBERS}
+    chosen, *arrays = np.broadcast_arrays(kept, *columns.values())
+    return {name: array[chosen] for name, array in zip(columns, arrays, strict=True)}
 
 
-def _quantities(layout: Layout, truth: Truth) -> dict[int, tuple[str, str, float]]:
-    """By column of the results: name, scale and true value. A step with covariates reports coefficients."""
-    source, rows = truth.engine.layout, layout.parameters.rows
-    true_rows = list(zip(source.parameters.rows, truth.engine.values(truth.z)[0], strict=True))
-    own, varying = _with_covariates(layout), _with_covariates(source)
-    found = {
-        column: (str(row), row.scale, np.nan if row.name in varying else _true_value(row, rows, true_rows))
-        for column, row in enumerate(rows)
-        if row.name not in own and not row.is_of_a_class
+def _fits(fitter: Fitter, wanted: Reported, level: float, batch: Replicates) -> list[Columns]:
+    results = Results.joined([fitter.fit(fitter.observe(some)) for some in fitter.batches(batch)])
+    index, good = np.array(batch._indices)[:, None], ~results.failed[:, None]
+    values, se, status = (part[:, wanted.columns] for part in (results.values, results.se, results.status))
+    lower, upper = wald(values, se, wanted.scales, level)
+    estimates: dict[str, ArrayLike] = {
+        "value": values,
+        "se": se,
+        "lower": lower,
+        "upper": upper,
+        "status": status,
+        "truth": wanted.truths,
     }
-    true_coefficients = dict(zip(source.names, source.basis @ truth.z, strict=True))
-    for column, name in enumerate(layout.names, len(rows)):
-        if (step := name.split(":")[0]) in own:
-            ours, theirs = (
-                {other for other in names if other.split(":")[0] == step}
-                for names in (layout.names, source.names)
-            )
-            same = _link(layout, step) == _link(source, step) and theirs and theirs <= ours
-            found[column] = name, "real", true_coefficients.get(name, 0.0) if same else np.nan
-    return found
-
-
-def _with_covariates(layout: Layout) -> set[str]:
-    steps = layout.steps if isinstance(layout, Parameterisation) else ()
-    return {cells.stage.name for cells in steps if individual_covariates([cells])}
-
-
-def _link(layout: Layout, step: str) -> str | None:
-    steps = layout.steps if isinstance(layout, Parameterisation) else ()
-    return next((cells.stage.step.link for cells in steps if cells.stage.name == step), None)
-
-
-def _true_value(row: Parameter, rows: Sequence[Parameter], truth: Sequence[tuple[Parameter, float]]) -> float:
-    """The value that the truth has throughout the levels that a parameter serves; NaN if it has several."""
-
-    def overlap(a: Parameter, b: Parameter) -> bool:
-        shared = [heading for heading in a.levels if a.levels[heading] and b.levels.get(heading)]
-        return a.name == b.name and all(not set(a.levels[key]).isdisjoint(b.levels[key]) for key in shared)
-
-    # A cell that both models fix, such as capture without fieldwork, is not one that it serves.
-    fixed = [other for other in rows if other.fixed and other is not row]
-    values = [
-        value
-        for other, value in truth
-        if overlap(row, other) and not (other.fixed and any(overlap(other, ours) for ours in fixed))
+    criteria = np.column_stack([results.neg2loglik, results.neg2loglik + 2 * results.rank])
+    return [
+        _rows(index, good & (status != FIXED), quantity=wanted.names, kind=ESTIMATE, **estimates),
+        _rows(index, good, quantity=["neg2loglik", "aic"], kind=VALUE, value=criteria),
+        _rows(index, ~good, failure=results.failure[:, None]),
     ]
-    return float(values[0]) if values and np.ptp(values) < 1e-9 else np.nan
 
 
-def _ratio_tests(first: AnyModel, second: AnyModel, batch: Replicates) -> Iterator[list[Row]]:
+def _ratio_tests(null: Fitter, alternative: Fitter, batch: Replicates) -> list[Columns]:
     from scipy.special import chdtrc
 
-    null, alternative = make_fitter(first, batch), make_fitter(second, batch)
-    small, large = null.fit(batch), alternative.fit(batch)
+    small, large = fit_nested(null, alternative, batch)
     if np.median(small.rank) > np.median(large.rank):
+        name = null.engine.layout.model.name
         raise ModelError(
-            f"a pair of models is the null, then the alternative; but {first.name} has the higher rank here"
+            f"a pair of models is the null, then the alternative; but {name} has the higher rank here"
         )
-    mend_nested(null, small, alternative, large, batch)
-    for statistic, df, failure in zip(*ratio_statistics(small, large), strict=True):
-        p = chdtrc(df, statistic) if df > 0 else None
-        yield [
-            {"failure": failure}
-            if failure
-            else {"quantity": "LRT", "kind": TEST, "value": statistic, "df": df, "p_value": p}
-        ]
+    statistic, df, failure = ratio_statistics(small, large)
+    p, failed = np.where(df > 0, chdtrc(np.maximum(df, 1), statistic), np.nan), failure.astype(bool)
+    return [
+        _rows(batch._indices, ~failed, quantity="LRT", kind=TEST, value=statistic, df=df, p_value=p),
+        _rows(batch._indices, failed, failure=failure),
+    ]
 
 
-def _test_of_fit(name: str, data: Data) -> Any:
-    return (
-        gof.heterogeneity(data)
-        if name == "heterogeneity"
-        else gof.run(data, tests=name.replace(",", " ").split())
-    )
+def _tests_of_fit(name: str, data_sets: Sequence[Data]) -> Sequence[object]:
+    if name == "heterogeneity":
+        return [gof.heterogeneity(data) for data in data_sets]
+    return [gof.run(data, tests=name.replace(",", " ").split()) for data in data_sets]
 
 
-def _one_by_one(
-    name: str, function: Callable[[Data], Any], data: Sequence[Data], is_first: bool
-) -> list[list[Row]]:
-    rows, errors = [], []
-    for one in data:
+def _from_data(name: str, analysis: str | Callable[[Data], object], batch: Replicates) -> list[Columns]:
+    data_sets = batch._source.data_sets(batch._indices)
+    if isinstance(analysis, str):
         try:
-            result = function(one)
-        except Exception as error:  # one odd data set must not end a long study; it is counted instead
-            errors.append(error)
-            rows.append([{"failure": f"{type(error).__name__}: {error}"}])
-        else:
-            rows.append(list(_as_rows(name, result)) or [{"failure": "no result"}])
-    if is_first and len(errors) == len(data) >= 10:
+            results = _tests_of_fit(analysis, data_sets)
+        except gof.InputError:
+            results = _one_by_one(lambda data: _tests_of_fit(analysis, [data])[0], data_sets)
+    else:
+        results = _one_by_one(analysis, data_sets)
+    errors = [result for result in results if isinstance(result, Exception)]
+    if batch._indices[0] == 0 and len(errors) == len(results) >= 10:
         raise MsmodelError(
-            f"analysis {name!r} failed on all of the first {len(data)} replicates: {errors[0]!r}"
+            f"analysis {name!r} failed on all of the first {len(results)} replicates: {errors[0]!r}"
         ) from errors[0]
-    return rows
+    each = [list(_as_rows(name, result)) or [{"failure": "no result"}] for result in results]
+    columns: dict[str, Any] = {
+        key: [row.get(key) for rows in each for row in rows] for key in (*WORDS, *NUMBERS)
+    }
+    return [_rows(np.repeat(batch._indices, [len(rows) for rows in each]), **columns)]
+
+
+def _one_by_one(function: Callable[[Data], object], data_sets: Iterable[Data]) -> list[object]:
+    results = []
+    for data in data_sets:
+        try:
+            results.append(function(data))
+        except Exception as error:  # one odd data set must not end a long study; it is counted instead
+            results.append(error)
+    return results
 
 
 def _as_rows(name: str, result: Any) -> Iterator[Row]:
@@ -203,7 +169,9 @@ def _as_rows(name: str, result: Any) -> Iterator[Row]:
             "Leslie": result.leslie,
             "Carothers": result.carothers,
         }
-    if isinstance(result, Mapping):
+    if isinstance(result, Exception):
+        yield {"failure": f"{type(result).__name__}: {result}"}
+    elif isinstance(result, Mapping):
         for key, item in result.items():
             yield from _as_rows(str(key), item)
     elif hasattr(result, "p_value") or hasattr(result, "pvalue"):  # the second is SciPy's name

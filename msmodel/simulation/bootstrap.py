@@ -16,9 +16,9 @@ from msmodel.inference.comparable import check_comparable
 from msmodel.inference.ratio_tests import likelihood_ratio
 from msmodel.inference.result import Fit
 from msmodel.inference.summary import doubts
-from msmodel.likelihood.animals import all_records
+from msmodel.likelihood.observed import Records
 from msmodel.model.parameterisation import Floats
-from msmodel.simulation.many import make_fitter, mend_nested, ratio_statistics
+from msmodel.simulation.batches import fit_nested, in_batches, make_fitter, ratio_statistics
 from msmodel.simulation.replicates import Replicates, simulate
 
 
@@ -78,10 +78,8 @@ def bootstrap_lrt(
     simulated = simulate(null, richer, replicates=replicates, seed=seed)
     inner, outer = (make_fitter(fit.model, simulated) for fit in (null, alternative))
 
-    def statistics(batch: Replicates) -> tuple[Floats, Sequence[str | None]]:
-        small, large = inner.fit(batch), outer.fit(batch)
-        mend_nested(inner, small, outer, large, batch)
-        found, _, failures = ratio_statistics(small, large)
+    def statistics(batch: Replicates) -> tuple[Floats, np.ndarray]:
+        found, _, failures = ratio_statistics(*fit_nested(inner, outer, batch))
         return found, failures
 
     title = f"Bootstrap of the likelihood ratio of {null.model.name} against {alternative.model.name}"
@@ -103,17 +101,15 @@ def bootstrap_deviance(
     True
     """
     check_comparable([fit])
-    layout, notes = fit._solution.problem.engine.layout, doubts(fit)
+    layout, notes = fit._solution.layout, doubts(fit)
     simulated = simulate(fit, replicates=replicates, seed=seed)
     fitter = make_fitter(fit.model, simulated)
 
-    def statistics(batch: Replicates) -> tuple[Floats, Sequence[str | None]]:
-        results = fitter.fit(batch)
+    def statistics(batch: Replicates) -> tuple[Floats, np.ndarray]:
+        results = fitter.fit(fitter.observe(batch))
         each = batch if isinstance(fit.data, Data) else map(batch.marray, range(len(batch)))
         deviances = results.neg2loglik - [saturated(data, layout.explains_first_event) for data in each]
-        return np.where([failure is None for failure in results.failure], deviances, np.nan), list(
-            results.failure
-        )
+        return np.where(results.failed, np.nan, deviances), results.failure
 
     if layout.individual_covariates:
         notes.append(
@@ -127,7 +123,7 @@ def bootstrap_deviance(
         observed,
         statistics,
         simulated,
-        min(fitter.batch_size, 64),
+        fitter.batch_size,
         notes,
         not layout.individual_covariates,
         progress,
@@ -139,7 +135,7 @@ def saturated(data: Data | MArray, explains_first_event: bool) -> float:
     if isinstance(data, MArray):
         never = data.releases - data.recaptures.sum(axis=(3, 4))
         return 2 * (_entropy(data.releases) - _entropy(data.recaptures) - _entropy(never))
-    records = all_records(data, np.arange(data.n_states))
+    records = Records.of(data, np.arange(data.n_states))
     past, total, first = records.group, 0.0, records.first
     for occasion, event in enumerate(records.events.T):
         # Whether an animal is marked now is given, so it belongs to the past.
@@ -150,14 +146,14 @@ def saturated(data: Data | MArray, explains_first_event: bool) -> float:
     return 2 * total
 
 
-def _entropy(counts: Any) -> float:
+def _entropy(counts: np.ndarray) -> float:
     return float(np.sum(counts * np.log(np.maximum(counts, 1))))
 
 
 def _run(
     title: str,
     observed: float,
-    statistics: Callable[[Replicates], tuple[Floats, Sequence[str | None]]],
+    statistics: Callable[[Replicates], tuple[Floats, np.ndarray]],
     replicates: Replicates,
     batch_size: int,
     notes: Sequence[str],
@@ -166,8 +162,8 @@ def _run(
 ) -> Bootstrap:
     parts, reasons = [], Counter[str]()
     with progress_bar("Bootstrap", len(replicates), progress) as advance:
-        for first in range(0, len(replicates), batch_size):
-            found, failures = statistics(replicates[first : first + batch_size])
+        for batch in in_batches(replicates, batch_size):
+            found, failures = statistics(batch)
             parts.append(found)
             reasons.update(failure for failure in failures if failure)
             advance(len(found))

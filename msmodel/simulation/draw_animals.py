@@ -5,32 +5,42 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
+from jaxtyping import Bool, Float, Int
 
 from msmodel._runtime import compiled
-from msmodel.likelihood.matrices import Matrices
-from msmodel.likelihood.objective import Deviance
+from msmodel.likelihood.animals import contexts
+from msmodel.likelihood.matrices import Matrices, Numbers
+from msmodel.likelihood.objective import Deviance, KernelArrays, in_lanes
 from msmodel.likelihood.steps import Animals
 from msmodel.model.chain import Support
-from msmodel.model.links import Array
 from msmodel.simulation.scenario import Truth
+from msmodel.simulation.seeds import Seeds
 
 
 class Plan(NamedTuple):
-    arrays: Array  # the kernel's
-    z: Array
-    context: Array  # for each animal
-    first: Array
-    event: Array  # at marking, from 0
-    group: Array
-    removal: Array | None  # (group, occasion, event), with "not seen" first
+    arrays: KernelArrays
+    z: Float[Numbers, "coefficient 1"]
+    context: Int[Numbers, " animal"]
+    first: Int[Numbers, " animal"]
+    event: Int[Numbers, " animal"]  # at marking, from 0
+    group: Int[Numbers, " animal"]
+    removal: Float[Numbers, "group occasion event"] | None  # with "not seen" first
+
+
+class Wanted(NamedTuple):
+    indices: Int[Numbers, " replicate"]
+    covariates: tuple[Float[Numbers, "replicate ... animal 1"], ...]
+
+
+_Step = tuple[tuple[Array, Array], Array]  # each animal's state and whether it is gone; and its event
 
 
 def plan(truth: Truth) -> Plan:
     engine, (group, first, state) = truth.engine, truth.animals
-    n_cohorts = engine.layout.n_cohorts
     removal = np.pad(truth.removal[:, :, np.argsort(engine.codes)], ((0, 0), (0, 0), (1, 0)))
     removal[:, -1] = 0
-    context = group * n_cohorts + np.minimum(first, n_cohorts - 1)
+    context = contexts(engine.layout, group, first)
     return Plan(
         engine.arrays,
         truth.z[:, None],
@@ -42,37 +52,45 @@ def plan(truth: Truth) -> Plan:
     )
 
 
-@compiled((0, 1))
+@compiled(4)
 def draw(
-    deviance: Deviance, draws_first_event: bool, plan: Plan, keys: jax.Array, covariates: tuple[Array, ...]
-) -> tuple[jax.Array, jax.Array]:
-    """For each key: the events, as (occasion, animal), and whether each animal was removed."""
+    deviance: Deviance,
+    draws_first_event: bool,
+    n_occasions: int,
+    lanes: int,
+    plan: Plan,
+    seeds: Seeds,
+    wanted: Wanted,
+    count: Numbers,
+) -> tuple[Int[Array, "replicate animal occasion"], Bool[Array, "replicate animal"]]:
+    """For each replicate: the events, and whether each animal was removed."""
     support, n = deviance.support, len(plan.first)
     state_of, event_of, possible = _outcomes(support)
     origin = np.arange(support.n_states)[:, None]
 
-    def one(key: jax.Array, own: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
-        matrices = deviance.kernel.matrices(
-            plan.z, None, plan.arrays, Animals(plan.context, own) if own else None
+    def one(key: Array, own: tuple[Numbers, ...]) -> tuple[Array, Array]:
+        matrices = deviance.matrices(
+            plan.z, None, plan.arrays, Animals(plan.context[:, None], own) if own else None
         )
-        context = jnp.arange(n) if own else plan.context
+        context = jnp.arange(n) if own else jnp.asarray(plan.context)
         table = matrices.kernel(origin, state_of, event_of)[..., 0] * possible[:, :, None, None]
-        ladders = jnp.cumsum(table.transpose(2, 3, 0, 1), axis=-1)  # (time, context, state, outcome)
-        keys = jax.random.split(key, (2, len(ladders) + 1))
+        ladders = jnp.cumsum(
+            table.transpose(2, 3, 0, 1), axis=-1
+        )  # (time or 1, context or 1, state, outcome)
+        keys = jax.random.split(key, (2, n_occasions))
         born, marked_as = _start(matrices, support, draws_first_event, plan, context, keys[0, 0])
 
-        def record(
-            occasion: Array, state: Array, event: Array, gone: Array, key: Array
-        ) -> tuple[Array, Array]:
+        def record(occasion: Array | int, state: Array, event: Array | int, gone: Array, key: Array) -> _Step:
             new = plan.first == occasion
             event = jnp.where(new, marked_as + 1, jnp.where((plan.first < occasion) & ~gone, event, 0))
             if plan.removal is not None:
                 gone |= jax.random.uniform(key, (n,), float) < plan.removal[plan.group, occasion, event]
             return (jnp.where(new, born, state), gone), event.astype(jnp.int16)
 
-        def advance(carry: tuple[jax.Array, jax.Array], now: tuple[jax.Array, ...]) -> tuple[Array, Array]:
-            (state, gone), (occasion, ladder, pair) = carry, now
-            outcome = _pick(ladder[context, state], pair[0])
+        def advance(carry: tuple[Array, Array], now: tuple[Array, Array]) -> _Step:
+            (state, gone), (occasion, pair) = carry, now
+            ladder = ladders[0] if len(ladders) == 1 else ladders[occasion - 1]
+            outcome = _pick(ladder[context % len(ladder), state], pair[0])
             return record(
                 occasion,
                 jnp.asarray(state_of)[state, outcome],
@@ -82,30 +100,34 @@ def draw(
             )
 
         carry, opening = record(0, born, 0, jnp.zeros(n, bool), keys[1, 0])
-        (_, gone), later = jax.lax.scan(advance, carry, (jnp.arange(len(ladders)) + 1, ladders, keys.T[1:]))
-        return jnp.vstack([opening, later]), gone
+        (_, gone), later = jax.lax.scan(advance, carry, (jnp.arange(1, n_occasions), keys.T[1:]))
+        return jnp.vstack([opening, later]).T, gone
 
-    return jax.vmap(one)(keys, covariates)
+    size = len(wanted.indices)
+    none = jnp.zeros((size, n, n_occasions), jnp.int16), jnp.zeros((size, n), bool)
+    return in_lanes(
+        lambda some: jax.vmap(one)(seeds.keys(some.indices), some.covariates), lanes, wanted, count, none
+    )
 
 
-def _outcomes(support: Support) -> tuple[Array, Array, Array]:
+def _outcomes(support: Support) -> tuple[np.ndarray, ...]:
     """For each state, the pairs of next state and event that it can lead to, padded to one number."""
     can = (np.array(support.transition)[:, :, None] & np.array(support.event)).reshape(support.n_states, -1)
     order = np.argsort(~can, axis=1, kind="stable")[:, : can.sum(axis=1).max()]
     return *np.divmod(order, support.n_events + 1), np.take_along_axis(can, order, 1)
 
 
-def _pick(ladder: jax.Array, key: jax.Array) -> jax.Array:
+def _pick(ladder: Array, key: Array) -> Array:
     """One outcome for each row of cumulative weights. One of weight 0 is never picked."""
     level = jax.random.uniform(key, (len(ladder), 1), float) * ladder[:, -1:]
     return (ladder[:, :-1] <= level).sum(axis=1)
 
 
 def _start(
-    matrices: Matrices, support: Support, draws_event: bool, plan: Plan, context: jax.Array, key: jax.Array
-) -> tuple[jax.Array, jax.Array]:
+    matrices: Matrices, support: Support, draws_event: bool, plan: Plan, context: Array, key: Array
+) -> tuple[Array, Array]:
     if matrices.start is None:
-        return jnp.asarray(support.state_of_event)[plan.event], plan.event
+        return jnp.asarray(support.state_of_event)[plan.event], jnp.asarray(plan.event)
     start = jnp.moveaxis(matrices.start[..., 0], (2, 3), (0, 1))
     joint = start[plan.first % start.shape[0], context % start.shape[1]]
     if not draws_event:

@@ -10,87 +10,78 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float, Int
 
 from msmodel._runtime import compiled
-from msmodel.likelihood import marray
-from msmodel.likelihood.animals import Ints
-from msmodel.likelihood.objective import Deviance
-from msmodel.model.links import Array
+from msmodel.likelihood.animals import contexts
+from msmodel.likelihood.matrices import Numbers
+from msmodel.likelihood.objective import in_lanes
+from msmodel.likelihood.observed import Counts, Ints
+from msmodel.likelihood.possible import cell_probabilities
 from msmodel.simulation.scenario import Truth
+from msmodel.simulation.seeds import Seeds
 
 
 class Plan(NamedTuple):
     """A capture has one of these fates: removal, next seen at each later time and state, or never seen."""
 
-    chances: Array  # (time, fate, context, state): of each fate, given none of those before it
-    marked: Array  # (time, context, state)
-
-
-@compiled(0, brief=True)
-def _probabilities(deviance: Deviance, arrays: Array, z: Array) -> tuple[jax.Array, jax.Array]:
-    return marray.cell_probabilities(deviance.kernel.matrices(z, None, arrays, None), deviance.support)
+    chances: Float[np.ndarray, "time fate context state"]  # of each fate, given none of those before it
+    marked: Float[np.ndarray, "time context state"]
 
 
 def plan(truth: Truth) -> Plan:
-    engine, layout = truth.engine, truth.engine.layout
-    pi, chi = (
-        np.asarray(part)[..., 0] for part in _probabilities(engine.deviance, engine.arrays, truth.z[:, None])
-    )
-    n_times, n_cohorts = len(pi), layout.n_cohorts
-    to_live = np.eye(layout.support.n_states)[layout.support.state_of_event[engine.codes]][
-        :, layout.support.live
-    ]
-    again = np.einsum("sl,iljec->ijecs", to_live, pi[:, :, :, engine.codes])
-    never = np.einsum("sl,ilc->ics", to_live, chi) + ~to_live.any(axis=1)
-    fates = np.concatenate([again.reshape(n_times, -1, *never.shape[1:]), never[:, None]], axis=1)
+    again, never = cell_probabilities(truth.engine, truth.z)
+    n_cohorts, n_times, n_states = never.shape[1:]
+    fates = np.concatenate([again.reshape(*never.shape, -1), never[..., None]], axis=-1)
+    fates = fates.reshape(-1, n_times, n_states, fates.shape[-1]).transpose(1, 3, 0, 2)
     left = np.cumsum(fates[:, ::-1], axis=1)[:, ::-1]
     removal = truth.removal[:, :-1].repeat(n_cohorts, axis=0).swapaxes(0, 1)
     chances = np.concatenate([removal[:, None], fates / np.where(left > 0, left, 1)], axis=1)
     own_cohort = np.eye(n_times, n_cohorts) if n_cohorts > 1 else np.ones((n_times, 1))
     marked = np.einsum("gis,ic->igcs", truth.marked[:, :-1], own_cohort)
-    return Plan(np.clip(chances, 0, 1), marked.reshape(never.shape))
+    return Plan(np.clip(chances, 0, 1), marked.reshape(n_times, -1, n_states))
 
 
-@compiled()
-def draw(plan: Plan, keys: jax.Array) -> jax.Array:
-    """For each key, the number of animals with each fate, shaped like `plan.chances`."""
+@compiled(1)
+def draw(
+    lanes: int, plan: Plan, seeds: Seeds, indices: Numbers, count: Numbers
+) -> Int[jax.Array, "replicate time fate context state"]:
+    """For each replicate, the number of animals with each fate."""
     n_times, n_fates, n_contexts, n_states = plan.chances.shape
 
-    def one_fate(left: jax.Array, now: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+    def one_fate(left: jax.Array, now: tuple[jax.Array, Numbers]) -> tuple[jax.Array, jax.Array]:
         taken = jax.random.binomial(now[0], left, now[1], dtype=float)
         return left - taken, taken
 
-    def one_time(seen: jax.Array, now: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
+    def one_time(seen: jax.Array, now: tuple[jax.Array, jax.Array, Numbers]) -> tuple[jax.Array, jax.Array]:
         time, key, chances = now
         fates = jax.lax.scan(one_fate, seen[time], (jax.random.split(key, n_fates), chances))[1]
         again = fates[1:-1].sum(axis=-1).reshape(n_times, n_states, n_contexts).swapaxes(1, 2)
         return seen.at[1:].add(again[:-1]), fates
 
     def one(key: jax.Array) -> jax.Array:
-        return jax.lax.scan(
-            one_time, plan.marked, (jnp.arange(n_times), jax.random.split(key, n_times), plan.chances)
-        )[1]
+        by_time = jnp.arange(n_times), jax.random.split(key, n_times), plan.chances
+        return jax.lax.scan(one_time, jnp.asarray(plan.marked), by_time)[1].astype(int)
 
-    return jax.vmap(one)(keys)
+    none = jnp.zeros((len(indices), *plan.chances.shape), int)
+    return in_lanes(lambda some: jax.vmap(one)(seeds.keys(some)), lanes, indices, count, none)
 
 
-def as_marrays(fates: Ints, n_groups: int) -> tuple[Ints, Ints]:
-    """Recaptures and releases, each as (group, cohort, ..., replicate)."""
-    n, n_times, _, _, s = fates.shape
+def as_marrays(fates: Int[np.ndarray, "replicate time fate context state"], n_groups: int) -> Counts:
+    n, n_times, _, n_contexts, s = fates.shape
     kept = (
         fates[:, :, 1:]
-        .reshape(n, n_times, -1, n_groups, fates.shape[3] // n_groups, s)
-        .transpose(3, 4, 1, 5, 2, 0)
+        .reshape(n, n_times, -1, n_groups, n_contexts // n_groups, s)
+        .transpose(0, 3, 4, 1, 5, 2)
     )
-    return kept[..., :-1, :].reshape(*kept.shape[:4], n_times, s, n), kept.sum(axis=4)
+    return Counts(kept[..., :-1].reshape(*kept.shape[:-1], n_times, s), kept.sum(axis=-1))
 
 
 def deal(truth: Truth, fates: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:
     """One replicate's histories, and whether each animal was removed."""
     group, first, state = truth.animals
     n_times, n_fates, n_contexts, n_states = fates.shape
-    n_cohorts = truth.engine.layout.n_cohorts
-    context = group * n_cohorts + np.minimum(first, n_cohorts - 1)
+    context = contexts(truth.engine.layout, group, first)
     histories, removed = np.zeros((len(first), n_times + 1), np.int16), np.zeros(len(first), bool)
     histories[np.arange(len(first)), first] = state + 1
     for time in range(n_times):

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError
-from msmodel.likelihood.animals import Ints, Records, all_records
+from msmodel.likelihood.observed import Ints, Records
 from msmodel.model.parameterisation import Floats
 from msmodel.model.setting import Setting, Study, setting_of
 from msmodel.model.values import as_numbers
@@ -85,7 +85,7 @@ def _sightings(data: Data | MArray) -> tuple[Ints, Ints, Ints]:
         again = np.pad(data.recaptures.sum(axis=(1, 2))[:, :-1], ((0, 0), (1, 1), (0, 0)))
         released = np.pad(data.releases, ((0, 0), (0, 1), (0, 0)))
         return np.maximum(released - again, 0), np.maximum(released, again), np.maximum(again - released, 0)
-    records = all_records(data, np.arange(data.n_states))
+    records = Records.of(data, np.arange(data.n_states))
     record, occasion = np.nonzero(records.events)
     cell = np.ravel_multi_index(
         (records.group[record], occasion, records.events[record, occasion] - 1), shape
@@ -106,19 +106,11 @@ def animals(marked: Ints) -> tuple[Ints, ...]:
     return np.unravel_index(np.arange(marked.size).repeat(marked.ravel()), marked.shape)
 
 
-def as_records(group: Ints, first: Ints, event: Ints, n_occasions: int) -> Records:
-    """Animals just marked, each to be followed to the end."""
-    events = (np.arange(n_occasions) == first[:, None]) * (event + 1)[:, None]
-    return Records(
-        events, np.full(len(first), n_occasions - 1), group, np.ones(len(first)), np.arange(len(first))
-    )
-
-
 def covariates_of(study: Study) -> dict[str, Floats]:
     """The covariates of a data set, one value for each animal, in order of group, occasion and state."""
     if not isinstance(study, Data) or not study.covariates:
         return {}
-    records = all_records(study, np.arange(study.n_states))
+    records = Records.of(study, np.arange(study.n_states))
     order = np.lexsort((records.events[np.arange(len(records)), records.first], records.first, records.group))
     rows = records.row[order].repeat(records.count[order].astype(int))
     return {name: values[rows] for name, values in study.covariates.items()}

@@ -16,14 +16,17 @@ from msmodel.model.declaration import Model, ReadyMade
 from msmodel.model.files import model_to_dict
 from msmodel.model.setting import Setting
 from msmodel.simulation.replicates import Replicates
+from msmodel.simulation.source import Lives
 
 
 def of_scenario(replicates: Replicates) -> str:
     """Its first replicate is included, so a change in a distribution, or in how JAX draws, shows too."""
     source = replicates._source
     truth = source.truth
+    drawn = source.one(0)
+    observed = [drawn.events.T, drawn.removed] if isinstance(drawn, Lives) else drawn
     # Processors differ in the last digits of a logarithm.
-    first = [source.drawn(0), {name: v.astype(np.float32) for name, v in source.covariates(0).items()}]
+    first = [observed, {name: v.astype(np.float32) for name, v in source.covariates(0).items()}]
     return _digest(
         [
             truth.engine.layout.model,

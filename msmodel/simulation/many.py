@@ -1,35 +1,34 @@
 """One model fitted to many replicates."""
 
+from __future__ import annotations
+
 import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from msmodel._arguments import seed_of, share, whole
+from msmodel._arguments import share
 from msmodel._display import Sheet, Shown
 from msmodel._progress import progress_bar
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError, MsmodelWarning
-from msmodel.inference.fitting import Start, starting_point
-from msmodel.inference.maximise import SAME
+from msmodel.inference.fitting import Start
+from msmodel.inference.pipeline.run import Results
+from msmodel.inference.pipeline.uncertainty import Judged
 from msmodel.inference.tables import Columns, frame, interval_columns
-from msmodel.inference.uncertainty import Judged
 from msmodel.likelihood.animals import Layout
-from msmodel.likelihood.problem import AnyModel, Problem, bind, make_engine
-from msmodel.model.parameterisation import Floats, Parameterisation
-from msmodel.model.values import from_other
+from msmodel.likelihood.engine import AnyModel
+from msmodel.model.parameterisation import Floats
 from msmodel.simulation import fieldwork
-from msmodel.simulation.batches import Fitter, Results
+from msmodel.simulation.batches import STARTS, make_fitter
 from msmodel.simulation.replicates import Replicates
 
 if TYPE_CHECKING:
     import pandas as pd
-
-STARTS = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,7 +46,7 @@ class Fits(Shown):
 
     @property
     def converged(self) -> NDArray[np.bool_]:
-        return np.array([failure is None for failure in self._results.failure])
+        return ~self._results.failed
 
     @property
     def rank(self) -> NDArray[np.intp]:
@@ -128,8 +127,8 @@ def fit_many(
     """Fit one model to every replicate, in compiled batches on all local devices, and warn of failures.
 
     `replicates` come from `simulate`, or are a list of data sets with the same occasions, states and
-    groups. Each gets `starts` searches, and more, up to `max_starts`, while its best value is seen only
-    once. `se` adds Newton's finish, standard errors and statuses, which take longer than the search.
+    groups. Each gets `starts` searches, and more, up to `max_starts`, while its best value is in doubt,
+    as in `fit`. `se` adds Newton's finish, standard errors and statuses.
 
     >>> import msmodel
     >>> model = msmodel.cjs("i", "i")
@@ -142,10 +141,10 @@ def fit_many(
     fitter, level = make_fitter(model, replicates, se, starts, max_starts, seed, start), share(level, "level")
     parts = []
     with progress_bar("Fitting", len(replicates), progress) as advance:
-        for first in range(0, len(replicates), fitter.batch_size):
-            parts.append(fitter.fit(replicates[first : first + fitter.batch_size]))
-            advance(len(parts[-1].rank))
-    fits = Fits(fitter.engine.layout, Results(*map(np.concatenate, zip(*parts, strict=True))), level)
+        for batch in fitter.batches(replicates):
+            parts.append(fitter.fit(fitter.observe(batch)))
+            advance(len(batch))
+    fits = Fits(fitter.engine.layout, Results.joined(parts), level)
     if failures := fits.failures:
         at, reason = next(iter(failures.items()))
         message = f"{len(failures):,} of {len(fits):,} fits failed (see .failures); replicate {at}: {reason}"
@@ -153,51 +152,7 @@ def fit_many(
     return fits
 
 
-def make_fitter(
-    model: AnyModel,
-    replicates: Sequence[Data | MArray],
-    se: bool = False,
-    starts: int = STARTS,
-    max_starts: int | None = None,
-    seed: int = 0,
-    start: Start | None = None,
-) -> Fitter:
-    starts = whole(starts, "starts", 1, 10_000)
-    if max_starts is None:
-        max_starts = 8 * starts if starts > 1 else 1
-    pilot = _pilot(model, replicates)
-    warm = [] if start is None else [starting_point(pilot.engine, start)]
-    return Fitter(
-        pilot, starts, max(starts, whole(max_starts, "max_starts", 1, 100_000)), seed_of(seed), se, warm
-    )
-
-
-def _pilot(model: AnyModel, replicates: Sequence[Data | MArray]) -> Problem:
-    """The model on the first replicate that it can be bound to; simulated ones count from index 0."""
-    source = replicates._source if isinstance(replicates, Replicates) else None
-    if source is not None and source.is_direct and not source.truth.shown:
-        engine = make_engine(model, source.setting, padded=False)
-        if engine.takes_marray and engine.layout.n_cohorts == 1:
-            g, k, s = source.truth.marked.shape
-            nobody_seen = MArray(
-                np.zeros((g, k - 1, s, k - 1, s), int), source.truth.marked[:, :-1], **source.labels(0)
-            )
-            return bind(engine, nobody_seen)
-    first = (
-        source.data(0)
-        if source
-        else next((data for data in replicates if isinstance(data, MArray)), replicates[0])
-    )
-    engine, errors = make_engine(model, first, padded=False), []
-    for data in [first] if source or isinstance(first, MArray) else replicates:
-        try:
-            return bind(engine, data)
-        except ModelError as error:
-            errors.append(error)
-    raise errors[0]
-
-
-def _check_alike(replicates: Any) -> None:
+def _check_alike(replicates: object) -> None:
     if not isinstance(replicates, Sequence) or not len(replicates):
         raise ModelError("fit_many takes replicates from msmodel.simulate, or a list of data sets")
     for at, data in enumerate(() if isinstance(replicates, Replicates) else replicates):
@@ -206,35 +161,3 @@ def _check_alike(replicates: Any) -> None:
         for name, ours in fieldwork.labels_of(data).items():
             if not np.array_equal(ours, getattr(replicates[0], name)):
                 raise ModelError(f"replicate {at} differs from the first in its {name}")
-
-
-def mend_nested(
-    null: Fitter, small: Results, alternative: Fitter, large: Results, replicates: Sequence[Data | MArray]
-) -> None:
-    """Where the larger model fits worse, search again from the smaller one's estimates."""
-    inner, outer = null.engine.layout, alternative.engine.layout
-    if not isinstance(inner, Parameterisation) or not isinstance(outer, Parameterisation):
-        return
-    for at in np.flatnonzero(large.neg2loglik > small.neg2loglik + SAME).tolist():
-        try:
-            warm = from_other(outer, inner, small.z[at])
-        except ModelError:
-            return
-        for whole_column, again in zip(
-            large, alternative.fit(replicates[at : at + 1], warm[None]), strict=True
-        ):
-            whole_column[at] = again[0]
-
-
-def ratio_statistics(small: Results, large: Results) -> tuple[Floats, NDArray[np.intp], list[str | None]]:
-    """The likelihood-ratio statistic and its df for each replicate, and why it fails where it does."""
-    fall = small.neg2loglik - large.neg2loglik
-    failures = [
-        first or second or ("the larger model fits worse" if gain < -SAME else None)
-        for first, second, gain in zip(small.failure, large.failure, fall, strict=True)
-    ]
-    return (
-        np.where([failure is None for failure in failures], np.maximum(fall, 0), np.nan),
-        large.rank - small.rank,
-        failures,
-    )

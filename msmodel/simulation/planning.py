@@ -12,7 +12,7 @@ from msmodel._display import Sheet, Shown, sheet
 from msmodel.errors import MsmodelError
 from msmodel.inference.result import Fit
 from msmodel.inference.tables import frame
-from msmodel.likelihood.animals import Ints
+from msmodel.likelihood.observed import Ints
 from msmodel.simulation.analyses import Analysis
 from msmodel.simulation.scenario import Scenario
 from msmodel.simulation.study import run_study

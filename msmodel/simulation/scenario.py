@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from msmodel.data import Data
 from msmodel.errors import ModelError, MsmodelWarning
 from msmodel.inference.result import Fit
-from msmodel.likelihood.animals import Ints
-from msmodel.likelihood.problem import AnyModel, Engine, event_codes, make_engine
+from msmodel.likelihood.engine import AnyModel, Engine, event_codes, make_engine
+from msmodel.likelihood.observed import Ints
 from msmodel.model.declaration import Model
 from msmodel.model.links import LINKS
 from msmodel.model.parameterisation import Floats
@@ -51,7 +51,7 @@ class Scenario:
         if isinstance(fit := self.model, Fit):
             if not fit.converged:
                 warnings.warn("simulating from a fit that did not converge", MsmodelWarning, stacklevel=3)
-            layout = fit._solution.problem.engine.layout
+            layout = fit._solution.layout
             for part in ("groups", "occasions"):
                 ours, theirs = (
                     getattr(setting_of(one), part) for one in (self.setting or fit.data, fit.data)

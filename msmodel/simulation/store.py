@@ -8,6 +8,8 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from msmodel._files import write_atomically
 from msmodel._json import plain
 from msmodel.errors import MsmodelError
@@ -15,6 +17,7 @@ from msmodel.errors import MsmodelError
 FORMAT, VERSION = "msmodel study", 1
 WORDS = ("analysis", "quantity", "kind", "status", "failure")
 NUMBERS = ("value", "se", "lower", "upper", "truth", "df", "p_value")
+Columns = dict[str, np.ndarray]
 Batch = dict[str, Any]  # scenario, first, stop, and columns
 
 

@@ -1,26 +1,36 @@
 """Running a study: scenarios × replicates × analyses, here or on a Dask cluster."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
-from typing import Any
+from itertools import chain, islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from msmodel._arguments import seed_of, share, whole
-from msmodel._json import plain
 from msmodel._progress import progress_bar
 from msmodel.errors import MsmodelError, MsmodelWarning
 from msmodel.inference.result import Fit
 from msmodel.simulation import fingerprint
 from msmodel.simulation import store as files
-from msmodel.simulation.analyses import Analysis, analyse, check_analysis
+from msmodel.simulation.analyses import Analysis, analyst, check_analysis
 from msmodel.simulation.replicates import draw
 from msmodel.simulation.scenario import Scenario
 from msmodel.simulation.study_results import StudyResults, assemble
 
-_Task = tuple[str, Scenario, Mapping[str, Analysis], int, float, range]
+
+class _Task(NamedTuple):
+    """Some batches of one scenario."""
+
+    name: str
+    scenario: Scenario
+    analyses: Mapping[str, Analysis]
+    seed: int
+    level: float
+    batches: list[range]
 
 
 def run_study(
@@ -77,14 +87,16 @@ def run_study(
         }
         done = files.resume(store, definition)
 
-    tasks: list[_Task] = [
-        (name, scenario, dict(analyses), seed, level, indices)
+    tasks = [
+        _Task(name, scenario, dict(analyses), seed, level, missing)
         for name, scenario in named.items()
-        for indices in _missing([part for part in done if part["scenario"] == name], replicates, batch)
+        if (missing := list(_missing([part for part in done if part["scenario"] == name], replicates, batch)))
     ]
     with progress_bar("Simulating", len(named) * replicates, progress) as advance:
-        advance(len(named) * replicates - sum(len(task[-1]) for task in tasks))
-        for finished in map(run_batch, tasks) if client is None else _on_cluster(client, tasks):
+        advance(len(named) * replicates - sum(len(indices) for task in tasks for indices in task.batches))
+        for finished in (
+            chain.from_iterable(map(_run, tasks)) if client is None else _on_cluster(client, tasks)
+        ):
             if store is not None:
                 files.append(store, finished)
             done.append(finished)
@@ -95,16 +107,19 @@ def run_study(
     return results
 
 
-def run_batch(task: _Task) -> files.Batch:
-    name, scenario, analyses, seed, level, indices = task
-    rows = analyse(analyses, draw(scenario, seed, name, indices), level)
-    columns = {
-        column: [row.get(column) for row in rows] for column in ("replicate", *files.WORDS, *files.NUMBERS)
-    }
-    return plain({"scenario": name, "first": indices.start, "stop": indices.stop, "columns": columns})
+def _run(task: _Task) -> Iterator[files.Batch]:
+    replicates = draw(task.scenario, task.seed, task.name, range(task.batches[-1].stop))
+    analyse = analyst(task.analyses, replicates, task.level)
+    for indices in task.batches:
+        yield {
+            "scenario": task.name,
+            "first": indices.start,
+            "stop": indices.stop,
+            "columns": analyse(indices),
+        }
 
 
-def _as_scenario(name: str, given: Any) -> Scenario:
+def _as_scenario(name: str, given: object) -> Scenario:
     if not isinstance(given, Scenario | Fit):
         raise MsmodelError(f"scenario {name!r} must be a Scenario or a fit, not {type(given).__name__}")
     return given if isinstance(given, Scenario) else Scenario(given)
@@ -126,7 +141,8 @@ def _on_cluster(client: Any, tasks: Sequence[_Task]) -> Iterator[files.Batch]:
     from distributed import as_completed
 
     # As bytes, so that Dask does not search the arguments for tasks of its own.
-    waiting = (client.submit(_run_pickled, cloudpickle.dumps(task), pure=False) for task in tasks)
+    single = (task._replace(batches=[indices]) for task in tasks for indices in task.batches)
+    waiting = (client.submit(_run_pickled, cloudpickle.dumps(task), pure=False) for task in single)
     running = as_completed(list(islice(waiting, 1000)), loop=client.loop)
     try:
         for future in running:
@@ -139,4 +155,4 @@ def _on_cluster(client: Any, tasks: Sequence[_Task]) -> Iterator[files.Batch]:
 def _run_pickled(task: bytes) -> files.Batch:
     import cloudpickle
 
-    return run_batch(cloudpickle.loads(task))
+    return next(_run(cloudpickle.loads(task)))

@@ -11,8 +11,8 @@ import numpy as np
 from msmodel._arguments import share
 from msmodel._display import Sheet, Shown, sheet
 from msmodel._json import plain
+from msmodel.inference.pipeline.uncertainty import UNIDENTIFIABLE
 from msmodel.inference.tables import frame
-from msmodel.inference.uncertainty import UNIDENTIFIABLE
 from msmodel.simulation import store
 from msmodel.simulation.analyses import TEST
 from msmodel.simulation.store import NUMBERS, WORDS
@@ -158,27 +158,31 @@ def assemble(
     import pandas as pd
 
     names = ["scenario", "replicate", "analysis", "quantity", "kind", *NUMBERS, "status", "failure"]
-    columns: dict[str, list[Any]] = {name: [] for name in names}
-    seen: set[tuple[str, int]] = set()
+    scenarios, analyses = list(definition["scenarios"]), list(definition["analyses"])
+    types = {
+        "replicate": int,
+        "scenario": int,
+        **dict.fromkeys(WORDS, object),
+        **dict.fromkeys(NUMBERS, float),
+    }
+    parts: dict[str, list[np.ndarray]] = {name: [np.zeros(0, kind)] for name, kind in types.items()}
+    seen = np.zeros((len(scenarios), max((batch["stop"] for batch in batches), default=0)), bool)
+    if replicates is not None:
+        seen[:, replicates:] = True
     for batch in batches:
+        scenario, own = scenarios.index(batch["scenario"]), batch["columns"]
         # Two runs that shared a file may both have saved a replicate.
-        own = batch["columns"]
-        new = [
-            at
-            for at, index in enumerate(own["replicate"])
-            if (batch["scenario"], index) not in seen and (replicates is None or index < replicates)
-        ]
-        seen.update((batch["scenario"], index) for index in range(batch["first"], batch["stop"]))
-        for name, column in columns.items():
-            column += [batch["scenario"]] * len(new) if name == "scenario" else [own[name][at] for at in new]
-    types = {"replicate": int, **dict.fromkeys(("scenario", *WORDS), "str"), **dict.fromkeys(NUMBERS, float)}
-    table = pd.DataFrame(columns).astype(types)
-    order = {"scenario": list(definition["scenarios"]), "analysis": list(definition["analyses"])}
-    table = table.sort_values(
-        ["scenario", "replicate", "analysis"],
-        key=lambda column: column.map(order[column.name].index) if column.name in order else column,
-        ignore_index=True,
+        new = ~seen[scenario, own["replicate"]]
+        seen[scenario, batch["first"] : batch["stop"]] = True
+        for name, column in (own | {"scenario": np.full(len(new), scenario)}).items():
+            parts[name].append(np.asarray(column, types[name])[new])
+    columns = {name: np.concatenate(parts[name]) for name in names}
+    order = np.lexsort(
+        (pd.Index(analyses).get_indexer(columns["analysis"]), columns["replicate"], columns["scenario"])
     )
+    columns["scenario"] = np.array(scenarios, object)[columns["scenario"]]
+    table = pd.DataFrame({name: column[order] for name, column in columns.items()})
+    table = table.astype(dict.fromkeys(("scenario", *WORDS), "str"))
     return StudyResults(table, definition["seed"], definition["level"])
 
 

@@ -10,8 +10,8 @@ from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from msmodel.errors import MsmodelError
+from msmodel.inference.pipeline.uncertainty import BOUNDARY, ESTIMATED, FIXED, UNIDENTIFIABLE
 from msmodel.inference.result import Fit
-from msmodel.inference.uncertainty import BOUNDARY, ESTIMATED, FIXED, UNIDENTIFIABLE
 from msmodel.report.plot import rows as fitted
 from msmodel.report.plot import style
 from msmodel.report.plot.rows import Row

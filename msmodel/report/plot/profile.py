@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from msmodel.inference.pipeline.uncertainty import BOUNDARY, ESTIMATED
 from msmodel.inference.profile import Profile
-from msmodel.inference.uncertainty import BOUNDARY, ESTIMATED
 from msmodel.report.plot import style
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from msmodel.errors import MsmodelError
+from msmodel.inference.pipeline.uncertainty import FIXED
 from msmodel.inference.result import Fit
-from msmodel.inference.uncertainty import FIXED
 from msmodel.model.cells import Cells
 from msmodel.model.parameters import HEADINGS, Parameter
 from msmodel.report.plot import style

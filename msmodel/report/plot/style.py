@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from msmodel.data._words import printable
 from msmodel.errors import MsmodelError
-from msmodel.inference.uncertainty import BOUNDARY, ESTIMATED, FIXED, UNIDENTIFIABLE
+from msmodel.inference.pipeline.uncertainty import BOUNDARY, ESTIMATED, FIXED, UNIDENTIFIABLE
 
 # Okabe and Ito's palette, without its yellow, which is faint on white.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = _FEW = (

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import msmodel
 from msmodel import Data, MArray, MsmodelError, MsmodelWarning
-from msmodel.inference import maximise
+from msmodel.inference.pipeline import maximise
 
 CONSTANT = msmodel.arnason_schwarz("f", "f.to", "to")
 
@@ -270,7 +270,7 @@ def test_a_slope_without_an_intercept_is_pointed_out(birds, survival, lacks):
 
 
 def test_the_rank_counts_a_covariate_that_few_animals_have(birds, monkeypatch):
-    monkeypatch.setattr("msmodel.likelihood.cells._MOST_PASTS", 1)
+    monkeypatch.setattr("msmodel.likelihood.observed._MOST_PASTS", 1)
     rare = np.zeros(len(birds.histories))
     rare[np.flatnonzero(birds.histories.sum(axis=1) == 1)[7]] = 1
     data = birds.with_covariates(oiled=rare)

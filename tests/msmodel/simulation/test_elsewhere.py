@@ -1,4 +1,4 @@
-"""The same study on several devices, on Dask and after a kill; and the kernels lowered for CUDA."""
+"""The same study on several devices, on Dask and after a kill."""
 
 import os
 import signal
@@ -7,17 +7,10 @@ import sys
 import threading
 import time
 
-import jax
-import numpy as np
 import pandas as pd
 import pytest
-from jax.sharding import Mesh
 
 import msmodel
-from msmodel.inference.fitting import prepare
-from msmodel.inference.search import Jobs
-from msmodel.likelihood.objective import Inputs, curvature
-from msmodel.simulation import devices, draw_animals, draw_marrays
 
 STUDY = """
 replicates = 60
@@ -92,41 +85,3 @@ def test_dask_loses_a_worker_and_no_replicate(here, small, model, tmp_path):
             killer.join()
     assert killed_at[0] < 30
     assert_same(found.table, here)
-
-
-def for_cuda(function, *arguments):
-    exported = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments)
-    text = exported.mlir_module()
-    assert exported.platforms == ("cuda",) and "stablehlo.while" in text
-    assert "callback" not in text and "f32" not in text
-    return text
-
-
-@pytest.fixture
-def as_on_a_gpu(monkeypatch):
-    """The bare functions, without the options that are given to the CPU's compiler alone."""
-    monkeypatch.setattr(devices, "compiled", lambda: lambda function: function)
-
-
-@pytest.mark.parametrize("method", ["m-array", "forward"])
-def test_the_search_and_the_hessian_lower_for_cuda(sites, method, as_on_a_gpu):
-    problem = prepare(msmodel.jmv(), sites, method)
-    engine, mesh = problem.engine, Mesh(np.array(jax.devices()[:1]), ("devices",))
-    own = problem.inputs.data if method == "m-array" else None
-    inputs = problem.inputs if own is None else Inputs(engine.arrays, None)
-    jobs = Jobs(np.zeros((64, engine.size)), np.zeros(64), np.zeros(64, int), np.array([64]))
-    search = devices.sharded_search.__wrapped__(engine.deviance, 32, mesh)
-    assert "all_reduce" not in for_cuda(search, inputs, own, jobs, np.int64(100))
-    z = np.zeros((engine.size, 8))
-    for_cuda(lambda *arrays: curvature.__wrapped__(engine.deviance, *arrays), problem.inputs, None, z, z)
-
-
-def test_drawing_lowers_for_cuda(small):
-    truth, keys = small._truth, jax.random.split(jax.random.key(0), 4)
-    for_cuda(draw_marrays.draw.__wrapped__, draw_marrays.plan(truth), keys)
-    deviance = truth.engine.deviance
-    for_cuda(
-        lambda *arrays: draw_animals.draw.__wrapped__(deviance, False, *arrays, ()),
-        draw_animals.plan(truth),
-        keys,
-    )

@@ -1,0 +1,132 @@
+"""The steps of the pipeline put together, for one fit and for many."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int, Shaped
+
+from msmodel._runtime import small_algebra
+from msmodel._workers import threads
+from msmodel.errors import ModelError
+from msmodel.inference.pipeline.maximise import Maxima, Options, Starts, maximise
+from msmodel.inference.pipeline.rank import Structure, generic_points, structure
+from msmodel.inference.pipeline.uncertainty import assess_uncertainty, coefficients_at
+from msmodel.likelihood.engine import Engine
+from msmodel.likelihood.observed import Ints, Observed
+from msmodel.likelihood.possible import check_possible
+from msmodel.likelihood.problem import Batch, make_batch
+
+_NOT_CONVERGED = "did not converge"
+
+
+class Results(NamedTuple):
+    """What is kept of many fits. The quantities are the parameters, then the coefficients."""
+
+    neg2loglik: Float[np.ndarray, " set"]
+    failure: Shaped[np.ndarray, " set"]  # why it has no converged fit, or None
+    at_best: Int[np.ndarray, " set"]
+    rank: Int[np.ndarray, " set"]
+    z: Float[np.ndarray, "set coefficient"]
+    values: Float[np.ndarray, "set quantity"]
+    se: Float[np.ndarray, "set quantity"]
+    status: Shaped[np.ndarray, "set quantity"]
+
+    @classmethod
+    def blank(cls, count: int, engine: Engine) -> "Results":
+        shape = (count, len(engine.layout.parameters.rows) + engine.n)
+        return cls(
+            neg2loglik=np.full(count, np.nan),
+            failure=np.full(count, None),
+            at_best=np.zeros(count, np.intp),
+            rank=np.zeros(count, np.intp),
+            z=np.full((count, engine.n), np.nan),
+            values=np.full(shape, np.nan),
+            se=np.full(shape, np.nan),
+            status=np.full(shape, None),
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Results"]) -> "Results":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @property
+    def failed(self) -> Bool[np.ndarray, " set"]:
+        return self.failure.astype(bool)
+
+    def put(self, chosen: Ints, others: "Results") -> None:
+        for ours, theirs in zip(self, others, strict=True):
+            ours[chosen] = theirs
+
+
+def locate(
+    batch: Batch, options: Options, warm: Starts, known: dict[bytes, Structure] | None = None
+) -> tuple[Maxima, Structure]:
+    """Each data set's maximum and rank. Neither needs the other, so they compile and run side by side."""
+    with small_algebra(batch.engine.n), threads(1) as pool:
+        ranking = pool.submit(structure, batch, known)
+        pool.submit(batch.engine.values, batch.engine.layout.centre[None])
+        return maximise(batch, options, warm), ranking.result()
+
+
+def refuse_impossible(batch: Batch, at: int) -> None:
+    """For a data set whose likelihood was 0 at every start: raise `ModelError` if it is so everywhere."""
+    check_possible(
+        batch.engine, batch.observed.of_sets(np.array([at])), generic_points(batch.engine.layout)[0]
+    )
+
+
+def fit_batch(
+    engine: Engine,
+    observed: Observed,
+    capacity: int,
+    options: Options,
+    warm: Starts,
+    known: dict[bytes, Structure],
+) -> Results:
+    """Fit each data set, with standard errors if the options finish its maximum. One that fails says why."""
+    results = Results.blank(observed.n_sets, engine)
+    try:
+        batch = make_batch(engine, observed, capacity)
+    except ModelError:
+        faults = _faults(engine, observed, np.arange(observed.n_sets))
+        results.failure[list(faults)] = list(faults.values())
+        if len(good := np.setdiff1d(np.arange(observed.n_sets), list(faults))):
+            warm = warm if len(warm) == 1 else warm[good]
+            results.put(good, fit_batch(engine, observed.of_sets(good), capacity, options, warm, known))
+        return results
+
+    maxima, ranks = locate(batch, options, warm, known)
+    best, basis = maxima.best, engine.layout.basis
+    results.neg2loglik[:], results.z[:] = best.value, best.z
+    results.at_best[:], results.rank[:] = maxima.at_best, ranks.rank
+    results.failure[~maxima.converged] = _NOT_CONVERGED
+    with small_algebra(engine.n):
+        if options.finished:
+            uncertainty, _, judged = assess_uncertainty(batch, maxima.points, ranks)
+            both = zip(judged, uncertainty.judge(coefficients_at(basis, best.z, ranks.point)), strict=True)
+            results.values[:], results.se[:], results.status[:] = map(np.hstack, both)
+        else:
+            results.values[:] = np.hstack([engine.values(best.z), best.z @ basis.T])
+    for at in np.flatnonzero(~np.isfinite(best.value)).tolist():
+        results.put(np.array([at]), Results.blank(1, engine))
+        results.failure[at] = _NOT_CONVERGED
+        try:
+            refuse_impossible(batch, at)
+        except ModelError as error:
+            results.failure[at] = str(error)
+    return results
+
+
+def _faults(engine: Engine, observed: Observed, numbers: Ints) -> dict[int, str]:
+    """The data sets that cannot be used, found by halving, and why."""
+    try:
+        make_batch(engine, observed, observed.n_sets)
+    except ModelError as error:
+        if len(numbers) == 1:
+            return {int(numbers[0]): str(error)}
+        halves = np.array_split(np.arange(len(numbers)), 2)
+        return {
+            k: v for half in halves for k, v in _faults(engine, observed.of_sets(half), numbers[half]).items()
+        }
+    return {}

@@ -1,0 +1,172 @@
+"""Standard errors by the delta method, and the status that says when there can be none.
+
+The arrays here have a first axis for the data sets of a batch, or none for one fit.
+"""
+
+from collections.abc import Sequence
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Shaped
+
+from msmodel.inference.pipeline.newton import Expansions
+from msmodel.inference.pipeline.rank import Structure
+from msmodel.likelihood.engine import Engine
+from msmodel.likelihood.problem import Batch
+from msmodel.model.parameterisation import Floats
+
+ESTIMATED, FIXED, BOUNDARY, UNIDENTIFIABLE = "estimated", "fixed", "boundary", "not identifiable"
+_STATUSES = np.array([FIXED, UNIDENTIFIABLE, BOUNDARY, ESTIMATED], object)
+_NO_CURVATURE = 2e-5  # of −2logL: a standard error above 300 on the working scale
+_SHARE = 1e-3  # of a gradient that must lie along a direction for it to count
+_ON, _NEAR = 1e-7, 1e-3  # distances from 0 or 1
+Directions = Float[np.ndarray, "*set coefficient direction"]
+
+
+class Quantities(NamedTuple):
+    """Functions of the working coefficients, with their Jacobians at the estimate and at a generic point."""
+
+    values: Float[np.ndarray, "*set quantity"]
+    jacobian: Float[np.ndarray, "*set quantity coefficient"]
+    generic_values: Float[np.ndarray, "*set quantity"]
+    generic_jacobian: Float[np.ndarray, "*set quantity coefficient"]
+
+
+class Judged(NamedTuple):
+    values: Float[np.ndarray, "*set quantity"]
+    se: Float[np.ndarray, "*set quantity"]
+    status: Shaped[np.ndarray, "*set quantity"]
+
+
+class Uncertainty(NamedTuple):
+    """The directions of the working coefficients, by what the data say of them. Spare ones are 0."""
+
+    root: Directions  # the covariance is root @ root.T
+    redundant: Directions  # at the generic point: no data of this design could tell them
+    edge: Directions  # at the estimate: they lead to the boundary
+    flat: Directions  # at the estimate: these data do not tell them
+
+    def judge(self, quantities: Quantities) -> Judged:
+        values, slopes, _, generic = quantities
+        slopes = np.where(np.isfinite(slopes), slopes, 0)
+        generic_size = _norm(generic)
+        vanishes = _norm(slopes) <= _ON * generic_size
+        fixed = (generic_size == 0) & vanishes
+        unknown = (_share(slopes, self.flat) > _SHARE) | (_share(generic, self.redundant) > 1e-6)
+        at_edge = (_share(slopes, self.edge) > _SHARE) | vanishes
+        se = np.where(unknown | at_edge, np.nan, _norm(slopes @ self.root))
+        return Judged(values, se, _STATUSES[np.select([fixed, unknown, at_edge], [0, 1, 2], 3)])
+
+
+def coefficients_at(basis: Floats, z: Floats, generic: Floats) -> Quantities:
+    """The coefficients that users see."""
+    return Quantities(z @ basis.T, basis, generic @ basis.T, basis)
+
+
+def assess_uncertainty(
+    batch: Batch, points: Expansions, structure: Structure
+) -> tuple[Uncertainty, Quantities, Judged]:
+    """The uncertainty of each data set's fit, and the model's own parameters with their statuses."""
+    engine, curvatures = batch.engine, points.curvatures
+    curved = curvatures > _NO_CURVATURE + 1e-13 * curvatures.max(axis=1, initial=0, keepdims=True)
+    curved &= np.arange(engine.n) >= engine.n - structure.rank[:, None]
+    root = points.axes * np.sqrt(2 * curved / np.where(curved, curvatures, 1))[:, None]
+    flat = (points.axes * ~curved[:, None])[:, :, : (~curved).sum(axis=1).max()]
+
+    generic, which = np.unique(structure.point, axis=0, return_inverse=True)
+    parameters = Quantities(
+        *engine.slopes(points.z), *(part[which.ravel()] for part in engine.slopes(generic))
+    )
+    rows = engine.layout.parameters.rows
+    highest = np.array([{"probability": 1, "positive": np.inf}.get(row.scale, np.nan) for row in rows])
+    gap = np.minimum(np.abs(parameters.values), np.abs(highest - parameters.values))
+    along = _unit(parameters.jacobian) @ flat
+    loose = _norm(along) > _SHARE
+    identifiable = _share(parameters.generic_jacobian, structure.redundant) <= 1e-6
+    moves = parameters.generic_jacobian.any(axis=-1)
+    at_edge = moves & identifiable & ((gap < _ON) | ((gap < _NEAR) & loose))
+    if (tested := at_edge & loose).any():
+        at_edge[tested] = _is_held(batch, points, parameters, along @ flat.swapaxes(1, 2), tested)
+
+    # The flat directions along which those parameters move lead to the boundary.
+    edge, towards = np.zeros_like(flat), along * (at_edge & loose)[:, :, None]
+    if len(some := np.flatnonzero(towards.any(axis=(1, 2)))):
+        squares, directions = np.linalg.eigh(towards[some].swapaxes(1, 2) @ towards[some])
+        turned, is_edge = flat[some] @ directions, (squares > _SHARE**2)[:, None]
+        edge[some], flat[some] = turned * is_edge, turned * ~is_edge
+    # Curvature away from a maximum says nothing about precision.
+    root[~points.is_minimum] = np.nan
+    uncertainty = Uncertainty(root, structure.redundant, edge, flat)
+
+    judged = uncertainty.judge(parameters)
+    judged.status[judged.status == BOUNDARY] = UNIDENTIFIABLE
+    judged.status[at_edge], judged.se[at_edge] = BOUNDARY, np.nan
+    return uncertainty, parameters, judged
+
+
+def _is_held(
+    batch: Batch,
+    points: Expansions,
+    parameters: Quantities,
+    along: Float[np.ndarray, "set parameter coefficient"],
+    tested: Bool[np.ndarray, "set parameter"],
+) -> Bool[np.ndarray, " tested"]:
+    """Whether the data hold each parameter at the boundary: pulling it back must lower the likelihood.
+
+    One that the data say nothing of can end there too, carried along by the search.
+    """
+    (owner, row), near, along = (
+        np.nonzero(tested),
+        Quantities._make(p[tested] for p in parameters),
+        along[tested],
+    )
+    generic, is_low = np.abs(near.generic_values), near.values < 0.5
+    steepness = _norm(near.generic_jacobian) / np.where(generic < 1, generic * (1 - generic), generic)
+    inwards = along * (np.where(is_low, 1, -1) / (steepness * _norm(along) ** 2))[:, None]
+    gap = _norm(near.jacobian) / steepness  # keeps its precision where 1 − p has rounded to 0
+    z, least, distance = points.z[owner], points.value[owner] + 1e-5, np.log(0.2 / gap)
+    pulled = z + distance[:, None] * inwards
+    held = batch.evaluate(pulled, owner)[0] > least
+    # That distance suits the logit. With a link that is flatter near the boundary, it falls short.
+    if len(at := np.flatnonzero(~held)):
+        left = _distance_inside(batch.engine, pulled[at], row[at], is_low[at])
+        at, left = at[left < 0.01], left[left < 0.01]
+        if len(at):
+            reach = distance[at] ** 2 / np.log(np.maximum(left, 2 * gap[at]) / gap[at])
+            held[at] = batch.evaluate(z[at] + reach[:, None] * inwards[at], owner[at])[0] > least[at]
+    return held
+
+
+def _distance_inside(engine: Engine, z: Floats, row: np.ndarray, is_low: np.ndarray) -> Floats:
+    values = engine.values(z)[np.arange(len(z)), row]
+    return np.where(is_low, values, 1 - values)
+
+
+def wald(values: Floats, se: Floats, scales: Sequence[str], level: float) -> tuple[Floats, Floats]:
+    """Limits symmetric on the logit scale for probabilities, and the log scale for positive values."""
+    reach = NormalDist().inv_cdf((1 + level) / 2) * np.stack([-se, se])
+    kinds = np.array(scales)
+    with np.errstate(all="ignore"):
+        odds = values / (1 - values) * np.exp(reach / (values * (1 - values)))
+        limits = np.where(kinds == "positive", values * np.exp(reach / values), values + reach)
+        lower, upper = np.where(kinds == "probability", 1 / (1 + 1 / odds), limits)
+    return lower, upper
+
+
+def _norm(rows: Floats) -> Floats:
+    """It scales each row first, since the squares of slopes near the boundary underflow."""
+    largest = np.abs(rows).max(axis=-1, initial=0, keepdims=True)
+    scaled = rows / np.where(largest > 0, largest, 1)
+    return largest[..., 0] * np.sqrt(np.einsum("...i,...i->...", scaled, scaled))
+
+
+def _unit(rows: Floats) -> Floats:
+    size = _norm(rows)[..., None]
+    return rows / np.where(size > 0, size, 1)
+
+
+def _share(rows: Floats, directions: Directions) -> Floats:
+    if not directions.shape[-1]:
+        return np.zeros((*directions.shape[:-2], rows.shape[-2]))
+    return np.linalg.norm(_unit(rows) @ directions, axis=-1)

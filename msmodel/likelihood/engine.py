@@ -1,0 +1,167 @@
+"""A model on a setting, ready to be compiled."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial, reduce
+
+import jax
+import numpy as np
+from jaxtyping import Bool, Float, Int
+from numpy.typing import ArrayLike
+
+from msmodel._workers import in_queues, on_processor, padded, power_of_two
+from msmodel.data import Data
+from msmodel.errors import ModelError
+from msmodel.likelihood import animals, designs
+from msmodel.likelihood.animals import Layout
+from msmodel.likelihood.designs import step_arrays
+from msmodel.likelihood.function import FunctionKernel, parameterise_function
+from msmodel.likelihood.objective import Deviance, KernelArrays, Probes, value_slopes
+from msmodel.likelihood.observed import Ints
+from msmodel.likelihood.segments import Table
+from msmodel.likelihood.steps import StepKernel
+from msmodel.model.chain import Support
+from msmodel.model.declaration import Model, ReadyMade
+from msmodel.model.function import FunctionModel, FunctionParameterisation
+from msmodel.model.parameterisation import Floats, individual_covariates, lay_out_model, parameterise
+from msmodel.model.setting import Setting, Study, setting_of
+from msmodel.model.values import from_values
+
+AnyModel = Model | ReadyMade | FunctionModel
+_PADDED_SIZES = (128, 192, 256, 384, 512)
+
+
+@dataclass(frozen=True, eq=False)
+class Engine:
+    layout: Layout
+    deviance: Deviance
+    arrays: KernelArrays
+    size: int  # the number of coefficients with padding
+    codes: Ints  # for each state of the data, the model's event, from 0
+    is_padded: bool
+
+    @property
+    def n(self) -> int:
+        return len(self.layout.names)
+
+    @property
+    def takes_marray(self) -> bool:
+        return not self.layout.has_initial and not self.layout.individual_covariates
+
+    @property
+    def table(self) -> Table:
+        """That of all the segments."""
+        layout, n_times = self.layout, len(self.layout.setting.occasions) - 1
+        return Table(layout.support, n_times, len(layout.setting.groups) * layout.n_cohorts, n_times)
+
+    @property
+    def first_states(self) -> Bool[np.ndarray, "#event state"]:
+        """Those that the patterns allow at marking."""
+        model = self.layout.model
+        initial = model.initial if isinstance(model, Model) else ()
+        patterns = [step._parsed.support for step in initial]
+        return reduce(np.matmul, patterns) if patterns else np.ones((1, len(model.states)), bool)
+
+    @cached_property
+    def places(self) -> Int[np.ndarray, " parameter"]:
+        """Where each parameter stands among the kernel's values."""
+        if isinstance(self.layout, FunctionParameterisation):
+            return self.layout.parameters.places
+        return designs.places(self.layout, padded=self.is_padded)
+
+    def pad(self, z: Float[np.ndarray, "job coefficient"]) -> Float[np.ndarray, "job padded"]:
+        """With the padding, which stays at 0."""
+        return np.pad(z, ((0, 0), (0, self.size - self.n))) if self.size > self.n else z
+
+    def from_values(self, values: Mapping[str, ArrayLike], *, exact: bool) -> Floats:
+        if not isinstance(values, Mapping):
+            raise ModelError("values are a dictionary from steps, or coefficients, to numbers")
+        if isinstance(self.layout, FunctionParameterisation):
+            return self.layout.from_values(values, exact=exact)
+        return from_values(self.layout, values, exact=exact)
+
+    def values(self, z: Float[np.ndarray, "point coefficient"]) -> Float[np.ndarray, "point parameter"]:
+        """The distinct parameters."""
+        return self._probe(z, 1)[0]
+
+    def slopes(
+        self, z: Float[np.ndarray, "point coefficient"]
+    ) -> tuple[Float[np.ndarray, "point parameter"], Float[np.ndarray, "point parameter coefficient"]]:
+        """The distinct parameters, and their Jacobian in the working coefficients."""
+        values, jacobian = self._probe(z, max(self.n, 1))
+        return values, jacobian[..., : self.n]
+
+    def _probe(self, z: Floats, n_axes: int) -> tuple[Floats, Floats]:
+        n_rows = len(self.places)
+        places = (
+            padded(self.places, power_of_two(2 * n_rows - 1, 128, 1 << 30)) if self.is_padded else self.places
+        )
+        lanes = 32 if on_processor() else 1024
+        length = power_of_two((1 << (16 if self.is_padded else 20)) // (len(places) + self.size), lanes, 8192)
+        kernel = value_slopes.at("brief" if self.is_padded else "quick")
+        run = partial(kernel, self.deviance, lanes, self.arrays, places)
+        probes = Probes.along_axes(self.pad(z), np.zeros(len(z), int), n_axes)
+        found = np.asarray(in_queues(run, probes, length, lanes)).reshape(len(z), n_axes, 2, -1)[..., :n_rows]
+        return found[:, 0, 0], found[:, :, 1].swapaxes(1, 2)
+
+
+def make_engine(model: AnyModel, study: Study, *, padded: bool = True) -> Engine:
+    """`padded` gives up a little speed so that other sentences can share the compiled code."""
+    if not isinstance(model, AnyModel):
+        hint = ": call it first, as in msmodel.jmv()" if callable(model) else ""
+        raise ModelError(f"expected a model, not {type(model).__name__}{hint}")
+    setting = setting_of(study)
+    model = model.on(setting)
+    layout: Layout
+    if isinstance(model, FunctionModel):
+        samples = _samples(study, model.covariates)
+        animal = {
+            name: np.full(study.covariates[name].shape[1:], samples[name][0])
+            for name in samples
+            if isinstance(study, Data)
+        }
+        layout = parameterise_function(model, setting, samples, animal)
+        deviance = Deviance(FunctionKernel.of(model, setting), layout.support)
+        codes = event_codes(model, layout.support, setting)
+        return Engine(layout, deviance, layout.scales, len(layout.names), codes, padded)
+    # AS and JMV share compiled code when both have capture by previous state.
+    steps = lay_out_model(model, setting, by_previous=padded and len(model.states) <= 6 and not model.initial)
+    layout = parameterise(model, setting, steps, _samples(study, individual_covariates(steps)))
+    n = len(layout.names)
+    if not n and not padded:
+        raise ModelError(f"every cell of {model.name} is fixed, so it has no coefficients")
+    size = next((size for size in _PADDED_SIZES if size >= n), n) if padded else n
+    arrays = jax.device_put(step_arrays(layout, size, padded=padded))
+    return Engine(
+        layout,
+        Deviance(StepKernel.of(layout), layout.support),
+        arrays,
+        size,
+        event_codes(model, layout.support, setting),
+        padded,
+    )
+
+
+def _samples(study: Study, names: tuple[str, ...]) -> Mapping[str, Floats]:
+    if names and not isinstance(study, Data):
+        raise ModelError(
+            f"the model uses the individual covariate {names[0]!r}, so it needs histories that have it"
+        )
+    return animals.sample_covariates(study, names) if isinstance(study, Data) and names else {}
+
+
+def event_codes(model: Model | FunctionModel, support: Support, setting: Setting) -> Ints:
+    """Match the data's states to the model's events: by name if the model has them all, else by position."""
+    named = isinstance(model, Model) and model.events[-1].columns is not None
+    names = model._chain[0][-1].columns[1:] if named and isinstance(model, Model) else ()
+    n_events = support.n_events
+    if set(setting.states) <= set(names):
+        return np.array([names.index(state) for state in setting.states])
+    clash = any(state in names and names.index(state) != at for at, state in enumerate(setting.states))
+    if n_events != len(setting.states) or clash:
+        listed = f": {', '.join(names)}" if names else ""
+        raise ModelError(
+            f"{model.name} has {n_events} events besides 'not seen'{listed}; "
+            f"the data has the codes {', '.join(setting.states)}"
+        )
+    return np.arange(n_events)

@@ -1,0 +1,84 @@
+"""The probability of each cell or history, and the refusal of data that a model rules out."""
+
+from functools import partial
+
+import jax
+import numpy as np
+from jax import Array
+from jaxtyping import Float
+
+from msmodel._runtime import compiled
+from msmodel.errors import ModelError
+from msmodel.likelihood import animals, forward, segments, tracks
+from msmodel.likelihood.engine import Engine
+from msmodel.likelihood.matrices import Numbers
+from msmodel.likelihood.objective import Deviance, Inputs, KernelArrays
+from msmodel.likelihood.observed import Counts, Observed, Records
+from msmodel.model.parameterisation import Floats
+
+
+@compiled(2, "brief")
+def _table(deviance: Deviance, table: segments.Table, arrays: KernelArrays, z: Numbers) -> Array:
+    return segments.tabulate(deviance.matrices(z, None, arrays, None), table)
+
+
+@compiled(1, "quick")
+def _log_probabilities(deviance: Deviance, inputs: Inputs, z: Numbers) -> Array:
+    histories = inputs.in_lanes(np.zeros(1, int)).statistics
+    assert isinstance(histories, forward.Histories)
+    matrices = forward.by_chunk(partial(deviance.matrices, z, None, inputs.arrays), histories)
+    return jax.lax.map(lambda c: forward.log_probabilities(matrices(c), deviance.support, c), histories)
+
+
+def cell_probabilities(
+    engine: Engine, z: Floats
+) -> tuple[
+    Float[np.ndarray, "group cohort time state next_time next_state"],
+    Float[np.ndarray, "group cohort time state"],
+]:
+    """Those of the m-array: of each recapture, and of never being seen again."""
+    entries = np.asarray(_table(engine.deviance, engine.table, engine.arrays, engine.pad(z[None]).T))[:, 0]
+    again, never = tracks.cell_positions(engine.table, engine.codes, engine.layout.n_cohorts)
+    return entries[again], entries[never]
+
+
+def log_probabilities(engine: Engine, z: Floats, records: Records) -> Float[np.ndarray, " record"]:
+    """log P(history | first capture), for the records of one data set."""
+    inputs = Inputs(engine.arrays, animals.in_chunks(engine.layout, records))
+    return np.ravel(_log_probabilities(engine.deviance, inputs, engine.pad(z[None]).T))[: len(records)]
+
+
+def check_possible(engine: Engine, observed: Observed, z: Floats) -> None:
+    """Refuse a data set that has probability zero at the interior point `z`, and so everywhere."""
+    found = _cell(engine, observed, z) if isinstance(observed, Counts) else _history(engine, observed, z)
+    if found is not None:
+        (what, group), groups = found, engine.layout.setting.groups
+        where = f" in group {groups[group]}" if len(groups) > 1 else ""
+        raise ModelError(
+            f"{what}{where} is impossible under {engine.layout.model.name}: check its zeros and fixed "
+            "values, and the occasions without fieldwork"
+        )
+
+
+def _history(engine: Engine, records: Records, z: Floats) -> tuple[str, int] | None:
+    wrong = np.flatnonzero(~np.isfinite(log_probabilities(engine, z, records)))
+    if not wrong.size:
+        return None
+    at = wrong[records.row[wrong].argmin()]
+    label = dict(zip(engine.codes.tolist(), engine.layout.setting.states, strict=True))
+    history = " ".join(label.get(event - 1, "0") for event in records.events[at].tolist())
+    row = f" (row {records.row[at] + 1} of the data)" if records.row[at] >= 0 else ""
+    return f"the history {history}{row}", records.group[at]
+
+
+def _cell(engine: Engine, counts: Counts, z: Floats) -> tuple[str, int] | None:
+    setting, (again, never) = engine.layout.setting, cell_probabilities(engine, z)
+    if (wrong := np.argwhere((counts.recaptures[0] > 0) & ~(again > 0))).size:
+        group, _, time, code, then, next_code = wrong[0]
+        fate = f"next seen as {setting.states[next_code]} at occasion {setting.occasions[then + 1]}"
+    elif (wrong := np.argwhere((counts.never[0] > 0) & ~(never > 0))).size:
+        (group, _, time, code), fate = wrong[0], "never seen again"
+    else:
+        return None
+    state = engine.layout.model.states[engine.layout.support.state_of_event[engine.codes[code]]]
+    return f"an animal released in state {state} at occasion {setting.occasions[time]} and {fate}", group

@@ -1,0 +1,171 @@
+"""Data arranged for the likelihood by segments.
+
+A sighting that tells the state cuts a history in two, and equal pieces are counted together. When every
+sighting does, the pieces are the cells of the m-array.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Int
+
+from msmodel._workers import rounded_up
+from msmodel.likelihood.observed import Counts, Ints, Records, distinct_rows
+from msmodel.likelihood.segments import ZERO, Table, Tracks
+from msmodel.model.chain import Support
+
+_SMALL_TABLE = 20_000  # entries; a larger table is cut to what the data uses, at the price of its own code
+_CHUNK = 1 << 15  # entries of links
+
+
+class _Links(NamedTuple):
+    """Each leads to a sighting, or to the end of the study, from the one before or from nowhere."""
+
+    context: Ints
+    time: Ints
+    kind: Ints  # of the sighting before; 0 at marking
+    next_time: Ints
+    next_kind: Ints
+
+
+class _Kinds(NamedTuple):
+    """A kind of sighting is an event with the states that it leaves possible. Kind 0 is no sighting."""
+
+    of: Int[np.ndarray, "event_before after_a_miss event"]  # events from 1, with 0 for none
+    event: Int[np.ndarray, " kind"]  # from 0
+    states: Int[np.ndarray, "kind slot"]  # padded with −1
+
+    @property
+    def tells(self) -> Bool[np.ndarray, " kind"]:
+        return (self.states >= 0).sum(axis=1) <= 1
+
+
+def cell_positions(table: Table, codes: Ints, n_cohorts: int) -> tuple[Ints, Ints]:
+    """The entries of the table for one m-array's recaptures and for its animals never seen again."""
+    shape = (table.n_contexts // n_cohorts, n_cohorts, table.n_times, len(codes), table.n_times, len(codes))
+    group, cohort, time, code, interval, next_code = np.indices(shape, sparse=True)
+    states, context = table.support.state_of_event[codes], group * n_cohorts + cohort
+    again = table.next_seen(
+        time, states[code], interval - time + 1, codes[next_code], states[next_code], context
+    )
+    return again, table.never(time, states[code], context)[..., 0, 0]
+
+
+def of_counts(counts: Counts, table: Table, codes: Ints) -> Tracks:
+    """Every data set has the same links, each of which is one cell."""
+    n_cohorts, time = counts.releases.shape[2], np.arange(table.n_times)
+    lag = (time - time[:, None] + 1)[:, None, :, None]
+    number = np.hstack([part.reshape(counts.n_sets, -1) for part in (counts.recaptures, counts.never)])
+    if is_small := table.size <= _SMALL_TABLE:
+        exists = np.broadcast_to(
+            (np.arange(n_cohorts)[:, None] <= time)[..., None], counts.releases.shape[1:]
+        )
+        cells = np.flatnonzero(np.append(exists[..., None, None] & (lag > 0).repeat(len(codes), -1), exists))
+    else:
+        table = _reaching(table, (lag * counts.recaptures.any(axis=(0, 1, 2))).max())
+        cells = np.flatnonzero(number.any(axis=0))
+    padding = 0 if is_small else rounded_up(len(cells)) - len(cells)
+    links = np.pad(np.append(*cell_positions(table, codes, n_cohorts))[cells], (0, padding))
+    number = np.pad(number[:, cells], ((0, 0), (0, padding)))
+    return Tracks(links.astype(np.int32).reshape(1, 1, 1, 1, 1, -1), number[:, None, None] * 1.0, table)
+
+
+def of_records(records: Records, context: Ints, table: Table, first_states: np.ndarray) -> Tracks:
+    """`first_states` are, by event, the states that a newly marked animal can be in."""
+    kinds, k = _kinds(table.support, first_states), table.n_times + 1
+    # Never being seen again counts as a last sighting, of an event of its own.
+    never = (records.last == k - 1) & (records.events[:, -1] == 0)
+    events = np.column_stack([records.events, never * np.int16(table.support.n_events + 1)])
+    record, time = np.nonzero(events)
+    event, follows = events[record, time], np.diff(record, prepend=-1) == 0
+    time_before = np.roll(time, 1) * follows
+    kind = kinds.of[np.roll(event, 1) * follows, 1 * (time > time_before + 1), event]
+    links = _Links(context[record], time_before, np.roll(kind, 1) * follows, time, kind)
+    if table.size > _SMALL_TABLE:
+        table = _reaching(table, (time - time_before)[follows & (time < k)].max(initial=1))
+
+    begins = np.flatnonzero(kinds.tells[links.kind])
+    lengths, owner = np.diff(begins, append=len(time)), records.owner[record[begins]]
+    kept, which = _distinct_pieces(links, begins, lengths, owner)
+    count = np.bincount(which, records.count[record[begins]])
+    begins, lengths, owner = begins[kept], lengths[kept], owner[kept]
+
+    n_links = rounded_up(max(lengths.max(), 4))
+    track, place = _pack(owner, lengths, n_links)
+    width = kinds.states.shape[1]
+    n_tracks = rounded_up(track.max() + 1)
+    n_chunks = 1 << max(n_tracks * n_links * width**2 // max(_CHUNK, table.size), 1).bit_length() - 1
+    per_chunk = -(-n_tracks // n_chunks)
+
+    piece = np.arange(len(lengths)).repeat(lengths)
+    step = np.arange(len(piece)) - (lengths.cumsum() - lengths)[piece]
+    chunk, track = np.divmod(track[piece], per_chunk)
+    at = owner[piece], chunk, place[piece] + step
+    positions = np.zeros((records.n_sets, n_chunks, n_links, width, width, per_chunk), np.int32)
+    number = np.zeros((records.n_sets, n_chunks, n_links, per_chunk))
+    links = _Links._make(column[begins[piece] + step] for column in links)
+    each, same = distinct_rows(links)
+    positions[*at, :, :, track] = _positions(_Links._make(c[each] for c in links), kinds, table)[same]
+    number[*at, track] = count[piece]
+    return Tracks(positions, number, table)
+
+
+def _reaching(table: Table, longest_lag: int) -> Table:
+    return replace(table, reach=min(rounded_up(longest_lag), table.n_times))
+
+
+def _kinds(support: Support, first_states: Bool[np.ndarray, "event state"]) -> _Kinds:
+    emits, transition, n_events = support.emits.T, np.array(support.transition), support.n_events
+    next_states = after_misses = emits @ transition
+    missed = np.zeros_like(emits)
+    for _ in range(support.n_states):
+        missed = missed | (after_misses & np.array(support.event)[:, 0])
+        after_misses = next_states | missed @ transition
+    possible = np.zeros((n_events + 1, 2, n_events + 2, support.n_states), bool)
+    possible[0, :, 1:-1] = first_states & emits
+    possible[1:, 0, 1:-1] = next_states[:, None] & emits
+    possible[1:, 1, 1:-1] = (missed @ transition)[:, None] & emits
+    possible[:, :, -1, 0] = True  # any one state will do for the end
+    event, rows = np.indices(possible.shape[:3])[2].ravel(), possible.reshape(-1, support.n_states)
+    each, kind = distinct_rows([event, *rows.T])
+    states = np.argsort(~rows[each], axis=1, kind="stable")[:, : rows.sum(axis=1).max()]
+    states = np.where(np.take_along_axis(rows[each], states, 1), states, -1)
+    return _Kinds(kind.reshape(n_events + 1, 2, -1), event[each] - 1, states)
+
+
+def _distinct_pieces(links: _Links, begins: Ints, lengths: Ints, owner: Ints) -> tuple[Ints, Ints]:
+    """One of each data set's pieces, and which of those each piece is. They are told apart link by link."""
+    code = np.ravel_multi_index(links, [column.max() + 1 for column in links])
+    prefix, longer, n_prefixes = owner.copy(), np.arange(len(begins)), 0
+    for step in range(lengths.max()):
+        longer = longer[lengths[longer] > step]
+        each, which = distinct_rows([prefix[longer], code[begins[longer] + step]])
+        prefix[longer] = n_prefixes + which
+        n_prefixes += len(each)
+    return distinct_rows([owner, lengths, prefix])
+
+
+def _pack(owner: Ints, lengths: Ints, n_links: int) -> tuple[Ints, Ints]:
+    """Each piece's track and place on it. They come by data set and length, and a track has one length."""
+    first, run = distinct_rows([owner, lengths])
+    per_track = n_links // lengths[first]
+    n_tracks = -(-np.bincount(run) // per_track)
+    first_track = n_tracks.cumsum() - n_tracks
+    first_track -= first_track[np.searchsorted(owner[first], owner[first])]
+    track, turn = np.divmod(np.arange(len(run)) - first[run], per_track[run])
+    return first_track[run] + track, turn * lengths
+
+
+def _positions(links: _Links, kinds: _Kinds, table: Table) -> Int[np.ndarray, "link before after"]:
+    context, time, kind, next_time, next_kind = (column[:, None, None] for column in links)
+    rows = np.where(kinds.tells[:, None], kinds.states[:, :1], kinds.states)
+    state, then = rows[links.kind][:, :, None], kinds.states[links.next_kind][:, None]
+    event = np.minimum(kinds.event[next_kind], table.support.n_events - 1)
+    later = np.where(
+        next_time > table.n_times,
+        table.never(time, state, context),
+        table.next_seen(time, state, next_time - time, event, then, context),
+    )
+    at = np.where(kind == 0, table.marked(next_time, event, then, context), np.where(state < 0, ZERO, later))
+    return np.where(then < 0, ZERO, at)

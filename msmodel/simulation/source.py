@@ -1,0 +1,206 @@
+"""The endless sequence of data sets of one scenario. They are drawn when asked for, in batches."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Bool, Int
+
+from msmodel._workers import in_queues, on_processor, power_of_two
+from msmodel.data import Data
+from msmodel.likelihood.animals import covariate_arrays
+from msmodel.likelihood.engine import Engine
+from msmodel.likelihood.observed import Counts, Ints, Observed, Records, distinct_rows, last_followed
+from msmodel.likelihood.problem import observe
+from msmodel.model.parameterisation import Floats
+from msmodel.model.setting import Setting
+from msmodel.simulation import draw_animals, draw_marrays, fieldwork
+from msmodel.simulation.scenario import Truth
+from msmodel.simulation.seeds import Seeds
+
+_QUEUE_CELLS = 1 << 22
+_MOST_MARRAY_CELLS = 300_000
+
+
+class Lives(NamedTuple):
+    """What is drawn animal by animal."""
+
+    events: Int[np.ndarray, "*replicate animal occasion"]  # numbered as in the true model
+    removed: Bool[np.ndarray, "*replicate animal"]
+    covariates: dict[str, Floats]
+
+
+Drawn = Int[np.ndarray, "*replicate time fate context state"] | Lives
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    truth: Truth
+    seed: int
+    stream: int
+    _last: dict[range, Drawn] = field(default_factory=dict)
+
+    @property
+    def setting(self) -> Setting:
+        return self.truth.engine.layout.setting
+
+    @cached_property
+    def is_direct(self) -> bool:
+        """Whether m-arrays are drawn, and not animals."""
+        (g, k, s), engine = self.truth.marked.shape, self.truth.engine
+        return engine.takes_marray and g * engine.layout.n_cohorts * (k * s) ** 2 <= _MOST_MARRAY_CELLS
+
+    @cached_property
+    def plan(self) -> draw_marrays.Plan | draw_animals.Plan:
+        return draw_marrays.plan(self.truth) if self.is_direct else draw_animals.plan(self.truth)
+
+    @cached_property
+    def _queue(self) -> tuple[int, int]:
+        """Its length and lanes depend only on the scenario, so a replicate always comes from one code."""
+        if isinstance(self.plan, draw_marrays.Plan):
+            cells = self.plan.chances.size
+        else:
+            layout = self.truth.engine.layout
+            width = layout.support.n_states ** (2 if layout.individual_covariates else 1)
+            cells = self.truth.marked.sum() * len(self.setting.occasions) * width
+        if on_processor():
+            return power_of_two(_QUEUE_CELLS // cells, 1, 512), power_of_two((1 << 13) // cells, 1, 32)
+        length = power_of_two(16 * _QUEUE_CELLS // cells, 1, 8192)
+        return length, min(length, 1024)
+
+    def drawn(self, indices: range) -> Drawn:
+        """The last that were asked for are kept, for a study's other analyses."""
+        for held, found in list(self._last.items()):
+            if (
+                indices[0] in held
+                and indices[-1] in held
+                and (len(indices) == 1 or held.step == indices.step)
+            ):
+                at = slice(held.index(indices[0]), held.index(indices[-1]) + 1)
+                return jax.tree.map(lambda array, at=at: array[at], found)
+        found = self._draw(np.array(indices))
+        self._last.clear()
+        self._last[indices] = found
+        return found
+
+    def one(self, index: int) -> Drawn:
+        """Its neighbours are drawn with it, as they are likely to be wanted next."""
+        size = min(self._queue[0], 64)
+        if not any(index in held for held in list(self._last)):
+            self.drawn(range(index - index % size, index - index % size + size))
+        return jax.tree.map(lambda array: array[0], self.drawn(range(index, index + 1)))
+
+    def _draw(self, indices: Ints) -> Drawn:
+        (length, lanes), seeds, layout = (
+            self._queue,
+            Seeds.of(self.seed, self.stream),
+            self.truth.engine.layout,
+        )
+        if isinstance(self.plan, draw_marrays.Plan):
+            return np.asarray(
+                in_queues(partial(draw_marrays.draw, lanes, self.plan, seeds), indices, length, lanes)
+            )
+        k, n = len(self.setting.occasions), len(self.plan.first)
+        covariates: dict[str, Floats] = {}
+        arrays: tuple[Floats, ...] = ()
+        if layout.individual_covariates or self.truth.shown:
+            each = [self.covariates(index) for index in indices.tolist()]
+            covariates = {name: np.stack([one[name] for one in each]) for name in each[0]}
+        if layout.individual_covariates:
+            marked = np.broadcast_to(np.arange(k) == self.plan.first[:, None], (len(indices), n, k))
+            records = self._records(Lives(marked, np.zeros((len(indices), n), bool), covariates), covariates)
+            arrays = tuple(
+                np.moveaxis(array.reshape(*array.shape[:-1], len(indices), n, 1), -3, 0)
+                for array in covariate_arrays(layout, records)
+            )
+        kernel = partial(
+            draw_animals.draw,
+            self.truth.engine.deviance,
+            layout.explains_first_event,
+            k,
+            lanes,
+            self.plan,
+            seeds,
+        )
+        events, removed = in_queues(kernel, draw_animals.Wanted(indices, arrays), length, lanes)
+        return Lives(np.asarray(events), np.asarray(removed), covariates)
+
+    def rng(self, index: int, use: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(self.stream, index, use)))
+
+    def covariates(self, index: int) -> dict[str, Floats]:
+        return self.truth.draw_covariates(self.rng(index, 0))
+
+    def data(self, index: int) -> Data:
+        truth, drawn = self.truth, self.one(index)
+        if isinstance(drawn, Lives):
+            histories, removed, covariates = self._codes[drawn.events], drawn.removed, drawn.covariates
+        else:
+            histories, removed = draw_marrays.deal(truth, drawn, self.rng(index, 1))
+            covariates = self.covariates(index) if truth.shown else {}
+        row = np.arange(len(histories))
+        if not truth.shown:
+            first, row = distinct_rows([*histories.T, removed])
+            histories, row = histories[first[::-1]], len(first) - 1 - row
+        n_groups = len(self.setting.groups)
+        counts = np.bincount(row * n_groups + truth.animals[0], 1 - 2 * removed, len(histories) * n_groups)
+        shown = {name: covariates[name] for name in truth.shown}
+        return Data(
+            histories, counts.astype(np.intp).reshape(-1, n_groups), covariates=shown, **self.labels(index)
+        )
+
+    def labels(self, index: int) -> dict[str, Any]:
+        return {
+            **fieldwork.labels_of(self.setting),
+            "source": f"simulated (seed {self.seed}, replicate {index})",
+        }
+
+    def data_sets(self, indices: range) -> list[Data]:
+        self.drawn(indices)
+        return [self.data(index) for index in indices]
+
+    def marrays(self, indices: range, *, by_cohort: bool) -> Counts:
+        if isinstance(fates := self.drawn(indices), np.ndarray):
+            counts = draw_marrays.as_marrays(fates, len(self.setting.groups))
+            if not by_cohort:
+                return Counts(
+                    *(part.sum(axis=2, keepdims=True) for part in (counts.recaptures, counts.releases))
+                )
+            if self.truth.engine.layout.n_cohorts > 1:
+                return counts
+        return Counts.of(self.data_sets(indices), by_cohort=by_cohort)
+
+    def observe(self, engine: Engine, indices: range, as_marrays: bool) -> Observed:
+        """What a model needs of these replicates, if possible without making a `Data` of each."""
+        if as_marrays:
+            return self.marrays(indices, by_cohort=engine.layout.n_cohorts > 1)
+        if not isinstance(lives := self.drawn(indices), Lives):
+            return observe(engine, self.data_sets(indices), as_marrays)
+        events = np.append(0, engine.codes + 1).astype(np.int16)[self._codes][lives.events]
+        records = self._records(lives._replace(events=events), engine.layout.individual_covariates)
+        # Without covariates, the rows of the data are not animals.
+        return (records if self.truth.shown else replace(records, row=np.full(len(records), -1))).distinct()[
+            0
+        ]
+
+    @cached_property
+    def _codes(self) -> Int[np.ndarray, " event"]:
+        """The data's code for each event of the true model."""
+        return np.append(0, np.argsort(self.truth.engine.codes) + 1).astype(np.int16)
+
+    def _records(self, lives: Lives, names: Iterable[str]) -> Records:
+        n_sets, n, k = lives.events.shape
+        events = lives.events.reshape(-1, k)
+        return Records(
+            events,
+            last_followed(events, lives.removed.ravel()),
+            group=np.tile(self.truth.animals[0], n_sets),
+            count=np.ones(len(events)),
+            row=np.tile(np.arange(n), n_sets),
+            owner=np.arange(n_sets).repeat(n),
+            covariates={name: np.concatenate(lives.covariates[name]) for name in names},
+            n_sets=n_sets,
+        )
