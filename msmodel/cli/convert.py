@@ -60,7 +60,7 @@ def convert(
     as_json: Json = False,
 ) -> None:
     """Show what a file holds, transform it, and save it in another format."""
-    from msmodel.data import _writing
+    from msmodel.data import writing
 
     if sum(map(bool, [extract_groups, drop_groups, merge_groups])) > 1:
         raise DataError(
@@ -94,10 +94,10 @@ def convert(
     notes = list(data.notices[len(original.notices) :])
     texts: dict[str, str] = {}
     if out or to:
-        form = _writing.choose_format(data, out, to)
+        form = writing.choose_format(data, out, to)
         for ending, part in parts.items():
-            texts |= {ending + group: text for group, text in _writing.render(part, form, notes).items()}
-    written = _writing.save(texts, out, original._origin, overwrite_input) if out else []
+            texts |= {ending + group: text for group, text in writing.render(part, form, notes).items()}
+    written = writing.save(texts, out, original._origin, overwrite_input) if out else []
     for line in [*(f"note: {note}" for note in dict.fromkeys(notes)), *(f"wrote {path}" for path in written)]:
         tell(line)
     if as_json:

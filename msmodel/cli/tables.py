@@ -29,7 +29,7 @@ def check_format(path: Path | None) -> None:
 
 
 def write_table(path: Path, table: "pd.DataFrame", whole: dict[str, Any] | None = None) -> None:
-    from msmodel.data._spreadsheet import safe_frame
+    from msmodel.data.conventions.spelling import safe_frame
 
     if path.suffix.lower() == ".csv":
         text = safe_frame(table).to_csv(index=False, lineterminator="\n")

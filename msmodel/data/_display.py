@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from html import escape
 
-from msmodel.data._words import listing, plural, printable
+from msmodel.data.wording import listing, plural, printable
 
 Grid = Sequence[Sequence[str]]
 

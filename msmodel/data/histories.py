@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from msmodel.data import _checks, _occasions, _rows, _splits
+from msmodel.data import checks
 from msmodel.data._display import Grid
-from msmodel.data._limits import check_limit, check_size
-from msmodel.data._study import UNSET, Study
-from msmodel.data._words import listing, plural, quote
+from msmodel.data.classes import UNSET, Study
+from msmodel.data.limits import check_limit, check_size
 from msmodel.data.marray import MArray, count_marray
+from msmodel.data.transforming import occasions as _occasions
+from msmodel.data.transforming import rows as _rows
+from msmodel.data.transforming import splits as _splits
+from msmodel.data.wording import listing, plural, quote
 from msmodel.errors import DataError
 
 _ROWS_SHOWN = 8
@@ -47,27 +50,27 @@ class Data(Study):
     covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        histories = _checks.whole_numbers(self.histories, "histories")
+        histories = checks.whole_numbers(self.histories, "histories")
         if histories.ndim != 2:
             raise DataError(f"histories must have shape (rows, occasions), not {histories.shape}")
         rows, n_occasions = histories.shape
-        counts = _checks.animal_counts(np.ones(rows, int) if self.counts is None else self.counts, "counts")
+        counts = checks.animal_counts(np.ones(rows, int) if self.counts is None else self.counts, "counts")
         if counts.ndim not in (1, 2) or len(counts) != rows:
             raise DataError(f"counts must have shape ({rows},) or ({rows}, groups), not {counts.shape}")
         counts = counts[:, None] if counts.ndim == 1 else counts
         check_size(rows, n_occasions, counts.shape[1])
 
         lowest, highest = int(histories.min(initial=0)), int(histories.max(initial=1))
-        states = _checks.as_labels(self.states, "states")
+        states = checks.as_labels(self.states, "states")
         if lowest < 0 or (states and highest > len(states)):
             raise DataError(
                 f"histories hold {lowest if lowest < 0 else highest}, but their codes are 0 for not seen "
                 f"and 1 to {len(states) or highest} for the states"
             )
         check_limit("states", highest)
-        _checks.set_fields(
+        checks.set_fields(
             self,
-            histories=_checks.frozen(histories, np.int16),
+            histories=checks.frozen(histories, np.int16),
             counts=counts,
             states=states,
             covariates=_checked_covariates(self.covariates, rows, n_occasions),
@@ -85,7 +88,7 @@ class Data(Study):
         sighted = np.zeros((*self.unsampled.shape, self.n_states), bool)
         sighted[groups[row], occasion, state] = True
         seen_again = np.bincount(state[:-1][row[:-1] == row[1:]], minlength=self.n_states) > 0
-        _checks.check_unsampled(sighted, seen_again, self.unsampled, self.occasions)
+        checks.check_unsampled(sighted, seen_again, self.unsampled, self.occasions)
 
     @property
     def n_animals(self) -> int:
@@ -184,7 +187,7 @@ def _checked_covariates(given: Any, rows: int, n_occasions: int) -> Mapping[str,
     for name, values in () if given is None else given.items():
         if not isinstance(name, str) or not name.strip():
             raise DataError(f"a covariate needs a name, not {name!r}")
-        array = _checks.numbers(values, f"covariate {quote(name)}")
+        array = checks.numbers(values, f"covariate {quote(name)}")
         if array.shape not in shapes:
             raise DataError(
                 f"covariate {quote(name)} has shape {array.shape}; it needs one value a row {shapes[0]}, "
@@ -192,5 +195,5 @@ def _checked_covariates(given: Any, rows: int, n_occasions: int) -> Mapping[str,
             )
         if np.isinf(array).any():
             raise DataError(f"covariate {quote(name)} has an infinite value")
-        checked[name] = _checks.frozen(array, np.float64)
+        checked[name] = checks.frozen(array, np.float64)
     return MappingProxyType(checked)

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from msmodel.data import _checks
+from msmodel.data import checks
 from msmodel.data._display import Grid
-from msmodel.data._limits import check_limit
-from msmodel.data._study import Study
-from msmodel.data._words import plural, quote
+from msmodel.data.classes import Study
+from msmodel.data.limits import check_limit
+from msmodel.data.wording import plural, quote
 from msmodel.errors import DataError
 
 if TYPE_CHECKING:
@@ -44,8 +44,8 @@ class MArray(Study):
     releases: np.ndarray
 
     def __post_init__(self) -> None:
-        recaptures = _checks.animal_counts(self.recaptures, "recaptures")
-        releases = _checks.animal_counts(self.releases, "releases")
+        recaptures = checks.animal_counts(self.recaptures, "recaptures")
+        releases = checks.animal_counts(self.releases, "releases")
         if recaptures.ndim == 2 and releases.ndim == 1:
             recaptures, releases = recaptures[None, :, None, :, None], releases[None, :, None]
         if releases.ndim != 3 or recaptures.shape != releases.shape + releases.shape[1:] or not releases.size:
@@ -54,7 +54,7 @@ class MArray(Study):
                 f"not {recaptures.shape} and {releases.shape}"
             )
         n_groups, n_intervals, n_states = releases.shape
-        _checks.set_fields(self, recaptures=recaptures, releases=releases)
+        checks.set_fields(self, recaptures=recaptures, releases=releases)
         self._check_study(n_states, n_groups, n_intervals + 1)
 
         too_early = np.tri(n_intervals, k=-1, dtype=bool)[:, None, :, None]
@@ -66,7 +66,7 @@ class MArray(Study):
             sighted[:, :-1] = releases > 0
             sighted[:, 1:] |= recaptures.any(axis=(1, 2))
             seen_again = recaptures.sum(axis=(0, 1, 3, 4)) > 0
-            _checks.check_unsampled(sighted, seen_again, self.unsampled, self.occasions)
+            checks.check_unsampled(sighted, seen_again, self.unsampled, self.occasions)
 
     def _refuse(self, wrong: np.ndarray, fault: str) -> None:
         if wrong.any():

@@ -10,7 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from msmodel.data import Data, _sheet, read
+from msmodel.data import Data, read
+from msmodel.data.reading.rows import delimited
 from msmodel.errors import DataError
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -83,9 +84,9 @@ def test_mangled_workbooks():
 @given(edits)
 def test_the_parser_for_large_files_agrees_with_the_one_for_small(name, changes):
     content = mangle(TABLES[name].encode(), changes)
-    with mock.patch.object(_sheet, "_HEAD", 3):  # so that damage can lie beyond the rows that are sampled
+    with mock.patch.object(delimited, "_HEAD", 3):  # so that damage can lie beyond the rows that are sampled
         by_row = outcome(content)
-        with mock.patch.object(_sheet, "BULK_FROM", 0):
+        with mock.patch.object(delimited, "BULK_FROM", 0):
             assert outcome(content) == by_row
 
 
@@ -99,7 +100,7 @@ def test_a_large_table_and_the_line_of_its_fault():
         *(",".join(map(str, row)) for row in table.tolist()),
     ]
     content = "\n".join(rows).encode()
-    assert len(content) > _sheet.BULK_FROM
+    assert len(content) > delimited.BULK_FROM
     assert outcome(content)[1] == [table[:, :-1].tolist(), table[:, -1:].tolist()]
     rows[25_000] = rows[25_000][2:]
     assert "line 25001" in outcome("\n".join(rows).encode())

@@ -7,7 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from msmodel.data import _limits, read
+from msmodel.data import limits, read
 from msmodel.errors import DataError
 
 WIDE = "ring,y1,y2,y3,sex,mass\na,1,0,2,mâle,50.5\nb,0,1,1,F,48.25\nc,2,2,0,F,51\n"
@@ -262,10 +262,10 @@ def test_old_workbooks(lines):
 
 
 def test_limits_apply_to_files_and_workbooks(load, monkeypatch):
-    monkeypatch.setitem(_limits.LIMITS, "workbook cells", 5)
+    monkeypatch.setitem(limits.LIMITS, "workbook cells", 5)
     with pytest.raises(DataError, match="workbook cells are more than the limit"):
         load(saved(workbook(birds=ROWS)))
-    monkeypatch.setitem(_limits.LIMITS, "bytes", 10)
+    monkeypatch.setitem(limits.LIMITS, "bytes", 10)
     with pytest.raises(DataError, match="bytes are more than the limit"):
         load(WIDE)
 

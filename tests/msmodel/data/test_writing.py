@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from msmodel.data import Data, read
-from msmodel.data._spreadsheet import restored, safe_cell, safe_frame
+from msmodel.data.conventions.spelling import restored, safe_cell, safe_frame
 from msmodel.errors import DataError, MsmodelError
 
 FIXTURES = Path(__file__).parent / "fixtures"

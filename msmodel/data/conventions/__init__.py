@@ -1,0 +1,1 @@
+"""What reading and writing must agree on, so that a file comes back as it was written."""

@@ -1,0 +1,67 @@
+"""How files keep the labels of a study: in the first rows of an m-array file, and otherwise in comments.
+
+A comment is one line, `/* msmodel 1 {"groups": ["M", "F"]} */`, which other programs skip. 1 is the version.
+"""
+
+import json
+import re
+from collections.abc import Sequence
+from itertools import product
+from typing import Any
+
+from msmodel.data.wording import quote
+from msmodel.errors import DataError
+
+VERSION = 1
+_COMMENT = re.compile(r"\s*msmodel\s+(\d{1,9})\s+(\{.*)", re.S | re.I)
+# For each key, the container and the type of its items.
+_KINDS: dict[str, tuple[type, Any]] = {
+    "states": (dict, str),  # from the file's symbols to labels, in the order of the states
+    "groups": (list, str),
+    "occasions": (list, str),
+    "covariates": (list, str),
+    "intervals": (list, int | float),
+    "unsampled": (list, list),  # pairs of a group and an occasion, from 1
+}
+# The first rows of an m-array file.
+MARRAY_TITLE, MARRAY_VERSION = "msmodel m-array", "version 1"
+MARRAY_LISTS = ("occasions", "states", "groups", "intervals")
+
+Stored = dict[str, Any]
+
+
+def comment_lines(stored: Stored) -> list[str]:
+    def escaped(text: str) -> str:
+        return re.sub(r"[*;]", lambda found: f"\\u{ord(found[0]):04x}", text)
+
+    return [f"/* msmodel {VERSION} {escaped(json.dumps({key: value}))} */" for key, value in stored.items()]
+
+
+def is_stored(comment: str) -> bool:
+    return bool(_COMMENT.match(comment))
+
+
+def parse_stored(comments: Sequence[str], source: str) -> Stored:
+    stored: Stored = {}
+    for found in filter(None, map(_COMMENT.match, comments)):
+        if int(found[1]) != VERSION:
+            raise DataError(
+                f"{source} has msmodel comments of version {found[1]}; upgrade msmodel to read it"
+            )
+        try:
+            ((key, value),) = json.loads(found[2]).items()
+            container, item = _KINDS[key]
+            items = value.values() if isinstance(value, dict) else value
+            sound = isinstance(value, container) and all(isinstance(each, item) for each in items)
+        except (ValueError, KeyError, TypeError, RecursionError):
+            sound = False
+        if not sound:
+            raise DataError(f"{source}: the comment {quote(found[0].strip())} is damaged; mend or delete it")
+        if stored.setdefault(key, value) != value:
+            raise DataError(f"{source} joins files with different {key}: its msmodel comments disagree")
+    return stored
+
+
+def marray_header(occasions: tuple[str, ...], states: tuple[str, ...]) -> list[object]:
+    ends = [f"at {t} in {s}" if len(states) > 1 else f"at {t}" for t, s in product(occasions[1:], states)]
+    return ["group", "occasion", "state", "released", *ends, "never seen again"]

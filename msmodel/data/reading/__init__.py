@@ -1,0 +1,145 @@
+"""Read encounter histories, or an m-array, from a file or a table."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from msmodel.data.histories import Data
+from msmodel.data.limits import check_limit
+from msmodel.data.marray import MArray
+from msmodel.data.reading.assembling import assemble, timing_notices
+from msmodel.data.reading.columns.dataframes import memory_table
+from msmodel.data.reading.columns.dates import PERIODS
+from msmodel.data.reading.draft import Draft
+from msmodel.data.reading.options import Names, Options, choice, lengths, names, occasion_names, state_names
+from msmodel.data.reading.recognising import FORMATS, from_memory, from_sheet, from_text
+from msmodel.data.reading.rows.text import decode
+from msmodel.data.reading.rows.workbook import is_workbook, workbook_sheet
+from msmodel.data.wording import option, printable
+from msmodel.errors import DataError
+
+_BLOCK = 1 << 26
+
+
+def read(
+    source: Any,
+    *,
+    format: str | None = None,
+    group_by: Names | None = None,
+    group_names: Names | None = None,
+    covariates: Names | None = None,
+    states: Names | Mapping[Any, Any] | None = None,
+    occasions: Names | None = None,
+    intervals: Any = None,
+    live_dead: bool = False,
+    history: Names | None = None,
+    count: Names | None = None,
+    header: bool | None = None,
+    sheet: str | None = None,
+    records: Names | None = None,
+    period: str | None = None,
+    date_format: str | None = None,
+    repeats: str | None = None,
+    encoding: str | None = None,
+) -> Data | MArray:
+    """Read a path, an open file, a DataFrame or an array. The format is recognised from the content.
+
+    Whatever was assumed or dropped is in the result's `notices`. Input that could be read in two ways raises
+    `DataError`, which names the option that settles it. Lists may be written "a,b". Columns are given by
+    name, by number from 1, or as a range "FIRST:LAST".
+
+    Args:
+        format: mark, release, biomeco, headed, table, records or marray, if it is not recognised.
+        group_by: The columns whose values are the groups.
+        group_names: Names for the count columns; with `group_by`, the groups in the order wanted.
+        covariates: The columns that are individual covariates, or names for the last of a MARK file.
+        states: The states in order; names for the codes 1, 2, ...; or a mapping from symbols to names, in
+            which the name 0 means "not seen".
+        occasions: Labels for all the occasions, or a range such as "1981:1987".
+        intervals: The lengths of the intervals between occasions.
+        live_dead: The histories are L live-and-dead pairs (LDLD). They give L+1 occasions, a last state
+            "dead", and no live capture at the last occasion.
+        history: The columns that hold the history.
+        count: The count column, one for each group, or "none".
+        header: Whether the first row holds the names of the columns.
+        sheet: The name of a workbook's sheet.
+        records: The columns ANIMAL,TIME or ANIMAL,TIME,SITE of a table with one sighting a row.
+        period: What makes dates one occasion: year, month, day, or the month in which a year begins.
+        date_format: How dates are written, such as "%d/%m/%Y".
+        repeats: Which of two sites in one occasion to keep: first or last.
+        encoding: The text encoding, if it is not recognised.
+
+    >>> import io
+    >>> read(io.StringIO("1010 12; 0110 -1;")).summary()
+    'the stream: 13 animals, 4 occasions, 1 state, 1 group, no covariates, 1 removed'
+    """
+    options = Options(
+        group_by=names(group_by, none=True),
+        group_names=names(group_names) or None,
+        covariates=names(covariates, none=True),
+        states=state_names(states),
+        occasions=occasion_names(occasions),
+        history=names(history),
+        count=names(count, none=True),
+        header=header,
+        records=names(records),
+        period=choice(period, "period", PERIODS),
+        date_format=date_format,
+        repeats=choice(repeats, "repeats", ("first", "last")),
+        live_dead=live_dead or None,
+    )
+    form = choice("marray" if format == "m-array" else format, "format", FORMATS)
+    notices: list[str] = []
+    name, origin, raw = _content(source)
+    if sheet is not None and not (isinstance(raw, bytes) and is_workbook(raw)):
+        raise DataError(f"{name} is not a workbook, so {option('sheet')} does not apply")
+    if raw is None:
+        table = memory_table(source)
+        name, found = table.source, from_memory(table, form, options, notices)
+    elif isinstance(raw, str):
+        found = from_text(
+            decode(raw.encode(errors="replace"), name, "utf-8", notices), form, options, notices
+        )
+    elif is_workbook(raw):
+        rows = workbook_sheet(raw, name, None if sheet is None else str(sheet), notices)
+        found = from_sheet(rows, form, options, notices, {})
+    else:
+        found = from_text(decode(raw, name, encoding, notices), form, options, notices)
+
+    data = assemble(found, options, name, notices) if isinstance(found, Draft) else found
+    if intervals is not None:
+        data = data.with_intervals(lengths(intervals))
+    elif not isinstance(found, Draft) or found.intervals is None:
+        notices += timing_notices(data)
+    return replace(data, source=name, notices=tuple(notices), _origin=origin)
+
+
+def _content(source: Any) -> tuple[str, str, bytes | str | None]:
+    """The name to show, the full path if there is one, and the content unless it is a table in memory."""
+    is_path = isinstance(source, str | os.PathLike)
+    if not is_path and not callable(getattr(type(source), "read", None) or getattr(source, "readline", None)):
+        return "the table", "", None
+    path = os.fsdecode(source) if is_path else getattr(source, "name", None)
+    name = printable(path) if isinstance(path, str) else "the stream"
+    try:
+        if is_path:
+            check_limit("bytes", os.stat(source).st_size, name)
+            with open(source, "rb") as file:
+                raw = _read_all(file, name)
+        else:
+            raw = _read_all(source, name)
+    except DataError:
+        raise
+    except (OSError, ValueError) as error:
+        raise DataError(f"cannot read {name[:300]}: {getattr(error, 'strerror', None) or error}") from error
+    return name, os.path.realpath(path) if isinstance(path, str) else "", raw
+
+
+def _read_all(file: Any, name: str) -> Any:
+    """Read in blocks, since a pipe does not tell its size beforehand."""
+    blocks = [file.read(_BLOCK)]
+    while block := file.read(_BLOCK):
+        blocks.append(block)
+        check_limit("bytes", sum(map(len, blocks)), name)
+    return blocks[0][:0].join(blocks)

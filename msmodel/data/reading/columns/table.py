@@ -1,0 +1,264 @@
+"""From rows of cells to named columns: titles, the header, blank rows and totals."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice, pairwise
+
+import numpy as np
+
+from msmodel.data.conventions.series import find_series
+from msmodel.data.conventions.spelling import MISSING, NUMBER
+from msmodel.data.limits import check_limit
+from msmodel.data.reading.columns.column import Column
+from msmodel.data.reading.columns.names import COUNT, HISTORY, OCCASION, is_date, key
+from msmodel.data.reading.rows.delimited import Row, Sheet, usual
+from msmodel.data.wording import listing, option, plural, quote
+from msmodel.errors import DataError
+
+_TOTAL = re.compile(r"(?:grand )?(?:totals?|totaux|sum|summe|somme)\b.*", re.I | re.S)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns without a header are named by their number, from 1."""
+
+    source: str
+    columns: list[Column]
+    named: bool
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.columns[0].codes)
+
+    def select(self, wanted: Sequence[str], name: str) -> list[int]:
+        """The positions of columns given by name, by number or as a range FIRST:LAST."""
+        found: list[int] = []
+        for word in wanted:
+            ends = [word] if self.matches(word) or word.count(":") != 1 else word.split(":")
+            first, last = (self._position(end.strip(), name) for end in (ends[0], ends[-1]))
+            if last < first:
+                raise DataError(f"{option(name)}: the range {quote(word)} runs backwards")
+            found += range(first, last + 1)
+        if len(set(found)) < len(found):
+            raise DataError(f"{option(name)} names a column twice: {listing(wanted)}")
+        return found
+
+    def select_covariates(self, wanted: Sequence[str]) -> dict[str, int]:
+        """The same for covariates, where "mass" also stands for mass1, mass2, ..."""
+        names = [column.name for column in self.columns]
+        found: dict[str, int] = {}
+        for word in wanted:
+            if not self.matches(word) and (series := find_series(names, word)):
+                found |= {f"{word}_{i}": names.index(name) for i, name in enumerate(series, 1)}
+            else:
+                for j in self.select([word], "covariates"):
+                    spelled = word if key(word) == key(names[j]) else names[j]
+                    found[spelled if self.named else f"x{len(found) + 1}"] = j
+        return found
+
+    def matches(self, word: str) -> list[int]:
+        names = [column.name for column in self.columns]
+        exact = [j for j, name in enumerate(names) if name == word]
+        loose = key(word) if ":" not in word else ""
+        return exact or [j for j, name in enumerate(names) if loose and key(name) == loose]
+
+    def _position(self, word: str, name: str) -> int:
+        found = self.matches(word)
+        if len(found) > 1:
+            raise DataError(f"{self.source} has {len(found)} columns named {quote(word)}; give a number")
+        if found:
+            return found[0]
+        if re.fullmatch(r"[0-9]{1,9}", word) and 1 <= int(word) <= len(self.columns):
+            return int(word) - 1
+        raise DataError(
+            f"{option(name)}: {self.source} has no column {quote(word)}; its columns are "
+            f"{self.names(range(len(self.columns)), 30)}"
+        )
+
+    def names(self, positions: Sequence[int], most: int = 8) -> str:
+        return listing((self.columns[j].name or j + 1 for j in positions), most)
+
+
+def to_table(sheet: Sheet, header: bool | None, notices: list[str]) -> Table:
+    if not sheet.head:
+        raise DataError(f"{sheet.name} is empty")
+    head = _after_titles(sheet, notices)
+    width = usual(len(cells) for _, cells in head)
+    while width > 1 and not any(any(cells[width - 1 :]) for _, cells in head):
+        width -= 1
+    line, names = head[0]
+    sample = [cells for _, cells in head[1:]]
+    if sample and len(names) == len(sample[0]) - 1 and _has_row_names(sample) and all(map(_is_name, names)):
+        names, width = ["", *names], len(sample[0])  # as R's write.table leaves it
+    if header is None:
+        header = _is_header(names, sample, sheet.place(line))
+    if header:
+        if not sample:
+            raise DataError(f"{sheet.name} has a header but no rows of data")
+        if any(names[width:]) or len(names) < width:
+            raise DataError(
+                f"{sheet.place(head[1][0])}: the header has {plural(len(names), 'name')}, "
+                f"but this row has {plural(len(sample[0]), 'cell')}"
+            )
+        line = head[1][0]
+    else:
+        names, sample = [str(j + 1) for j in range(width)], [names, *sample]
+    check_limit("columns", width, sheet.name)
+    columns = _columns(sheet, line, names[:width], sample)
+    return Table(sheet.name, _without_extras(columns, header, notices), header)
+
+
+def _is_name(cell: str) -> bool:
+    return cell not in MISSING and not NUMBER.fullmatch(cell)
+
+
+def _is_note(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    return len(filled) == 1 and bool(re.search(r"[^\W\d]{2}", filled[0]) and re.search(r"[\s:]", filled[0]))
+
+
+def _has_row_names(sample: list[list[str]]) -> bool:
+    return len({cells[0] for cells in sample} - {"0", ""}) == len(sample)
+
+
+def _after_titles(sheet: Sheet, notices: list[str]) -> list[Row]:
+    head = sheet.head
+    width = usual(len(cells) for _, cells in head[::-1])
+    filled = usual(sum(map(bool, cells)) for _, cells in head[::-1])
+
+    def is_title(cells: list[str], following: list[str]) -> bool:
+        words = [word for cell in cells for word in cell.split()]
+        if "0" in words or not any(re.search(r"[^\W\d]{3}", word) for word in words):
+            return False
+        header_follows = "0" not in following and sum(map(_is_name, following)) * 2 > width
+        sparse = sum(map(bool, cells)) <= (1 if filled < 5 else 2) < max(filled, sum(map(bool, following)))
+        if not all(cells) and HISTORY.intersection(map(key, following)):
+            return True  # the upper row of a header of two
+        if len(cells) == width or sparse:
+            return sparse
+        if {key(cell) for cell in cells} & (HISTORY | COUNT) and not header_follows:
+            return False
+        # A row of names that is one or two off is a faulty header, and skipping it would hide that.
+        return header_follows or not _like_header(cells)
+
+    start = 0
+    while start + 1 < len(head) and is_title(head[start][1], head[start + 1][1]):
+        notices.append(f"skipped a title at {sheet.place(head[start][0])}")
+        start += 1
+    return head[start:]
+
+
+def _like_header(cells: list[str]) -> bool:
+    shapes = [re.sub(r"\d+|(?<=^H:).*", "#", cell) for cell in cells if re.search(r"\d|^H:", cell)]
+    return any(first == second for first, second in pairwise(shapes))
+
+
+def _is_header(first: list[str], sample: list[list[str]], place: str) -> bool:
+    filled = [cell for cell in first if cell]
+    below = [{row[j] for row in sample if j < len(row)} for j in range(len(first))]
+    pool = set().union(*below)
+    if any(key(cell) in HISTORY | COUNT and len(cell) > 1 and cell not in pool for cell in filled):
+        return True
+    if len(set(filled)) < len(filled) and not all(map(_is_name, filled)):
+        return False
+
+    def stands_out(cell: str, column: set[str]) -> bool:
+        if not cell or cell in column:
+            return False
+        if re.fullmatch(r"(?:19|20)\d\d", cell) or is_date(cell):
+            return all(len(other) <= 2 or other.isalpha() for other in column)
+        plain = all(len(other) == 1 or not _is_name(other) or is_date(other) for other in column)
+        return _is_name(cell) and cell not in pool and plain and not re.fullmatch(r"[A-Z]*0[0-9A-Z.]*", cell)
+
+    odd = sum(map(stands_out, first, below))
+    if "0" not in filled and (odd >= 2 or (odd and all(map(_is_name, filled)))):
+        return True
+    if sample and len(filled) > 1 and all(_is_name(cell) and cell not in pool for cell in filled):
+        return True
+    numbers = [(j, int(cell)) for j, cell in enumerate(first) if re.fullmatch(r"[0-9]{1,2}", cell)]
+    if len(numbers) >= 3 and all(b == a + 1 for (_, a), (_, b) in pairwise(numbers)):
+        states = set().union(*(below[j] for j, _ in numbers[:-1]))
+        if odd or sum(str(number) not in states for _, number in numbers[:-1]) >= 2:
+            return True
+        raise DataError(
+            f"{place}: this row could be a history or the numbers of the occasions; "
+            "give --header or --no-header (header= in Python)"
+        )
+    return False
+
+
+def _columns(sheet: Sheet, line: int, names: list[str], sample: list[list[str]]) -> list[Column]:
+    width = len(names)
+
+    def rows() -> "filter[Row]":
+        return filter(lambda row: row[0] >= line, sheet.rows())
+
+    def place(row: int) -> str:
+        return sheet.place(next(islice(rows(), row, None))[0])
+
+    parsed = sheet.bulk(line, sample)
+    if parsed and len(parsed) >= width and not any(any(levels) for levels, _ in parsed[width:]):
+        columns = [
+            Column(name, levels, codes, place, sheet.decimal)
+            for name, (levels, codes) in zip(names, parsed, strict=False)
+        ]
+        blank = _rows_where(columns, lambda column: "")
+        return [replace(c.take(~blank), place=place) for c in columns] if blank.any() else columns
+
+    cells: list[str] = []
+    for number, row in rows():
+        if len(row) != width and not (len(row) > width and not any(row[width:])):
+            if not _is_note(row[:width]) or any(row[width:]):
+                raise DataError(
+                    f"{sheet.place(number)}: this row has {plural(len(row), 'cell')}, but others have {width}"
+                )
+            row = row + [""] * width
+        cells += row[:width]
+    return [Column.of(name, cells[j::width], place, sheet.decimal) for j, name in enumerate(names)]
+
+
+def _rows_where(columns: list[Column], text: Callable[[Column], str]) -> np.ndarray:
+    """The rows in which every column holds its `text`."""
+    found = np.ones(len(columns[0].codes), bool)
+    for column in sorted(columns, key=lambda column: len(column.levels)):
+        if text(column) not in column.levels:
+            return np.zeros_like(found)
+        found &= column.where(text(column).__eq__)
+    return found
+
+
+def _without_extras(columns: list[Column], named: bool, notices: list[str]) -> list[Column]:
+    """Drop repeats of the header, and totals and notes under the table."""
+    place = columns[0].place
+    extra = np.zeros(len(columns[0].codes), bool)
+    if named and any(_is_name(column.name) for column in columns):
+        extra = _rows_where(columns, lambda column: column.name)
+        if extra.any():
+            notices.append(f"skipped a repeat of the header at {place(int(extra.argmax()))}")
+    for row in range(len(extra) - 1, max(len(extra) - 20, 0), -1):
+        cells = [column.cell(row) for column in columns]
+        total = bool(_TOTAL.fullmatch(next(filter(None, cells)))) and _is_sum(columns, row)
+        if not (total or _is_note(cells)):
+            break
+        extra[row] = True
+        notices.append(f"skipped {'a total' if total else 'a note'} at {place(row)}")
+    if extra.all():
+        raise DataError(f"{place(0)}: the table has no rows of data")
+    return [column.take(~extra) for column in columns] if extra.any() else columns
+
+
+def _is_sum(columns: list[Column], row: int) -> bool:
+    """Whether a row sums a column, so that an animal or a state named Total is not taken for a total."""
+    for column in columns:
+        values = np.array(
+            [int(cell) if re.fullmatch(r"-?[0-9]{1,12}", cell) else 0 for cell in column.levels]
+        )
+        above, last = values[column.codes[:row]], values[column.codes[row]]
+        if np.count_nonzero(above) > 1 and last in (
+            above.sum(),
+            np.abs(above).sum(),
+            np.count_nonzero(above),
+        ):
+            return not any(OCCASION.fullmatch(each.name) for each in columns)
+    return False

@@ -1,0 +1,101 @@
+"""Reading E-SURGE's headed format, whose header marks each column.
+
+H: is an occasion, S: a count, RC: a removal, COV: a number and $COV: a class.
+"""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from msmodel.data.conventions.stored import Stored
+from msmodel.data.reading.columns.column import Column
+from msmodel.data.reading.columns.roles import ENOUGH
+from msmodel.data.reading.columns.table import Table
+from msmodel.data.reading.draft import Draft, apply_stored, stale
+from msmodel.data.reading.formats.history_table import build, given_layout
+from msmodel.data.reading.options import Options
+from msmodel.data.wording import option, plural, quote
+from msmodel.errors import DataError
+
+_MARKED = re.compile(r"(H|S|RC|\$?COV):(.*)", re.I | re.S | re.ASCII)
+
+
+def is_headed(names: Iterable[str]) -> bool:
+    return sum(name[:2].upper() == "H:" for name in names) >= 2
+
+
+def read_headed(table: Table, options: Options, stored: Stored, notices: list[str]) -> Draft:
+    options.allow(table.source, "a headed file", "group_by", "group_names", "covariates", "live_dead")
+    roles: dict[str, list[int]] = {role: [] for role in ("H", "S", "RC", "COV", "$COV")}
+    columns = list(table.columns)
+    for j, column in enumerate(table.columns):
+        if found := _MARKED.fullmatch(column.name):
+            roles[found[1].upper()].append(j)
+            columns[j] = replace(column, name=found[2].strip())
+        elif column.name or column.values != {""}:
+            raise DataError(
+                f"{table.source}: in a headed file each name begins with H:, S:, RC:, COV: or $COV:, "
+                f"but column {j + 1} is {quote(column.name)}"
+            )
+    if len(roles["H"]) < 2 or len(roles["RC"]) > 1:
+        raise DataError(f"{table.source}: a headed file needs two or more H: columns, and at most one RC:")
+    _name_columns(columns, roles, stored, table.source)
+    table = replace(table, columns=columns)
+
+    layout = given_layout(table, options)
+    if set(layout.used()) - {*roles["COV"], *roles["$COV"]}:
+        raise DataError(f"{table.source}: groups and covariates must be COV: or $COV: columns")
+    if options.covariates is None:
+        layout.covariates = {columns[j].name: j for j in roles["COV"] if j not in layout.group_by}
+    if options.group_by is None and len(roles["S"]) < 2:
+        names = [j for j in roles["$COV"] if len(columns[j].values) == table.n_rows >= ENOUGH and not stored]
+        layout.group_by = [j for j in roles["$COV"] if j not in (*layout.used(), *names)]
+    if layout.group_by == roles["$COV"] and "groups" in stored:
+        options = replace(options, group_names=options.group_names or tuple(stored["groups"]))
+    layout.history, layout.count = roles["H"], roles["S"]
+    draft = build(table, layout, options, notices)
+
+    for j in roles["RC"]:
+        draft.counts = _with_removals(draft.counts, columns[j], notices)
+    if unused := [j for j in layout.free(table) if j not in roles["RC"] and columns[j].name]:
+        notices.append(f"did not use column {table.names(unused)}; see {option('group_by')}")
+    if layout.group_by or options.group_by is not None:
+        if "unsampled" in stored and list(draft.groups or ["1"]) != stored.get("groups"):
+            raise stale(table.source, "groups, which have occasions without fieldwork,")
+        stored = {key: value for key, value in stored.items() if key != "groups"}
+    return apply_stored(draft, stored, table.source)
+
+
+def _name_columns(columns: list[Column], roles: dict[str, list[int]], stored: Stored, source: str) -> None:
+    """Name the columns that have no name, and restore the labels that a header cannot spell."""
+    for role, stem in {"COV": "x", "S": "", "$COV": "class"}.items():
+        for number, j in enumerate(roles[role], 1):
+            columns[j] = replace(columns[j], name=columns[j].name or f"{stem}{number}")
+    if "covariates" in stored:
+        if len(stored["covariates"]) != len(roles["COV"]):
+            raise stale(source, "covariates")
+        for j, name in zip(roles["COV"], stored["covariates"], strict=True):
+            columns[j] = replace(columns[j], name=name)
+    if len({columns[j].name for j in roles["COV"]}) < len(roles["COV"]):
+        raise DataError(f"{source}: two COV: columns have the same name")
+    if "groups" in stored and len(roles["$COV"]) == 1:
+        column = columns[roles["$COV"][0]]
+        if not column.values <= set(stored["groups"]):
+            labels = {f"group{number}": label for number, label in enumerate(stored["groups"], 1)}
+            if not column.values <= set(labels):
+                raise stale(source, "groups")
+            columns[roles["$COV"][0]] = replace(column, levels=[labels[level] for level in column.levels])
+
+
+def _with_removals(counts: np.ndarray, column: Column, notices: list[str]) -> np.ndarray:
+    marks = column.numbers("RC:")
+    column.refuse(~np.isin(marks, (0, 1, -1)), "RC: is {cell}, but must be 0, or -1 or 1 for a removal")
+    if (marks < 0).any():
+        column.refuse(marks > 0, "RC: has both 1 and -1; write 0 for animals that were released")
+    if marks.any():
+        notices.append(
+            f"read {plural(int(np.count_nonzero(marks)), 'row')} with RC: other than 0 as removals"
+        )
+    return np.where(marks[:, None] != 0, -np.abs(counts), counts)

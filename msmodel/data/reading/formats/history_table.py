@@ -1,0 +1,269 @@
+"""Reading tables of histories: one column for each occasion, or a `ch` column as RMark has."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from msmodel.data.conventions.series import gather_series
+from msmodel.data.limits import check_size
+from msmodel.data.reading.columns import roles
+from msmodel.data.reading.columns.codes import group_codes, spread_counts, stack_symbols, whole_histories
+from msmodel.data.reading.columns.names import ANIMAL, COUNT, COVARIATE, HISTORY, OCCASION, key
+from msmodel.data.reading.columns.table import Table
+from msmodel.data.reading.draft import Draft
+from msmodel.data.reading.formats.mark import infer_count_columns
+from msmodel.data.reading.options import Options
+from msmodel.data.wording import option, quote
+from msmodel.errors import DataError
+
+TABLE_OPTIONS = ("group_by", "group_names", "covariates", "history", "count", "header", "live_dead")
+
+
+@dataclass
+class Layout:
+    """The positions of the columns in each role. None is "not known yet"."""
+
+    history: list[int] | None
+    count: list[int] | None
+    group_by: list[int]
+    covariates: Mapping[str, int]
+
+    def used(self) -> list[int]:
+        return [*(self.history or ()), *(self.count or ()), *self.group_by, *self.covariates.values()]
+
+    def free(self, table: Table) -> list[int]:
+        return sorted(set(range(len(table.columns))) - set(self.used()))
+
+
+def given_layout(table: Table, options: Options) -> Layout:
+    layout = Layout(
+        None if options.history is None else table.select(options.history, "history"),
+        None if options.count is None else table.select(options.count, "count"),
+        table.select(options.group_by or (), "group_by"),
+        table.select_covariates(options.covariates or ()),
+    )
+    used = layout.used()
+    if twice := [j for j in set(used) if used.count(j) > 1]:
+        raise DataError(f"{table.source}: column {table.names(twice)} is given two roles")
+    if layout.history == []:
+        raise DataError(f"{option('history')} names no column")
+    return layout
+
+
+def has_history_columns(table: Table) -> bool:
+    names = [column.name for column in table.columns]
+    series = roles.named_series(table, range(len(names)))
+    return any(key(name) in HISTORY for name in names) or any(
+        roles.symbols_of([table.columns[j] for j in members]) & {"0", "."} for members in series
+    )
+
+
+def read_table(table: Table, options: Options, notices: list[str], *, array: bool = False) -> Draft:
+    options.allow(table.source, "a table of histories", *TABLE_OPTIONS)
+    table, marked, marked_covariates = _strip_prefixes(table, occasions=options.history is None)
+    layout = given_layout(table, options)
+    if marked:
+        layout.history = [j for j in marked if j in layout.free(table)]
+    if options.covariates is None:
+        layout.covariates = {table.columns[j].name: j for j in marked_covariates if j in layout.free(table)}
+    if table.named:
+        _by_name(table, layout, options, set(marked_covariates))
+    if layout.history is None:
+        _without_names(table, layout, options, notices, array)
+    if layout.count is None:
+        _check_no_count(table, layout)
+    draft = build(table, layout, options, notices)
+    if options.count is None and len(layout.count or ()) == 1 and not marked:
+        _check_count(table, layout, draft)
+    if not marked and roles.has_default_names(table, layout.history or [0]):
+        draft.occasions = ()
+    draft.guessed = options.history is None and not marked
+    notices += _describe(table, layout, draft.guessed and not array)
+    return draft
+
+
+def build(table: Table, layout: Layout, options: Options, notices: list[str]) -> Draft:
+    """The histories, counts and covariates in the columns of a layout."""
+    history = [table.columns[j] for j in layout.history or ()]
+    counted = [table.columns[j] for j in layout.count or ()]
+    check_size(table.n_rows, len(history), len(counted), table.source)
+    counts = np.column_stack([column.counts() for column in counted] or [np.ones(table.n_rows, np.int64)])
+    groups = [column.name for column in counted] if len(counted) > 1 and table.named else []
+    if layout.group_by:
+        if len(counted) > 1:
+            raise DataError(
+                f"{table.source}: groups come from count columns or {option('group_by')}, not both"
+            )
+        codes, groups = group_codes([table.columns[j] for j in layout.group_by], options.group_names)
+        counts = spread_counts(counts[:, 0], codes, len(groups), table.source)
+
+    if len(history) == 1:
+        draft = Draft(whole_histories(history[0], options, table.source, notices), counts, history[0].place)
+    else:
+        codes, symbols = stack_symbols(history, table.source, notices)
+        names = [column.name for column in history]
+        labelled = table.named and all(names) and len(set(names)) == len(names)
+        draft = Draft(codes, counts, history[0].place, symbols, occasions=names if labelled else ())
+    width = draft.codes.shape[1]
+    values = {name: table.columns[j].numbers(f"covariate {name}") for name, j in layout.covariates.items()}
+    draft.covariates = gather_series(values, width // 2 + 1 if options.live_dead else width)
+    draft.groups = groups
+    return draft
+
+
+def _strip_prefixes(table: Table, occasions: bool) -> tuple[Table, list[int], list[int]]:
+    """The table without the prefixes that `write` gives, and the occasions and covariates that they mark."""
+    columns = list(table.columns)
+    marked = {j: found for j, column in enumerate(columns) if (found := OCCASION.fullmatch(column.name))}
+    order = sorted(marked, key=lambda j: int(marked[j][1]))
+    if (
+        not occasions
+        or len(order) < 2
+        or [int(marked[j][1]) for j in order] != list(range(1, len(order) + 1))
+    ):
+        order = []
+    covariates = {j: found for j, column in enumerate(columns) if (found := COVARIATE.fullmatch(column.name))}
+    names = {j: marked[j][2] or marked[j][1] for j in order} | {j: c[1] for j, c in covariates.items()}
+    for j, name in names.items():
+        columns[j] = replace(columns[j], name=name)
+    return replace(table, columns=columns), order, list(covariates)
+
+
+def _by_name(table: Table, layout: Layout, options: Options, reserved: set[int]) -> None:
+    def named(keys: frozenset[str], name: str) -> list[int]:
+        found = [j for j in layout.free(table) if key(table.columns[j].name) in keys and j not in reserved]
+        if len(found) > 1:
+            raise DataError(f"{table.source} has the columns {table.names(found)}; choose in {option(name)}")
+        return found
+
+    if layout.count is None:
+        layout.count = named(COUNT, "count") or None
+    if options.group_by is None and len(layout.count or ()) < 2:
+        layout.group_by = named(frozenset({"group"}), "group_by")
+    if layout.history is None:
+        layout.history = named(HISTORY, "history") or None
+    if layout.history is not None:
+        return
+    free = layout.free(table)
+    series = roles.named_series(table, free)
+    if len(series) > 1:
+        raise roles.ambiguous(
+            table, f"both {table.names(series[0], 3)} and {table.names(series[1], 3)} could be it"
+        )
+    if not series:
+        raise DataError(
+            f"{table.source}: cannot tell the history among the columns {table.names(free, 12)}; give them "
+            f"in {option('history')}, as FIRST:LAST, or for one sighting a row give {option('records')}"
+        )
+    roles.check_series(table, series[0], free)
+    layout.history = series[0]
+    if roles.has_default_names(table, series[0]):
+        layout.history, count = roles.by_content(table, series[0], layout.count is None, options.states)
+        layout.count = count or layout.count
+
+
+def _without_names(table: Table, layout: Layout, options: Options, notices: list[str], array: bool) -> None:
+    free = [j for j in layout.free(table) if table.columns[j].values != {""}]
+    words = [j for j in free[:2] if _holds_histories(table, j, free)]
+    if not words:
+        if array and table.n_rows < roles.ENOUGH and len(free) > 1:
+            layout.history = layout.free(table)
+            return
+        layout.history, count = roles.by_content(
+            table, layout.free(table), layout.count is None, options.states
+        )
+        layout.count = count or layout.count
+        return
+    if len(words) > 1:
+        raise roles.ambiguous(table, f"either of the columns {table.names(words)} could be the histories")
+    layout.history = words[:1]
+    after = [j for j in free if j > words[0]]
+    numeric = after[: next((i for i, j in enumerate(after) if not table.columns[j].is_numeric()), None)]
+    if layout.count is None and numeric:
+        codes = whole_histories(table.columns[words[0]], options, table.source, [])
+        columns = [table.columns[j] for j in numeric]
+        settle = f"give the count columns in {option('count')}"
+        size = len(options.group_names or ()) if not layout.group_by else 0
+        layout.count = numeric[: size or infer_count_columns(columns, codes, table.source, notices, settle)]
+
+
+def _holds_histories(table: Table, j: int, free: Sequence[int]) -> bool:
+    """Whether a column without a name has whole histories in its cells, rather than names of animals."""
+    column = table.columns[j]
+    cells = [cell.strip("'=\"") for cell in column.levels[:1000] if not re.fullmatch(r"\d\.0+", cell)]
+    if sum(bool(re.fullmatch(r"[0-9A-Z.]{2,}", cell)) for cell in cells) * 2 <= len(cells):
+        return False
+    rest = [table.columns[other] for other in free if other > j]
+    short = [other for other in rest if all(len(cell) <= 1 for cell in other.levels) and "0" in other.values]
+    if len(short) >= 2 and roles.is_identifier(column):
+        digits = set("".join(cells))
+        if len(digits) <= 4 and "0" in digits:
+            raise roles.ambiguous(table, f"column {j + 1} could be names of animals or histories")
+        return False
+    if j != free[0]:
+        return len(set(map(len, cells))) == 1 and any(cell.startswith("0") for cell in cells)
+    return any("0" in cell[:-1] or len(cell) > 2 for cell in cells) or len(rest) < 2
+
+
+def _check_no_count(table: Table, layout: Layout) -> None:
+    """Refuse to take each row for one animal when another column may say how many there are."""
+    spare = [table.columns[j] for j in layout.free(table) if table.columns[j].values != {""}]
+    whole = [
+        column
+        for column in spare
+        if all(re.fullmatch(r"-?\d+|\.", symbol) for symbol in column.symbols)
+        and not column.symbols <= {"1", "."}
+        and key(column.name) not in ANIMAL
+        and not (column is table.columns[0] and roles.is_identifier(column))
+    ]
+    if not whole or any(key(column.name) in ANIMAL for column in spare):
+        return
+    rest = [table.columns[j] for j in layout.used()] + [column for column in spare if not column.is_numeric()]
+    signed = any(symbol.startswith("-") for symbol in whole[0].symbols)
+    if not table.named or signed or roles.n_distinct(rest) >= 0.9 * table.n_rows:
+        raise DataError(
+            f"{table.source}: column {quote(whole[0].name)} could be the number of animals with each "
+            f"history; name the count column in {option('count')}, or give none there if each row is one "
+            "animal"
+        )
+
+
+def _check_count(table: Table, layout: Layout, draft: Draft) -> None:
+    """Refuse a supposed count that numbers the rows, counts sightings, or looks like a measurement."""
+    column, counts = table.columns[(layout.count or [0])[0]], draft.counts.sum(axis=1)
+    sighted = np.array([symbol not in ("0", ".") for symbol in draft.symbols])[draft.codes[:200]].sum(axis=1)
+    doubts = {
+        "equals the number of sightings in each row": sighted.std() > 0 and (sighted == counts[:200]).all(),
+        "numbers the rows": table.named and (np.diff(counts) == 1).all(),
+        "looks like a measurement": not key(column.name).startswith("freq")
+        and roles.looks_measured(draft.codes, counts),
+    }
+    if len(counts) > 3 and (doubt := next((doubt for doubt, holds in doubts.items() if holds), None)):
+        raise DataError(
+            f"{table.source}: column {quote(column.name)} {doubt}; name it in {option('count')} if it counts "
+            "animals, or give none there if each row is one animal"
+        )
+
+
+def _describe(table: Table, layout: Layout, guessed: bool) -> list[str]:
+    notices = []
+    if guessed and (not table.named or roles.has_default_names(table, layout.history or [0])):
+        counts = f"column {table.names(layout.count)} as counts" if layout.count else "each row as one animal"
+        notices.append(
+            f"read column {table.names(layout.history or (), 4)} as the history and {counts}; "
+            f"if not, give {option('history')} and {option('count')}"
+        )
+    if unused := [j for j in layout.free(table) if table.columns[j].values != {""}]:
+        notices.append(
+            f"did not use column {table.names(unused)}"
+            + ("" if layout.count else ", and took each row as one animal")
+            + f"; see {option('group_by')} and {option('covariates')}"
+        )
+    for column in (table.columns[j] for j in unused if key(table.columns[j].name) in ANIMAL):
+        if repeats := table.n_rows - len(column.values):
+            notices.append(
+                f"{repeats:,} rows repeat a value of {quote(column.name)}, and count as other animals"
+            )
+    return notices

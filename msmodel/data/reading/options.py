@@ -1,0 +1,87 @@
+"""The options of `read`, brought to one form."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from msmodel.data.limits import check_limit
+from msmodel.data.transforming.lists import pairs
+from msmodel.data.wording import option, quote
+from msmodel.errors import DataError
+
+Names = str | int | Iterable[str | int]
+
+
+@dataclass(frozen=True)
+class Options:
+    """None means "not given: work it out from the content"."""
+
+    group_by: tuple[str, ...] | None = None
+    group_names: tuple[str, ...] | None = None
+    covariates: tuple[str, ...] | None = None
+    states: tuple[str, ...] | dict[str, str] | None = None
+    occasions: tuple[str, ...] | None = None
+    history: tuple[str, ...] | None = None
+    count: tuple[str, ...] | None = None
+    header: bool | None = None
+    records: tuple[str, ...] | None = None
+    period: str | None = None
+    date_format: str | None = None
+    repeats: str | None = None
+    live_dead: bool | None = None
+
+    def allow(self, source: str, kind: str, *names: str) -> None:
+        """Refuse options that mean nothing for this kind of input, rather than ignore them."""
+        for field in fields(self):
+            if field.name not in ("states", "occasions", *names) and getattr(self, field.name) is not None:
+                raise DataError(f"{source} was read as {kind}, to which {option(field.name)} does not apply")
+
+
+def names(given: Names | None, none: bool = False) -> tuple[str, ...] | None:
+    """A list of names from a list or from "a,b". With `none`, the word "none" is the empty list."""
+    if given is None:
+        return None
+    if isinstance(given, str):
+        if none and given.strip().lower() == "none":
+            return ()
+        return tuple(name.strip() for name in given.split(",") if name.strip())
+    return tuple(str(name).strip() for name in (given if isinstance(given, Iterable) else [given]))
+
+
+def occasion_names(given: Names | None) -> tuple[str, ...] | None:
+    """Labels from a list, or from a range such as "1981:1987"."""
+    found = re.fullmatch(r"([0-9]{1,9}):([0-9]{1,9})", given.strip()) if isinstance(given, str) else None
+    if not found:
+        return names(given) or None
+    if int(found[2]) <= int(found[1]):
+        raise DataError(f"{option('occasions')}: the range {found[0]} must run forwards")
+    check_limit("occasions", int(found[2]) - int(found[1]) + 1)
+    return names(range(int(found[1]), int(found[2]) + 1))
+
+
+def state_names(given: Names | Mapping[Any, Any] | None) -> tuple[str, ...] | dict[str, str] | None:
+    if isinstance(given, Mapping):
+        return {str(symbol): str(name) for symbol, name in given.items()}
+    listed = names(given)
+    if isinstance(given, str) and "=" in given:
+        return pairs(listed or (), option("states"))
+    return listed
+
+
+def lengths(given: Any) -> Any:
+    """Intervals from "1,1,2.5"; anything else is left to be checked with the data."""
+    if not isinstance(given, str):
+        return given
+    try:
+        return [float(word) for word in given.replace(",", " ").split()]
+    except ValueError:
+        raise DataError(f"{option('intervals')} must be numbers, as in 1,1,2.5, not {quote(given)}") from None
+
+
+def choice(given: str | None, name: str, choices: Iterable[str]) -> str | None:
+    if given is None:
+        return None
+    if str(given).lower() not in choices:
+        raise DataError(f"{option(name)} must be one of {', '.join(choices)}, not {quote(str(given))}")
+    return str(given).lower()
