@@ -1,69 +1,40 @@
-"""What histories and m-arrays have in common: the labels and the timing of the study."""
+"""`Data` and `MArray`, which users hold. Their methods hand the plain value to the modules below."""
+
+from __future__ import annotations
 
 import os
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import partial
+from itertools import product
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, cast
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from msmodel.data import checks
+from msmodel.data import writing
 from msmodel.data._display import Grid, as_html, as_text, labelled
-from msmodel.data.transforming.lists import Selection, positions, split_lists
+from msmodel.data.histories import Histories, checked_covariates
+from msmodel.data.labels import Labels, checked_intervals, checked_labels
+from msmodel.data.marray import MArrayCounts, count_marray
+from msmodel.data.transforming import by_occasion, by_row, splits
+from msmodel.data.transforming.by_group import pool
+from msmodel.data.transforming.lists import Renaming, Selection, positions, split_lists
 from msmodel.data.wording import listing, plural, printable
 from msmodel.errors import DataError
 
 if TYPE_CHECKING:
-    from msmodel.data.histories import Data
-    from msmodel.data.marray import MArray
+    import pandas as pd
 
-# The default of fields that take None or any array-like, and hold an array once checked.
-UNSET: Any = None
+_ROWS_SHOWN = 8
+_CELLS_SHOWN = 2_500
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Study:
-    states: tuple[str, ...] = ()
-    groups: tuple[str, ...] = ()
-    occasions: tuple[str, ...] = ()
-    intervals: np.ndarray = UNSET
-    unsampled: np.ndarray = UNSET
-    source: str = ""
-    notices: tuple[str, ...] = ()
-    _origin: str = ""  # the file that was read, in full, so that writing spares it from any folder
-
-    def _check_study(self, n_states: int, n_groups: int, n_occasions: int) -> None:
-        if n_occasions < 2 or n_groups < 1:
-            raise DataError(f"data need at least 2 occasions and 1 group, not {n_occasions} and {n_groups}")
-        checks.set_fields(
-            self,
-            states=checks.labels(self.states, n_states, "states"),
-            groups=checks.labels(self.groups, n_groups, "groups"),
-            occasions=checks.labels(self.occasions, n_occasions, "occasions"),
-            intervals=checks.interval_lengths(self.intervals, n_occasions),
-            unsampled=checks.unsampled_mask(self.unsampled, n_groups, n_occasions),
-            source=str(self.source),
-            notices=checks.as_labels(self.notices, "notices"),
-        )
-
-    @property
-    def n_occasions(self) -> int:
-        """The number of occasions, K."""
-        return len(self.occasions)
-
-    @property
-    def n_states(self) -> int:
-        """The number of states, s."""
-        return len(self.states)
-
-    @property
-    def n_groups(self) -> int:
-        """The number of groups, G."""
-        return len(self.groups)
+class Study(Labels):
+    """The methods that `Data` and `MArray` share."""
 
     def with_labels(
         self,
@@ -74,33 +45,31 @@ class Study:
     ) -> Self:
         """The same data with new labels, given in the order of the old ones.
 
-        >>> from msmodel.data import Data
         >>> Data([[1, 2]]).with_labels(states=["coast", "inland"], occasions=[2001, 2002]).occasions
         ('2001', '2002')
         """
-        given = {"states": states, "groups": groups, "occasions": occasions}
-        changes: dict[str, Any] = {
-            what: checks.labels(names, len(getattr(self, what)), what)
-            for what, names in given.items()
-            if names is not None
-        }
-        return replace(self, **changes)
+        return replace(
+            self,
+            states=checked_labels(self.states if states is None else states, self.n_states, "states"),
+            groups=checked_labels(self.groups if groups is None else groups, self.n_groups, "groups"),
+            occasions=checked_labels(
+                self.occasions if occasions is None else occasions, self.n_occasions, "occasions"
+            ),
+        )
 
-    def with_intervals(self, intervals: Any) -> Self:
+    def with_intervals(self, intervals: ArrayLike) -> Self:
         """The same data with these lengths of the K-1 intervals, in the unit that survival is to have.
 
-        >>> from msmodel.data import Data
         >>> Data([[1, 0, 1]]).with_intervals([1, 2.5]).intervals.tolist()
         [1.0, 2.5]
         """
-        return replace(self, intervals=intervals)
+        return replace(self, intervals=checked_intervals(intervals, self.n_occasions))
 
     def with_unsampled(self, occasions: Selection, groups: Selection | None = None) -> Self:
         """The same data with these occasions marked as having no fieldwork, for some groups or for all.
 
         Occasions and groups are numbers from 1, labels, or a list such as "{2:4}". Earlier marks stay.
 
-        >>> from msmodel.data import Data
         >>> Data([[1, 0, 1]]).with_unsampled([2]).unsampled.tolist()
         [[False, True, False]]
         """
@@ -112,36 +81,33 @@ class Study:
     def extract_groups(self, groups: Selection) -> Self:
         """Keep these groups, in this order: numbers from 1, labels, or a list such as "{1:3}".
 
-        >>> from msmodel.data import Data
         >>> Data([[1, 1]], [[4, 5, 6]]).extract_groups("2:3").counts.tolist()
         [[5, 6]]
         """
-        return self._pool([[group] for group in positions(groups, self.groups, "group")])
+        return pool(self, [[group] for group in positions(groups, self.groups, "group")])
 
     def drop_groups(self, groups: Selection) -> Self:
         """Leave these groups out.
 
-        >>> from msmodel.data import Data
         >>> Data([[1, 1]], [[4, 5, 6]]).drop_groups([1, 3]).counts.tolist()
         [[5]]
         """
         dropped = positions(groups, self.groups, "group")
         if len(dropped) == self.n_groups:
             raise DataError("no group would be left")
-        return self._pool([[group] for group in range(self.n_groups) if group not in dropped])
+        return pool(self, [[group] for group in range(self.n_groups) if group not in dropped])
 
     def pool_groups(self, pools: str | Iterable[Selection] | None = None) -> Self:
         """Make one group of each list, as in "{1 2}; {3}" or [[1, 2], [3]], or by default of all groups.
 
         A group that is in no list is left out.
 
-        >>> from msmodel.data import Data
         >>> pooled = Data([[1, 1]], [[4, 5, 6]]).pool_groups("{1 2}; {3}")
         >>> pooled.groups, pooled.counts.tolist()
         (('1+2', '3'), [[9, 6]])
         """
         if pools is None:
-            return self._pool([list(range(self.n_groups))])
+            return pool(self, [list(range(self.n_groups))])
         if isinstance(pools, str):
             lists: list[Selection] = [*split_lists(pools)]
         else:
@@ -153,21 +119,7 @@ class Study:
         if twice := [self.groups[group] for group, times in named.items() if times > 1]:
             raise DataError(f"group {listing(twice)} is in two lists, which would count its animals twice")
         left = [label for group, label in enumerate(self.groups) if group not in named]
-        return self._pool(members, [f"left out group {listing(left)}, which is in no list"] if left else [])
-
-    def _pool(self, members: list[list[int]], notices: Iterable[str] = ()) -> Self:
-        unsampled = np.array([self.unsampled[groups].all(axis=0) for groups in members])
-        if (unsampled != [self.unsampled[groups].any(axis=0) for groups in members]).any():
-            notices = [
-                *notices,
-                "the pooled groups had fieldwork at different occasions, so their capture differs",
-            ]
-        labels = tuple("+".join(self.groups[group] for group in groups) for groups in members)
-        return self._regroup(members, groups=labels, unsampled=unsampled, notices=(*self.notices, *notices))
-
-    def _regroup(self, members: list[list[int]], **study: Any) -> Self:
-        """The data with one group for each list of old ones."""
-        raise NotImplementedError
+        return pool(self, members, [f"left out group {listing(left)}, which is in no list"] if left else [])
 
     def write(
         self, path: str | os.PathLike[str], format: str | None = None, *, overwrite_input: bool = False
@@ -179,18 +131,14 @@ class Study:
         exists is replaced, but the one that the data were read from only with `overwrite_input`.
 
         >>> import tempfile
-        >>> from msmodel.data import Data
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     print(Data([[1, 0, 1]], [5]).write(f"{folder}/birds.csv")[0].read_text(), end="")
         occasion_1,occasion_2,occasion_3,count
         1,0,1,5
         """
-        from msmodel.data.writing import write  # which builds on Data and MArray
-
-        return write(cast("Data | MArray", self), Path(path), format, overwrite_input)
-
-    def _study(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(Study)}
+        assert isinstance(self, Histories | MArrayCounts)
+        texts = writing.render(self, writing.choose_format(self, Path(path), format), [])
+        return writing.save(texts, Path(path), self._origin, overwrite_input)
 
     def _summary(self, first: str, *last: str) -> str:
         parts = [
@@ -206,7 +154,7 @@ class Study:
             parts.append(f"intervals ({listing(f'{length:g}' for length in self.intervals)})")
         return (f"{printable(self.source)}: " if self.source else "") + ", ".join(parts)
 
-    def _to_dict(self, **totals: Any) -> dict[str, Any]:
+    def _to_dict(self, **totals: object) -> dict[str, Any]:
         return {
             "source": self.source,
             **totals,
@@ -235,9 +183,284 @@ class Study:
     def _repr_html_(self) -> str:
         return as_html(*self._view())
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[[], Self], tuple[()]]:
         # Going through the constructor keeps the arrays of a copy read-only.
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         if "covariates" in values:
             values["covariates"] = dict(values["covariates"])
         return partial(type(self), **values), ()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MArray(MArrayCounts, Study):
+    """An m-array for K occasions, s states and G groups. The other fields are those of `Data`.
+
+    Attributes:
+        recaptures: m, of shape (G, K-1, s, K-1, s): group, occasion and state of release, then the
+            interval that ends in the next sighting (0 ends at the second occasion) and the state then.
+        releases: R, of shape (G, K-1, s). Animals removed at a capture are not released.
+
+    For one group and one state, a (K-1, K-1) table and a list of K-1 releases will do.
+
+    >>> MArray([[11, 2], [0, 24]], [22, 60])
+    m-array of 82 releases and 37 recaptures, 3 occasions, 1 state, 1 group
+    occasion  released   2   3  never seen again
+           1        22  11   2                 9
+           2        60      24                36
+    """
+
+    def summary(self) -> str:
+        """One line on the releases, recaptures, occasions, states and groups.
+
+        >>> MArray([[3]], [10]).summary()
+        'm-array of 10 releases and 3 recaptures, 2 occasions, 1 state, 1 group'
+        """
+        released, seen = int(self.releases.sum()), int(self.recaptures.sum())
+        return self._summary(f"m-array of {plural(released, 'release')} and {plural(seen, 'recapture')}")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The summary as plain values, ready for JSON.
+
+        >>> MArray([[3]], [10]).to_dict()["n_releases"]
+        10
+        """
+        return self._to_dict(n_releases=int(self.releases.sum()), n_recaptures=int(self.recaptures.sum()))
+
+    def to_frame(self) -> pd.DataFrame:
+        """A labelled table: the number released, those next seen at each occasion, and the rest.
+
+        Rows are labelled by group, occasion and state of release, and columns by the occasion and state of
+        the next sighting. With one group, or one state, that level is left out.
+
+        >>> MArray([[11, 2], [0, 24]], [22, 60]).to_frame().loc["1"].to_dict()
+        {'released': 22, '2': 11, '3': 2, 'never seen again': 9}
+        """
+        import pandas as pd
+
+        levels = self._row_levels()
+        index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
+        ends = [("released", ""), *product(self.occasions[1:], self.states), ("never seen again", "")]
+        columns = pd.MultiIndex.from_tuples(ends, names=["next occasion", "next state"])
+        return pd.DataFrame(
+            self._table(),
+            index=index if len(levels) > 1 else index.get_level_values(0),
+            columns=columns if self.n_states > 1 else columns.get_level_values(0),
+        )
+
+    def _row_levels(self) -> dict[str, tuple[str, ...]]:
+        levels = {"group": self.groups, "occasion": self.occasions[:-1], "state": self.states}
+        return {name: labels for name, labels in levels.items() if name == "occasion" or len(labels) > 1}
+
+    def _view(self) -> tuple[str, Grid, list[str]]:
+        notes = [f"note: {notice}" for notice in self.notices]
+        if self.recaptures.size > _CELLS_SHOWN:
+            return self.summary(), [], ["to_frame() gives the whole table", *notes]
+        levels, s = self._row_levels(), self.n_states
+        ends = [f"{t}:{state}" if s > 1 else t for t, state in product(self.occasions[1:], self.states)]
+        grid = [[*levels, "released", *ends, "never seen again"]]
+        for row, (labels, values) in enumerate(zip(product(*levels.values()), self._table(), strict=True)):
+            blank = row // s % (self.n_occasions - 1) * s
+            grid.append([*labels, str(values[0]), *[""] * blank, *map(str, values[1 + blank :])])
+        return self.summary(), grid, notes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Data(Histories, Study):
+    """The encounter histories of n rows of animals over K occasions, in s states and G groups.
+
+    The fields are checked on construction and the arrays are read-only; methods return new data.
+
+    Attributes:
+        histories: (n, K). 0 is "not seen", and 1 to s are positions in `states`.
+        counts: (n, G) animals with each history; negative if they were removed at their last capture.
+            One animal a row if left out; a flat list is one group.
+        states, groups, occasions: Labels; "1", "2", ... if left out.
+        covariates: Individual covariates by name: (n,), or (n, K-1) or (n, K) if they change with
+            time. NaN is a missing value.
+        intervals: (K-1,) lengths of the intervals between occasions; ones if left out.
+        unsampled: (G, K), True where a group had no fieldwork. Only dead recoveries can stand there.
+        source: Where the data came from.
+        notices: What was assumed or dropped on the way.
+
+    >>> data = Data([[1, 0, 2], [0, 1, 1]], [5, -1], states=["coast", "inland"])
+    >>> data.summary()
+    '6 animals, 3 occasions, 2 states (coast, inland), 1 group, no covariates, 1 removed'
+    """
+
+    def summary(self) -> str:
+        """One line on the animals, occasions, states, groups, covariates and removals.
+
+        >>> Data([[1, 1], [1, 0]]).summary()
+        '2 animals, 2 occasions, 1 state, 1 group, no covariates, none removed'
+        """
+        names = [name + (" by time" if values.ndim == 2 else "") for name, values in self.covariates.items()]
+        covariates = f"{plural(len(names), 'covariate')} ({listing(names)})" if names else "no covariates"
+        removed = self.n_removed
+        return self._summary(
+            plural(self.n_animals, "animal"),
+            covariates,
+            f"{removed:,} removed" if removed else "none removed",
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The summary as plain values, ready for JSON.
+
+        >>> Data([[1, 1], [1, 0]], [3, -1]).to_dict()["n_animals"]
+        4
+        """
+        return self._to_dict(
+            n_animals=self.n_animals, n_removed=self.n_removed, covariates=list(self.covariates)
+        )
+
+    def marray(self) -> MArray:
+        """The releases, and where and when each was next seen.
+
+        >>> Data([[1, 0, 1], [1, 1, 0]], [4, 2]).marray().recaptures[0, :, 0, :, 0].tolist()
+        [[2, 4], [0, 0]]
+        """
+        return MArray(*count_marray(self), **self._study())
+
+    def with_covariates(
+        self, covariates: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike
+    ) -> Data:
+        """The same data with more individual covariates, one value or one series for each row.
+
+        >>> Data([[1, 1], [1, 0]]).with_covariates(mass=[51.5, 48.0]).covariates["mass"].tolist()
+        [51.5, 48.0]
+        """
+        added = {} if covariates is None else dict(covariates)
+        covariates = {**self.covariates, **added, **named}
+        return replace(self, covariates=checked_covariates(covariates, *self.histories.shape))
+
+    def clean(self) -> Data:
+        """Drop the histories of zeros, and those that no animal has.
+
+        >>> Data([[1, 1], [0, 0], [1, 0]], [2, 5, 0]).clean().histories.tolist()
+        [[1, 1]]
+        """
+        return by_row.clean(self)
+
+    def history_layout(self) -> Data:
+        """One sorted row for each history. Removed animals, and those with other covariates, stay apart.
+
+        >>> Data([[1, 1], [1, 1], [1, 1]], [5, 3, -1]).history_layout().counts.tolist()
+        [[8], [-1]]
+        """
+        return by_row.history_layout(self)
+
+    def individual_layout(self) -> Data:
+        """One row for each animal, with a count of 1, or -1 if it was removed.
+
+        >>> Data([[1, 1], [1, 0]], [2, -1]).individual_layout().counts.tolist()
+        [[1], [1], [-1]]
+        """
+        return by_row.individual_layout(self)
+
+    def suppress_first_encounter(self) -> Data:
+        """Turn each history's first sighting into a zero. Animals that were seen only once are dropped.
+
+        >>> Data([[0, 1, 0, 0, 2, 0, 0]]).suppress_first_encounter().histories.tolist()
+        [[0, 0, 0, 0, 2, 0, 0]]
+        """
+        return by_occasion.suppress_first_encounter(self)
+
+    def select_occasions(self, occasions: Selection) -> Data:
+        """Keep these occasions: numbers from 1, labels, or a list such as "{1,3,4}" or "{2:2:6}".
+
+        The intervals between the kept occasions add up. An animal that was removed after the last of them was
+        not removed within the study that is left, so its count becomes positive.
+
+        >>> kept = Data([[1, 0, 1, 1]]).select_occasions("{1 3:4}")
+        >>> kept.histories.tolist(), kept.intervals.tolist()
+        ([[1, 1, 1]], [2.0, 1.0])
+        """
+        return by_occasion.select_occasions(self, occasions)
+
+    def gather_occasions(self, size: int) -> Data:
+        """Join every `size` occasions of single-state data into one, whose state is the number of sightings.
+
+        Follow it with `collapse_states` or `split_fletcher`. Intervals run from the start of each period.
+
+        >>> Data([[1, 1, 0, 0, 0, 1]]).gather_occasions(2).histories.tolist()
+        [[2, 0, 1]]
+        """
+        return by_occasion.gather_occasions(self, size)
+
+    def reverse_time(self) -> Data:
+        """Read each history backwards, as in the study of recruitment. Removals cannot be reversed.
+
+        >>> Data([[0, 2, 1, 0, 1, 0, 0]]).reverse_time().histories.tolist()
+        [[0, 0, 1, 0, 1, 2, 0]]
+        """
+        return by_occasion.reverse_time(self)
+
+    def collapse_states(self) -> Data:
+        """Make every state the one state "1".
+
+        >>> Data([[0, 2, 0, 0, 3, 0, 0]]).collapse_states().histories.tolist()
+        [[0, 1, 0, 0, 1, 0, 0]]
+        """
+        return by_occasion.collapse_states(self)
+
+    def recode_states(self, changes: Renaming | str) -> Data:
+        """Exchange, merge or rename states at once: {old: new} by label, or "2=3,3=2". New 0 is "not seen".
+
+        >>> Data([[0, 2, 0, 0, 3, 0, 0]]).recode_states({2: 3, 3: 2}).histories.tolist()
+        [[0, 3, 0, 0, 2, 0, 0]]
+        """
+        return by_occasion.recode_states(self, changes)
+
+    def split_trap_dependence(self) -> Data:
+        """Start a new history at every sighting, so that the effect of age on capture is that of trapping.
+
+        Each piece but the last ends in a removal. An animal that was itself removed has no last piece.
+
+        >>> split = Data([[3, 0, 1, 0]], [5]).split_trap_dependence()
+        >>> split.histories.tolist(), split.counts.tolist()
+        ([[3, 0, 1, 0], [0, 0, 1, 0]], [[-5], [5]])
+        """
+        return splits.split_trap_dependence(self)
+
+    def split_trap_dependence_by_age(self) -> Data:
+        """`split_trap_dependence`, with each group divided into K by the occasions since first capture.
+
+        >>> split = Data([[1, 1, 0]], [5]).split_trap_dependence_by_age()
+        >>> split.groups, split.counts.tolist()
+        (('age 0', 'age 1', 'age 2'), [[-5, 0, 0], [0, 5, 0]])
+        """
+        return splits.split_trap_dependence_by_age(self)
+
+    def split_fletcher(self) -> Data:
+        """Fletcher's (1994) split of a robust design, whose states are numbers of sightings in a period.
+
+        Each pair of successive sightings becomes a single-state history, in the group of the state that
+        ends it. All but an animal's last pair end in a removal. An animal seen in one period only is kept,
+        in the group of that period's state.
+
+        >>> Data([[0, 1, 0, 2, 3, 0, 0]], [5]).split_fletcher().counts.tolist()
+        [[0, -5, 0], [0, 0, 5]]
+        """
+        return splits.split_fletcher(self)
+
+    def split_by_cohort(self) -> dict[str, Data]:
+        """For each occasion of marking, its animals without that first sighting.
+
+        The keys are the occasions' labels. Cohorts of which no animal was seen alive again are left out.
+
+        >>> cohorts = Data([[1, 1, 0], [0, 1, 1], [0, 0, 1]]).split_by_cohort()
+        >>> {cohort: data.histories.tolist() for cohort, data in cohorts.items()}
+        {'1': [[0, 1, 0]], '2': [[0, 0, 1]]}
+        """
+        return splits.split_by_cohort(self)
+
+    def _view(self) -> tuple[str, Grid, list[str]]:
+        symbols = ["0", *self.states]
+        joint = "" if all(len(symbol) == 1 for symbol in symbols) else " "
+        counts = ["count"] if self.groups == ("1",) else list(self.groups)
+        grid = [["history", *counts, *self.covariates]]
+        for row, history in enumerate(self.histories[:_ROWS_SHOWN]):
+            values = [listing((f"{x:g}" for x in np.ravel(c[row])), 4) for c in self.covariates.values()]
+            grid.append([joint.join(symbols[code] for code in history), *map(str, self.counts[row]), *values])
+        hidden = len(self.histories) - _ROWS_SHOWN
+        more = [f"... and {plural(hidden, 'more row')}"] if hidden > 0 else []
+        return self.summary(), grid, more + [f"note: {notice}" for notice in self.notices]

@@ -1,44 +1,21 @@
 """The m-array: releases by occasion and state, and where and when each was next seen."""
 
 import math
-from dataclasses import dataclass, replace
-from itertools import product
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from msmodel.data import checks
-from msmodel.data._display import Grid
-from msmodel.data.classes import Study
+from msmodel.data.histories import Histories
+from msmodel.data.labels import Labels
 from msmodel.data.limits import check_limit
-from msmodel.data.wording import plural, quote
+from msmodel.data.wording import quote
 from msmodel.errors import DataError
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from msmodel.data.histories import Data
-
-_CELLS_SHOWN = 2_500
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MArray(Study):
-    """An m-array for K occasions, s states and G groups. The other fields are those of `Data`.
-
-    Attributes:
-        recaptures: m, of shape (G, K-1, s, K-1, s): group, occasion and state of release, then the
-            interval that ends in the next sighting (0 ends at the second occasion) and the state then.
-        releases: R, of shape (G, K-1, s). Animals removed at a capture are not released.
-
-    For one group and one state, a (K-1, K-1) table and a list of K-1 releases will do.
-
-    >>> MArray([[11, 2], [0, 24]], [22, 60])
-    m-array of 82 releases and 37 recaptures, 3 occasions, 1 state, 1 group
-    occasion  released   2   3  never seen again
-           1        22  11   2                 9
-           2        60      24                36
-    """
+class MArrayCounts(Labels):
+    """The fields of `MArray`, checked on construction."""
 
     recaptures: np.ndarray
     releases: np.ndarray
@@ -54,7 +31,7 @@ class MArray(Study):
                 f"not {recaptures.shape} and {releases.shape}"
             )
         n_groups, n_intervals, n_states = releases.shape
-        checks.set_fields(self, recaptures=recaptures, releases=releases)
+        vars(self).update(recaptures=recaptures, releases=releases)
         self._check_study(n_states, n_groups, n_intervals + 1)
 
         too_early = np.tri(n_intervals, k=-1, dtype=bool)[:, None, :, None]
@@ -66,7 +43,7 @@ class MArray(Study):
             sighted[:, :-1] = releases > 0
             sighted[:, 1:] |= recaptures.any(axis=(1, 2))
             seen_again = recaptures.sum(axis=(0, 1, 3, 4)) > 0
-            checks.check_unsampled(sighted, seen_again, self.unsampled, self.occasions)
+            self._check_fieldwork(sighted, seen_again)
 
     def _refuse(self, wrong: np.ndarray, fault: str) -> None:
         if wrong.any():
@@ -76,72 +53,13 @@ class MArray(Study):
                 f"state {quote(self.states[state])}, group {quote(self.groups[group])}"
             )
 
-    def summary(self) -> str:
-        """One line on the releases, recaptures, occasions, states and groups.
-
-        >>> MArray([[3]], [10]).summary()
-        'm-array of 10 releases and 3 recaptures, 2 occasions, 1 state, 1 group'
-        """
-        released, seen = int(self.releases.sum()), int(self.recaptures.sum())
-        return self._summary(f"m-array of {plural(released, 'release')} and {plural(seen, 'recapture')}")
-
-    def to_dict(self) -> dict[str, Any]:
-        """The summary as plain values, ready for JSON.
-
-        >>> MArray([[3]], [10]).to_dict()["n_releases"]
-        10
-        """
-        return self._to_dict(n_releases=int(self.releases.sum()), n_recaptures=int(self.recaptures.sum()))
-
-    def to_frame(self) -> "pd.DataFrame":
-        """A labelled table: the number released, those next seen at each occasion, and the rest.
-
-        Rows are labelled by group, occasion and state of release, and columns by the occasion and state of
-        the next sighting. With one group, or one state, that level is left out.
-
-        >>> MArray([[11, 2], [0, 24]], [22, 60]).to_frame().loc["1"].to_dict()
-        {'released': 22, '2': 11, '3': 2, 'never seen again': 9}
-        """
-        import pandas as pd
-
-        levels = self._row_levels()
-        index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
-        ends = [("released", ""), *product(self.occasions[1:], self.states), ("never seen again", "")]
-        columns = pd.MultiIndex.from_tuples(ends, names=["next occasion", "next state"])
-        return pd.DataFrame(
-            self._table(),
-            index=index if len(levels) > 1 else index.get_level_values(0),
-            columns=columns if self.n_states > 1 else columns.get_level_values(0),
-        )
-
-    def _regroup(self, members: list[list[int]], **study: Any) -> "MArray":
-        recaptures = np.stack([self.recaptures[groups].sum(axis=0) for groups in members])
-        releases = np.stack([self.releases[groups].sum(axis=0) for groups in members])
-        return replace(self, recaptures=recaptures, releases=releases, **study)
-
-    def _row_levels(self) -> dict[str, tuple[str, ...]]:
-        levels = {"group": self.groups, "occasion": self.occasions[:-1], "state": self.states}
-        return {name: labels for name, labels in levels.items() if name == "occasion" or len(labels) > 1}
-
     def _table(self) -> np.ndarray:
         released = self.releases.ravel()
         seen = self.recaptures.reshape(len(released), -1)
         return np.column_stack([released, seen, released - seen.sum(axis=1)])
 
-    def _view(self) -> tuple[str, Grid, list[str]]:
-        notes = [f"note: {notice}" for notice in self.notices]
-        if self.recaptures.size > _CELLS_SHOWN:
-            return self.summary(), [], ["to_frame() gives the whole table", *notes]
-        levels, s = self._row_levels(), self.n_states
-        ends = [f"{t}:{state}" if s > 1 else t for t, state in product(self.occasions[1:], self.states)]
-        grid = [[*levels, "released", *ends, "never seen again"]]
-        for row, (labels, values) in enumerate(zip(product(*levels.values()), self._table(), strict=True)):
-            blank = row // s % (self.n_occasions - 1) * s
-            grid.append([*labels, str(values[0]), *[""] * blank, *map(str, values[1 + blank :])])
-        return self.summary(), grid, notes
 
-
-def count_marray(data: "Data", by_cohort: bool = False) -> tuple[np.ndarray, np.ndarray]:
+def count_marray(data: Histories, by_cohort: bool = False) -> tuple[np.ndarray, np.ndarray]:
     """Count the recaptures (G, K-1, s, K-1, s) and the releases (G, K-1, s), as int64.
 
     `by_cohort` adds an axis of length K-1 after the group, for the occasion of first capture.

@@ -5,9 +5,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from msmodel.data.histories import Data
+from msmodel.data.classes import Data, MArray
 from msmodel.data.limits import check_limit
-from msmodel.data.marray import MArray
 from msmodel.data.reading.assembling import assemble, timing_notices
 from msmodel.data.reading.columns.dataframes import memory_table
 from msmodel.data.reading.columns.dates import PERIODS

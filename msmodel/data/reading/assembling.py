@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from msmodel.data.classes import Study
-from msmodel.data.histories import Data
+from msmodel.data.classes import Data, Study
+from msmodel.data.histories import DEAD
 from msmodel.data.limits import check_limit, check_size
 from msmodel.data.reading.draft import Draft
 from msmodel.data.reading.options import Options
-from msmodel.data.transforming.rows import DEAD
 from msmodel.data.wording import folded, listing, natural_order, option, plural, quote
 from msmodel.errors import DataError
 

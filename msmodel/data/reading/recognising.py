@@ -3,9 +3,9 @@
 import re
 from dataclasses import replace
 
+from msmodel.data.classes import MArray
 from msmodel.data.conventions.spelling import MISSING, NUMBER
 from msmodel.data.conventions.stored import Stored, parse_stored
-from msmodel.data.marray import MArray
 from msmodel.data.reading.columns.names import HISTORY, key
 from msmodel.data.reading.columns.table import Table, to_table
 from msmodel.data.reading.draft import Draft

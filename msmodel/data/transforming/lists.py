@@ -1,7 +1,7 @@
-"""Lists of occasions or groups, in the syntax of U-CARE (Choquet et al. 2005, section 3.3)."""
+"""Lists of occasions or groups, in the syntax of U-CARE (Choquet et al. 2005, section 3.3), and renamings."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 
 from msmodel.data.limits import LIMITS
@@ -9,6 +9,7 @@ from msmodel.data.wording import listing, quote
 from msmodel.errors import DataError
 
 Selection = int | str | Iterable[int | str]
+Renaming = Mapping[str, str | int] | Mapping[int, str | int]  # from old states to new
 
 _RANGE = re.compile(r"(\d{1,9})(?::(-?\d{1,9}))??(?::(\d{1,9}))?", re.ASCII)
 

@@ -1,16 +1,14 @@
-"""Splits of `Data` for trap dependence (Pradel 1993) and by cohort. `Data` takes them as its methods."""
+"""Splits for trap dependence (Pradel 1993) and by cohort. `Data` documents its methods of the same names."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from msmodel.data.histories import H, Histories
 from msmodel.data.limits import check_size
-from msmodel.data.transforming.rows import alive, refuse_dead, take
-
-if TYPE_CHECKING:
-    from msmodel.data.histories import Data
+from msmodel.data.transforming.by_occasion import collapse_states, suppress_first_encounter
+from msmodel.data.transforming.by_row import alive, clean, refuse_dead, take
 
 
 @dataclass(frozen=True)
@@ -23,11 +21,11 @@ class _Pieces:
     histories: np.ndarray
 
     @property
-    def final(self) -> np.ndarray:
-        return self.start == self.end
+    def final(data) -> np.ndarray:
+        return data.start == data.end
 
 
-def _pieces(data: "Data", n_groups: int) -> _Pieces:
+def _pieces(data: Histories, n_groups: int) -> _Pieces:
     check_size(int(np.count_nonzero(data.histories)), data.n_occasions, n_groups, data.source)
     row, start = np.nonzero(data.histories)
     end = np.where(np.diff(row, append=-1) == 0, np.roll(start, -1), start)
@@ -39,96 +37,62 @@ def _pieces(data: "Data", n_groups: int) -> _Pieces:
     return _Pieces(row, start, end, histories)
 
 
-def _trap_counts(data: "Data", pieces: _Pieces) -> np.ndarray:
+def _trap_counts(data: Histories, pieces: _Pieces) -> np.ndarray:
     counts = data.counts[pieces.row]
     return np.where(pieces.final[:, None], np.maximum(counts, 0), -np.abs(counts))
 
 
 def _into_classes(
-    data: "Data",
+    data: H,
     rows: np.ndarray,
     histories: np.ndarray,
     counts: np.ndarray,
     classes: np.ndarray,
     names: Sequence[str],
-) -> "Data":
+) -> H:
     """Divide each group by a class of the pieces."""
     divided = np.zeros((len(rows), data.n_groups, len(names)), np.int64)
     divided[np.arange(len(rows)), :, classes] = counts
-    return take(
+    pieces = take(
         data,
         rows,
         histories=histories,
         counts=divided.reshape(len(rows), data.n_groups * len(names)),
         groups=[f"{group} {name}" if data.n_groups > 1 else name for group in data.groups for name in names],
         unsampled=np.repeat(data.unsampled, len(names), axis=0),
-    ).clean()
+    )
+    return clean(pieces)
 
 
-def split_trap_dependence(self: "Data") -> "Data":
-    """Start a new history at every sighting, so that an effect of age on capture is an effect of trapping.
-
-    Each piece but the last ends in a removal. An animal that was itself removed has no last piece.
-
-    >>> from msmodel.data import Data
-    >>> split = Data([[3, 0, 1, 0]], [5]).split_trap_dependence()
-    >>> split.histories.tolist(), split.counts.tolist()
-    ([[3, 0, 1, 0], [0, 0, 1, 0]], [[-5], [5]])
-    """
-    pieces = _pieces(self, self.n_groups)
-    return take(self, pieces.row, histories=pieces.histories, counts=_trap_counts(self, pieces)).clean()
+def split_trap_dependence(data: H) -> H:
+    pieces = _pieces(data, data.n_groups)
+    return clean(take(data, pieces.row, histories=pieces.histories, counts=_trap_counts(data, pieces)))
 
 
-def split_trap_dependence_by_age(self: "Data") -> "Data":
-    """`split_trap_dependence`, with each group divided into K by the occasions since first capture.
-
-    >>> from msmodel.data import Data
-    >>> split = Data([[1, 1, 0]], [5]).split_trap_dependence_by_age()
-    >>> split.groups, split.counts.tolist()
-    (('age 0', 'age 1', 'age 2'), [[-5, 0, 0], [0, 5, 0]])
-    """
-    pieces = _pieces(self, self.n_groups * self.n_occasions)
-    ages = pieces.start - (self.histories > 0).argmax(axis=1)[pieces.row]
-    names = [f"age {age}" for age in range(self.n_occasions)]
-    return _into_classes(self, pieces.row, pieces.histories, _trap_counts(self, pieces), ages, names)
+def split_trap_dependence_by_age(data: H) -> H:
+    pieces = _pieces(data, data.n_groups * data.n_occasions)
+    ages = pieces.start - (data.histories > 0).argmax(axis=1)[pieces.row]
+    names = [f"age {age}" for age in range(data.n_occasions)]
+    return _into_classes(data, pieces.row, pieces.histories, _trap_counts(data, pieces), ages, names)
 
 
-def split_fletcher(self: "Data") -> "Data":
-    """Fletcher's (1994) split of a robust design, whose states are numbers of sightings in a period.
-
-    Each pair of successive sightings becomes a single-state history, in the group of the state that ends it.
-    All but an animal's last pair end in a removal. An animal seen in one period only is kept, in the group
-    of that period's state.
-
-    >>> from msmodel.data import Data
-    >>> Data([[0, 1, 0, 2, 3, 0, 0]], [5]).split_fletcher().counts.tolist()
-    [[0, -5, 0], [0, 0, 5]]
-    """
-    refuse_dead(self, "split by the number of sightings")
-    pieces = _pieces(self, self.n_groups * self.n_states)
-    only = np.count_nonzero(self.histories, axis=1)[pieces.row] == 1
+def split_fletcher(data: H) -> H:
+    refuse_dead(data, "split by the number of sightings")
+    pieces = _pieces(data, data.n_groups * data.n_states)
+    only = np.count_nonzero(data.histories, axis=1)[pieces.row] == 1
     kept = ~pieces.final | only
     last = (only | np.roll(pieces.final, -1))[kept]
     rows = pieces.row[kept]
-    counts = np.where(last[:, None], self.counts[rows], -np.abs(self.counts[rows]))
-    classes = self.histories[rows, pieces.end[kept]] - 1
-    names = [f"seen {state}" for state in self.states]
-    return _into_classes(self.collapse_states(), rows, pieces.histories[kept] > 0, counts, classes, names)
+    counts = np.where(last[:, None], data.counts[rows], -np.abs(data.counts[rows]))
+    classes = data.histories[rows, pieces.end[kept]] - 1
+    names = [f"seen {state}" for state in data.states]
+    return _into_classes(collapse_states(data), rows, pieces.histories[kept] > 0, counts, classes, names)
 
 
-def split_by_cohort(self: "Data") -> dict[str, "Data"]:
-    """For each occasion of marking, its animals without that first sighting.
-
-    The keys are the labels of the occasions. Cohorts of which no animal was seen alive again are left out.
-
-    >>> from msmodel.data import Data
-    >>> cohorts = Data([[1, 1, 0], [0, 1, 1], [0, 0, 1]]).split_by_cohort()
-    >>> {cohort: data.histories.tolist() for cohort, data in cohorts.items()}
-    {'1': [[0, 1, 0]], '2': [[0, 0, 1]]}
-    """
-    first = (self.histories > 0).argmax(axis=1)
-    again = (alive(self).sum(axis=1) > 1) & self.counts.any(axis=1)
+def split_by_cohort(data: H) -> dict[str, H]:
+    first = (data.histories > 0).argmax(axis=1)
+    again = (alive(data).sum(axis=1) > 1) & data.counts.any(axis=1)
     return {
-        self.occasions[cohort]: take(self, first == cohort).suppress_first_encounter()
+        data.occasions[cohort]: suppress_first_encounter(take(data, first == cohort))
         for cohort in np.unique(first[again]).tolist()
     }

@@ -6,9 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from msmodel._files import write_atomically
-from msmodel.data.histories import Data
-from msmodel.data.marray import MArray
+from msmodel.data.histories import Histories
+from msmodel.data.marray import MArrayCounts, count_marray
+from msmodel.data.transforming.by_row import clean
 from msmodel.data.wording import printable
+from msmodel.data.writing import formats
 from msmodel.errors import DataError
 
 _WRITERS = {
@@ -23,7 +25,7 @@ FORMATS = (*_WRITERS, "marray")
 _SUFFIXES = {".inp": "mark", ".csv": "csv", ".rh": "biomeco", ".marray": "marray"}
 
 
-def choose_format(data: Data | MArray, path: Path | None, given: str | None) -> str:
+def choose_format(data: Histories | MArrayCounts, path: Path | None, given: str | None) -> str:
     suffix = path.suffix.lower() if path else ""
     if suffix in (".xlsx", ".xls", ".ods"):
         raise DataError(
@@ -36,7 +38,7 @@ def choose_format(data: Data | MArray, path: Path | None, given: str | None) -> 
                 f"the format to write must be one of {', '.join(FORMATS)}, not {printable(given)}"
             )
     form = given or _SUFFIXES.get(suffix)
-    if isinstance(data, MArray):
+    if isinstance(data, MArrayCounts):
         if form == "marray" or (given is None and form in (None, "csv")):
             return "marray"
         raise DataError(f"an m-array has no histories, so it cannot be written as {form}; write it as marray")
@@ -47,19 +49,19 @@ def choose_format(data: Data | MArray, path: Path | None, given: str | None) -> 
     return form
 
 
-def render(data: Data | MArray, form: str, notes: list[str]) -> dict[str, str]:
+def render(data: Histories | MArrayCounts, form: str, notes: list[str]) -> dict[str, str]:
     """The text of each file, under what is added to its name: nothing, unless each group needs its own."""
-    if isinstance(data, MArray) or form == "marray":
-        if isinstance(data, Data):
+    if isinstance(data, MArrayCounts) or form == "marray":
+        if isinstance(data, Histories):
             formats.refuse(data, "m-array", "individual covariates")
-            data = data.marray()
+            data = MArrayCounts(*count_marray(data), **data._study())
         formats.check_labels([*data.states, *data.groups, *data.occasions], "m-array")
         return {"": _text(formats.marray_lines(data), for_spreadsheet=True)}
     seen = data.histories.any(axis=1)
     if not data.counts[seen].any():
         raise DataError("there is no animal to write")
     if not seen.all():
-        data = data.clean()
+        data = clean(data)
     if form == "surge" and data.n_groups > 1:
         parts = {
             f"_{g + 1}": replace(data, counts=data.counts[:, g], groups=(), unsampled=data.unsampled[g])
@@ -89,7 +91,3 @@ def save(texts: Mapping[str, str], path: Path, origin: str, overwrite_input: boo
     for file, text in files.items():
         write_atomically(file, text)
     return list(files)
-
-
-def write(data: Data | MArray, path: Path, form: str | None, overwrite_input: bool) -> list[Path]:
-    return save(render(data, choose_format(data, path, form), []), path, data._origin, overwrite_input)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import product
 from string import ascii_uppercase
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,18 +18,16 @@ from msmodel.data.conventions.stored import (
     comment_lines,
     marray_header,
 )
-from msmodel.data.marray import MArray
+from msmodel.data.histories import Histories
+from msmodel.data.marray import MArrayCounts
 from msmodel.data.wording import listing, natural_order, option, quote
 from msmodel.errors import DataError
-
-if TYPE_CHECKING:
-    from msmodel.data.histories import Data
 
 _MARK_SYMBOLS = "123456789" + ascii_uppercase
 _WORD = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.+-]*")
 
 
-def refuse(data: "Data", name: str, *lacks: str) -> None:
+def refuse(data: Histories, name: str, *lacks: str) -> None:
     """Stop if the data have any of the things that the format `name` lacks."""
     has = {
         "several states": data.n_states > 1,
@@ -50,7 +48,7 @@ def check_labels(labels: Sequence[str], name: str) -> None:
             raise DataError(f"the {name} format cannot hold the label {quote(label)}; rename it")
 
 
-def mark_lines(data: "Data", notes: list[str]) -> list[str]:
+def mark_lines(data: Histories, notes: list[str]) -> list[str]:
     refuse(data, "MARK", "missing values of covariates")
     if data.n_states > len(_MARK_SYMBOLS):
         raise DataError(
@@ -62,7 +60,7 @@ def mark_lines(data: "Data", notes: list[str]) -> list[str]:
     return [*comment_lines(_stored(data, symbols)), *_mark_records(data, symbols)]
 
 
-def release_lines(data: "Data", notes: list[str]) -> list[str]:
+def release_lines(data: Histories, notes: list[str]) -> list[str]:
     refuse(data, "RELEASE", "several states", "individual covariates", "occasions without fieldwork")
     labels = [re.sub(r"[^\w .+-]", "_", group, flags=re.ASCII) for group in data.groups]
     return [
@@ -75,7 +73,7 @@ def release_lines(data: "Data", notes: list[str]) -> list[str]:
     ]
 
 
-def biomeco_lines(data: "Data", notes: list[str]) -> list[str]:
+def biomeco_lines(data: Histories, notes: list[str]) -> list[str]:
     refuse(data, "BIOMECO", "individual covariates", "occasions without fieldwork", "intervals other than 1")
     notes.append(
         f"BIOMECO keeps no labels: its states are numbered in the order {listing(data.states)}, and its last "
@@ -86,7 +84,7 @@ def biomeco_lines(data: "Data", notes: list[str]) -> list[str]:
     return [f"{len(rows)} {len(rows[0])}", "$", "$", *(" ".join(map(str, row)) for row in rows)]
 
 
-def headed_lines(data: "Data", notes: list[str]) -> list[str]:
+def headed_lines(data: Histories, notes: list[str]) -> list[str]:
     refuse(data, "headed", "missing values of covariates")
     if data.unsampled.any():
         notes.append("occasions without fieldwork are written as 0; in E-SURGE, fix their capture to zero")
@@ -107,7 +105,7 @@ def headed_lines(data: "Data", notes: list[str]) -> list[str]:
     ]
 
 
-def csv_lines(data: "Data", notes: list[str]) -> list[str]:
+def csv_lines(data: Histories, notes: list[str]) -> list[str]:
     refuse(data, "CSV", "intervals other than 1")
     covariates = _covariates(data)
     check_labels([*data.states, *data.groups, *data.occasions, *covariates], "CSV")
@@ -144,7 +142,7 @@ def csv_lines(data: "Data", notes: list[str]) -> list[str]:
     return [csv_line(header), *map(",".join, zip(*columns, strict=True))]
 
 
-def surge_lines(data: "Data", notes: list[str]) -> list[str]:
+def surge_lines(data: Histories, notes: list[str]) -> list[str]:
     """One group: by cohort, the numbers marked, seen, seen for the last time and removed."""
     lacks = (
         "several states",
@@ -164,7 +162,7 @@ def surge_lines(data: "Data", notes: list[str]) -> list[str]:
     return [" ".join(map(str, row)) for row in rows]
 
 
-def marray_lines(marray: MArray) -> list[str]:
+def marray_lines(marray: MArrayCounts) -> list[str]:
     lists = (marray.occasions, marray.states, marray.groups, marray.intervals.tolist())
     rows: list[list[object]] = [[MARRAY_TITLE, MARRAY_VERSION]]
     rows += [[name, *items] for name, items in zip(MARRAY_LISTS, lists, strict=True)]
@@ -175,7 +173,7 @@ def marray_lines(marray: MArray) -> list[str]:
     return list(map(csv_line, rows))
 
 
-def _mark_records(data: "Data", symbols: Sequence[str]) -> list[str]:
+def _mark_records(data: Histories, symbols: Sequence[str]) -> list[str]:
     rows, counts = np.arange(len(data.counts)), data.counts
     dots = data.unsampled[:1]
     if (data.unsampled != dots).any():  # a line has one set of dots, so it can serve only one group
@@ -198,7 +196,7 @@ def _words(labels: Sequence[str], stem: str) -> Sequence[str]:
     return labels if plain else [f"{stem}{number}" for number in range(1, len(labels) + 1)]
 
 
-def _covariates(data: "Data") -> dict[str, np.ndarray]:
+def _covariates(data: Histories) -> dict[str, np.ndarray]:
     columns = spread_series(data.covariates)
     back = gather_series(dict(columns), data.n_occasions)
     shapes = [{name: values.shape for name, values in each.items()} for each in (back, data.covariates)]
@@ -210,7 +208,7 @@ def _covariates(data: "Data") -> dict[str, np.ndarray]:
     return dict(columns)
 
 
-def _stored(data: "Data", symbols: Sequence[str]) -> Stored:
+def _stored(data: Histories, symbols: Sequence[str]) -> Stored:
     if clash := {"0", "."}.intersection(data.states):
         raise DataError(f"a state labelled {quote(min(clash))} would be read as not seen; rename it")
     stored: Stored = {

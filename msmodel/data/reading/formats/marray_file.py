@@ -4,9 +4,9 @@ from itertools import islice, product
 
 import numpy as np
 
+from msmodel.data.classes import MArray
 from msmodel.data.conventions.stored import MARRAY_LISTS, MARRAY_TITLE, MARRAY_VERSION, marray_header
 from msmodel.data.limits import check_limit
-from msmodel.data.marray import MArray
 from msmodel.data.reading.assembling import name_states
 from msmodel.data.reading.columns.column import Column
 from msmodel.data.reading.options import Options

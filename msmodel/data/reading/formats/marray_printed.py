@@ -11,8 +11,8 @@ from itertools import groupby, pairwise, product
 
 import numpy as np
 
+from msmodel.data.classes import MArray
 from msmodel.data.limits import LIMITS, check_limit
-from msmodel.data.marray import MArray
 from msmodel.data.reading.assembling import name_states
 from msmodel.data.reading.columns.column import whole_number
 from msmodel.data.reading.columns.names import RELEASED, key

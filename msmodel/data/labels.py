@@ -1,0 +1,115 @@
+"""What histories and m-arrays have in common: the labels and the timing of the study."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from jaxtyping import Bool
+
+from msmodel.data import checks
+from msmodel.data.limits import check_limit
+from msmodel.data.wording import listing, plural, quote
+from msmodel.errors import DataError
+
+# The default of fields that take None or any array-like, and hold an array once checked.
+UNSET: Any = None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Labels:
+    states: tuple[str, ...] = ()
+    groups: tuple[str, ...] = ()
+    occasions: tuple[str, ...] = ()
+    intervals: np.ndarray = UNSET
+    unsampled: np.ndarray = UNSET
+    source: str = ""
+    notices: tuple[str, ...] = ()
+    _origin: str = ""  # the file that was read, in full, so that writing spares it from any folder
+
+    def _check_study(self, n_states: int, n_groups: int, n_occasions: int) -> None:
+        if n_occasions < 2 or n_groups < 1:
+            raise DataError(f"data need at least 2 occasions and 1 group, not {n_occasions} and {n_groups}")
+        vars(self).update(
+            states=checked_labels(self.states, n_states, "states"),
+            groups=checked_labels(self.groups, n_groups, "groups"),
+            occasions=checked_labels(self.occasions, n_occasions, "occasions"),
+            intervals=checked_intervals(self.intervals, n_occasions),
+            unsampled=_unsampled_mask(self.unsampled, n_groups, n_occasions),
+            source=str(self.source),
+            notices=as_labels(self.notices, "notices"),
+        )
+
+    def _check_fieldwork(
+        self, sighted: Bool[np.ndarray, "group occasion state"], seen_again: Bool[np.ndarray, "state"]
+    ) -> None:
+        """Refuse live captures without fieldwork. A state that no animal is seen after may be a recovery."""
+        live = seen_again | (len(seen_again) == 1)
+        clashes = np.argwhere(sighted[:, :, live].any(axis=2) & self.unsampled)
+        if len(clashes):
+            raise DataError(
+                f"occasion {quote(self.occasions[clashes[0, 1]])} is marked as having no fieldwork, "
+                "but animals were captured alive at it"
+            )
+
+    @property
+    def n_occasions(self) -> int:
+        """The number of occasions, K."""
+        return len(self.occasions)
+
+    @property
+    def n_states(self) -> int:
+        """The number of states, s."""
+        return len(self.states)
+
+    @property
+    def n_groups(self) -> int:
+        """The number of groups, G."""
+        return len(self.groups)
+
+    def _study(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(Labels)}
+
+
+def checked_labels(given: Iterable[object] | None, size: int, what: str) -> tuple[str, ...]:
+    """The labels of `size` states, groups or occasions: "1", "2", ... when none are given."""
+    check_limit(what, size)
+    names = as_labels(given, what)
+    if not names:
+        return tuple(map(str, range(1, size + 1)))
+    if len(names) != size:
+        raise DataError(f"{plural(len(names), 'label')} given for {size} {what}: {listing(names)}")
+    if len(set(names)) < size:
+        raise DataError(f"two {what} have the label {quote(Counter(names).most_common(1)[0][0])}")
+    if not all(name.strip() for name in names):
+        raise DataError(f"one of the {what} has an empty label")
+    return names
+
+
+def as_labels(given: Iterable[object] | None, what: str) -> tuple[str, ...]:
+    if given is None:
+        return ()
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise DataError(f"the labels of {what} must be a list, not {given!r}")
+    return tuple(map(str, given))
+
+
+def checked_intervals(given: Any, n_occasions: int) -> np.ndarray:
+    lengths = np.ones(n_occasions - 1) if given is None else checks.numbers(given, "intervals")
+    if lengths.shape != (n_occasions - 1,):
+        raise DataError(
+            f"{n_occasions} occasions need a list of {plural(n_occasions - 1, 'interval')}, "
+            f"not {lengths.size}"
+        )
+    if not (np.isfinite(lengths) & (lengths > 0)).all():
+        raise DataError(f"intervals must be positive lengths, not {listing(lengths.tolist())}")
+    return checks.frozen(lengths, np.float64)
+
+
+def _unsampled_mask(given: Any, n_groups: int, n_occasions: int) -> np.ndarray:
+    shape = (n_groups, n_occasions)
+    mask = np.zeros(shape, bool) if given is None else checks.numbers(given, "unsampled")
+    if mask.dtype != bool or mask.shape not in (shape, shape[1:]):
+        raise DataError(f"unsampled must be an array of True and False, of shape {shape} or {shape[1:]}")
+    return checks.frozen(np.broadcast_to(mask, shape), np.bool_)

@@ -1,0 +1,76 @@
+"""Keeping, merging and repeating rows. `Data` documents its methods of the same names."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from msmodel.data.histories import DEAD, H, Histories
+from msmodel.data.limits import check_size
+from msmodel.data.wording import plural
+from msmodel.errors import DataError
+
+
+def take(data: H, rows: Any, **changes: Any) -> H:
+    """These rows, with their covariates, and any other changes."""
+    covariates = {name: values[rows] for name, values in data.covariates.items()}
+    kept = {"histories": data.histories[rows], "counts": data.counts[rows], "covariates": covariates}
+    return replace(data, **(kept | changes))
+
+
+def alive(data: Histories) -> np.ndarray:
+    """Where an animal is seen other than as a dead recovery."""
+    dead = data.states.index(DEAD) + 1 if DEAD in data.states else 0
+    return (data.histories > 0) & (data.histories != dead)
+
+
+def last_sighting(data: Histories) -> np.ndarray:
+    return data.n_occasions - 1 - (data.histories[:, ::-1] > 0).argmax(axis=1)
+
+
+def without_unseen(data: H) -> H:
+    """Drop, with a notice, the animals that a transformation has left without a live sighting."""
+    seen = alive(data).any(axis=1)
+    if not data.counts[seen].any():
+        raise DataError("no animal would be left")
+    lost = int(np.abs(data.counts[~seen]).sum())
+    notices = [f"dropped {plural(lost, 'animal')} left without a sighting"] if lost else []
+    return data if seen.all() else take(data, seen, notices=(*data.notices, *notices))
+
+
+def refuse_dead(data: Histories, action: str) -> None:
+    if DEAD in data.states:
+        raise DataError(f"cannot {action} with dead recoveries; recode the state {DEAD} to 0 first")
+
+
+def by_sign(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rows and their counts, with removed animals on rows of their own so that sums cannot cancel."""
+    parts = np.stack([np.maximum(counts, 0), np.minimum(counts, 0)], axis=1)
+    rows, signs = np.nonzero(parts.any(axis=2))
+    return rows, parts[rows, signs]
+
+
+def clean(data: H) -> H:
+    return take(data, data.histories.any(axis=1) & data.counts.any(axis=1))
+
+
+def history_layout(data: H) -> H:
+    rows, counts = by_sign(data.counts)
+    covariates = [np.nan_to_num(values[rows], nan=np.inf) for values in data.covariates.values()]
+    keys: list[Any] = [*data.histories[rows].T, (counts < 0).any(axis=1)]
+    keys += [column for values in covariates for column in np.atleast_2d(values.T)]
+    order = np.lexsort(keys[::-1])
+    new = np.arange(len(order)) == 0
+    for key in keys:
+        new[1:] |= key[order[1:]] != key[order[:-1]]
+    starts = np.flatnonzero(new)
+    return take(data, rows[order[starts]], counts=np.add.reduceat(counts[order], starts))
+
+
+def individual_layout(data: H) -> H:
+    check_size(int(np.abs(data.counts).sum()), data.n_occasions, data.n_groups, data.source)
+    rows, groups = np.nonzero(data.counts)
+    rows, groups = (np.repeat(each, np.abs(data.counts[rows, groups])) for each in (rows, groups))
+    counts = np.zeros((len(rows), data.n_groups), np.int64)
+    counts[np.arange(len(rows)), groups] = np.sign(data.counts[rows, groups])
+    return take(data, rows, counts=counts)
