@@ -6,6 +6,7 @@ A comment is one line, `/* msmodel 1 {"groups": ["M", "F"]} */`, which other pro
 import json
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
@@ -15,26 +16,36 @@ from msmodel.errors import DataError
 VERSION = 1
 _COMMENT = re.compile(r"\s*msmodel\s+(\d{1,9})\s+(\{.*)", re.S | re.I)
 # For each key, the container and the type of its items.
-_KINDS: dict[str, tuple[type, Any]] = {
-    "states": (dict, str),  # from the file's symbols to labels, in the order of the states
+_KINDS: dict[str, tuple[type, type | tuple[type, ...]]] = {
+    "states": (dict, str),
     "groups": (list, str),
     "occasions": (list, str),
     "covariates": (list, str),
-    "intervals": (list, int | float),
-    "unsampled": (list, list),  # pairs of a group and an occasion, from 1
+    "intervals": (list, (int, float)),
+    "unsampled": (list, list),
 }
 # The first rows of an m-array file.
 MARRAY_TITLE, MARRAY_VERSION = "msmodel m-array", "version 1"
 MARRAY_LISTS = ("occasions", "states", "groups", "intervals")
 
-Stored = dict[str, Any]
+
+@dataclass(frozen=True)
+class Stored:
+    """What the comments of a file say. None is what they leave out."""
+
+    states: dict[str, str] | None = None  # from the file's symbols to labels, in the order of the states
+    groups: list[str] | None = None
+    occasions: list[str] | None = None
+    covariates: list[str] | None = None
+    intervals: list[float] | None = None
+    unsampled: list[list[int]] | None = None  # pairs of a group and an occasion, from 1
 
 
 def comment_lines(stored: Stored) -> list[str]:
-    def escaped(text: str) -> str:
-        return re.sub(r"[*;]", lambda found: f"\\u{ord(found[0]):04x}", text)
-
-    return [f"/* msmodel {VERSION} {escaped(json.dumps({key: value}))} */" for key, value in stored.items()]
+    texts = [json.dumps({key: value}) for key, value in vars(stored).items() if value]
+    # Either character would end the comment, or the record, in another program.
+    escaped = [text.replace("*", r"\u002a").replace(";", r"\u003b") for text in texts]
+    return [f"/* msmodel {VERSION} {text} */" for text in escaped]
 
 
 def is_stored(comment: str) -> bool:
@@ -42,7 +53,7 @@ def is_stored(comment: str) -> bool:
 
 
 def parse_stored(comments: Sequence[str], source: str) -> Stored:
-    stored: Stored = {}
+    stored: dict[str, Any] = {}
     for found in filter(None, map(_COMMENT.match, comments)):
         if int(found[1]) != VERSION:
             raise DataError(
@@ -59,7 +70,7 @@ def parse_stored(comments: Sequence[str], source: str) -> Stored:
             raise DataError(f"{source}: the comment {quote(found[0].strip())} is damaged; mend or delete it")
         if stored.setdefault(key, value) != value:
             raise DataError(f"{source} joins files with different {key}: its msmodel comments disagree")
-    return stored
+    return Stored(**stored)
 
 
 def marray_header(occasions: tuple[str, ...], states: tuple[str, ...]) -> list[object]:

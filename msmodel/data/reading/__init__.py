@@ -1,36 +1,42 @@
-"""Read encounter histories, or an m-array, from a file or a table."""
+"""Read encounter histories, or an m-array, from a file or a table. `read` runs four stages.
+
+1. `loading`: bytes become text or a workbook's `rows`; a DataFrame or an array becomes `columns`.
+2. `recognising`: the content tells which kind of file it is.
+3. `formats`: the reader of that kind gives a `Draft` in the file's own symbols, or an m-array.
+4. `assembling`: the draft becomes `Data`, with its `states`, its `deaths` and its missed occasions.
+"""
+
+from __future__ import annotations
 
 import os
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import IO, TYPE_CHECKING
+
+from numpy.typing import ArrayLike
 
 from msmodel.data.classes import Data, MArray
-from msmodel.data.limits import check_limit
 from msmodel.data.reading.assembling import assemble, timing_notices
-from msmodel.data.reading.columns.dataframes import memory_table
 from msmodel.data.reading.columns.dates import PERIODS
 from msmodel.data.reading.draft import Draft
+from msmodel.data.reading.loading import load
 from msmodel.data.reading.options import Names, Options, choice, lengths, names, occasion_names, state_names
-from msmodel.data.reading.recognising import FORMATS, from_memory, from_sheet, from_text
-from msmodel.data.reading.rows.text import decode
-from msmodel.data.reading.rows.workbook import is_workbook, workbook_sheet
-from msmodel.data.wording import option, printable
-from msmodel.errors import DataError
+from msmodel.data.reading.recognising import FORMATS, recognise
+from msmodel.data.transforming.lists import Renaming
 
-_BLOCK = 1 << 26
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def read(
-    source: Any,
+    source: str | os.PathLike[str] | IO[str] | IO[bytes] | pd.DataFrame | ArrayLike,
     *,
     format: str | None = None,
     group_by: Names | None = None,
     group_names: Names | None = None,
     covariates: Names | None = None,
-    states: Names | Mapping[Any, Any] | None = None,
+    states: Names | Renaming | None = None,
     occasions: Names | None = None,
-    intervals: Any = None,
+    intervals: ArrayLike | None = None,
     live_dead: bool = False,
     history: Names | None = None,
     count: Names | None = None,
@@ -90,55 +96,13 @@ def read(
     )
     form = choice("marray" if format == "m-array" else format, "format", FORMATS)
     notices: list[str] = []
-    name, origin, raw = _content(source)
-    if sheet is not None and not (isinstance(raw, bytes) and is_workbook(raw)):
-        raise DataError(f"{name} is not a workbook, so {option('sheet')} does not apply")
-    if raw is None:
-        table = memory_table(source)
-        name, found = table.source, from_memory(table, form, options, notices)
-    elif isinstance(raw, str):
-        found = from_text(
-            decode(raw.encode(errors="replace"), name, "utf-8", notices), form, options, notices
-        )
-    elif is_workbook(raw):
-        rows = workbook_sheet(raw, name, None if sheet is None else str(sheet), notices)
-        found = from_sheet(rows, form, options, notices, {})
-    else:
-        found = from_text(decode(raw, name, encoding, notices), form, options, notices)
 
+    name, origin, content = load(source, sheet, encoding, notices)
+    reader = recognise(content, form, options, notices)
+    found = reader(options, notices)
     data = assemble(found, options, name, notices) if isinstance(found, Draft) else found
     if intervals is not None:
         data = data.with_intervals(lengths(intervals))
     elif not isinstance(found, Draft) or found.intervals is None:
         notices += timing_notices(data)
     return replace(data, source=name, notices=tuple(notices), _origin=origin)
-
-
-def _content(source: Any) -> tuple[str, str, bytes | str | None]:
-    """The name to show, the full path if there is one, and the content unless it is a table in memory."""
-    is_path = isinstance(source, str | os.PathLike)
-    if not is_path and not callable(getattr(type(source), "read", None) or getattr(source, "readline", None)):
-        return "the table", "", None
-    path = os.fsdecode(source) if is_path else getattr(source, "name", None)
-    name = printable(path) if isinstance(path, str) else "the stream"
-    try:
-        if is_path:
-            check_limit("bytes", os.stat(source).st_size, name)
-            with open(source, "rb") as file:
-                raw = _read_all(file, name)
-        else:
-            raw = _read_all(source, name)
-    except DataError:
-        raise
-    except (OSError, ValueError) as error:
-        raise DataError(f"cannot read {name[:300]}: {getattr(error, 'strerror', None) or error}") from error
-    return name, os.path.realpath(path) if isinstance(path, str) else "", raw
-
-
-def _read_all(file: Any, name: str) -> Any:
-    """Read in blocks, since a pipe does not tell its size beforehand."""
-    blocks = [file.read(_BLOCK)]
-    while block := file.read(_BLOCK):
-        blocks.append(block)
-        check_limit("bytes", sum(map(len, blocks)), name)
-    return blocks[0][:0].join(blocks)

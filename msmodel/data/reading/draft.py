@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +22,7 @@ class Draft:
     groups: Sequence[str] = ()
     occasions: Sequence[str] = ()
     covariates: dict[str, np.ndarray] = field(default_factory=dict)
-    intervals: Any = None
+    intervals: Sequence[float] | np.ndarray | None = None
     unsampled: np.ndarray | None = None
     states: tuple[str, ...] | None = None  # in the order that the file declares
     guessed: bool = False  # whether the columns of the history were found without being named
@@ -41,11 +40,11 @@ def apply_stored(draft: Draft, stored: Stored, source: str) -> Draft:
     """Give a draft the labels and timing in the comments, which someone may have outdated by editing."""
     n_groups, n_occasions = draft.counts.shape[1], draft.codes.shape[1]
     for key, size in {"groups": n_groups, "occasions": n_occasions, "intervals": n_occasions - 1}.items():
-        if key in stored:
-            if len(stored[key]) != size:
+        if (given := getattr(stored, key)) is not None:
+            if len(given) != size:
                 raise stale(source, key)
-            setattr(draft, key, stored[key])
-    if states := stored.get("states"):
+            setattr(draft, key, given)
+    if states := stored.states:
         known = np.array([symbol in ("0", ".") or symbol in states for symbol in draft.symbols])
         if not known[draft.codes].all():
             draft.refuse(
@@ -57,7 +56,7 @@ def apply_stored(draft: Draft, stored: Stored, source: str) -> Draft:
         draft.symbols = [states.get(symbol, symbol) for symbol in draft.symbols]
         draft.states = tuple(states.values())
     draft.unsampled = np.zeros((n_groups, n_occasions), bool)
-    for pair in stored.get("unsampled", ()):
+    for pair in stored.unsampled or ():
         whole = [type(number) for number in pair] == [int, int]
         if not (whole and 1 <= pair[0] <= n_groups and 1 <= pair[1] <= n_occasions):
             raise stale(source, "unsampled occasions")

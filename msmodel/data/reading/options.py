@@ -3,10 +3,11 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+
+from numpy.typing import ArrayLike
 
 from msmodel.data.limits import check_limit
-from msmodel.data.transforming.lists import pairs
+from msmodel.data.transforming.lists import Renaming, pairs
 from msmodel.data.wording import option, quote
 from msmodel.errors import DataError
 
@@ -60,7 +61,7 @@ def occasion_names(given: Names | None) -> tuple[str, ...] | None:
     return names(range(int(found[1]), int(found[2]) + 1))
 
 
-def state_names(given: Names | Mapping[Any, Any] | None) -> tuple[str, ...] | dict[str, str] | None:
+def state_names(given: Names | Renaming | None) -> tuple[str, ...] | dict[str, str] | None:
     if isinstance(given, Mapping):
         return {str(symbol): str(name) for symbol, name in given.items()}
     listed = names(given)
@@ -69,7 +70,7 @@ def state_names(given: Names | Mapping[Any, Any] | None) -> tuple[str, ...] | di
     return listed
 
 
-def lengths(given: Any) -> Any:
+def lengths(given: ArrayLike) -> ArrayLike:
     """Intervals from "1,1,2.5"; anything else is left to be checked with the data."""
     if not isinstance(given, str):
         return given

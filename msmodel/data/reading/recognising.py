@@ -1,7 +1,8 @@
-"""Tell the format from the content, and hand it to its reader."""
+"""The second stage of reading: tell the kind of file from its content, and choose its reader."""
 
 import re
-from dataclasses import replace
+from collections.abc import Callable
+from functools import partial
 
 from msmodel.data.classes import MArray
 from msmodel.data.conventions.spelling import MISSING, NUMBER
@@ -16,6 +17,7 @@ from msmodel.data.reading.formats.history_table import has_history_columns, read
 from msmodel.data.reading.formats.mark import read_mark
 from msmodel.data.reading.formats.marray_file import is_marray_file, read_marray_file
 from msmodel.data.reading.formats.records import is_records, read_records
+from msmodel.data.reading.loading import Content
 from msmodel.data.reading.options import Options
 from msmodel.data.reading.rows.delimited import Sheet, first_lines, text_sheet
 from msmodel.data.reading.rows.text import Text
@@ -28,9 +30,23 @@ _HISTORY = r"[0-9A-Za-z.]{2,}"
 _MARK_RECORD = re.compile(rf"\s*{_HISTORY}(?:\s*;\s*$|\s+[-+]?\d[^;]*;\s*(?:$|{_HISTORY}\s|/\*))")
 
 
-def from_text(text: Text, form: str | None, options: Options, notices: list[str]) -> Draft | MArray:
+Reader = Callable[
+    [Options, list[str]], Draft | MArray
+]  # of one content; it takes the options and the notices
+
+
+def recognise(content: Content, form: str | None, options: Options, notices: list[str]) -> Reader:
+    """Text that is not MARK's is split into rows, and rows that are no m-array or BIOMECO into columns."""
+    if isinstance(content, Text):
+        return _of_text(content, form, options, notices)
+    if isinstance(content, Sheet):
+        return _of_rows(content, form, options, notices, Stored())
+    return _of_memory(content, form, options)
+
+
+def _of_text(text: Text, form: str | None, options: Options, notices: list[str]) -> Reader:
     if form in ("mark", "release"):
-        return read_mark(text, options, notices)
+        return partial(read_mark, text)
     body, comments = text.content, list[str]()
     opening = body.find("/*")
     # After a comma or a quotation mark, /* is text in a cell.
@@ -41,12 +57,58 @@ def from_text(text: Text, form: str | None, options: Options, notices: list[str]
         raise DataError(f"{text.name} has no histories")
     as_table = options.history or options.count or options.group_by or options.records or options.header
     if form is None and _has_mark_punctuation(lines):
-        return read_mark(text, options, notices)
+        return partial(read_mark, text)
     sheet = text_sheet(text, body, notices)
     if form is None and sheet.head and not as_table and _is_bare_mark(lines) and not _is_other(sheet):
         marray_printed.refuse_unmarked(sheet)
-        return read_mark(text, options, notices)
-    return from_sheet(sheet, form, options, notices, parse_stored(comments, text.name))
+        return partial(read_mark, text)
+    return _of_rows(sheet, form, options, notices, parse_stored(comments, text.name))
+
+
+def _of_rows(sheet: Sheet, form: str | None, options: Options, notices: list[str], stored: Stored) -> Reader:
+    if not sheet.head:
+        raise DataError(f"{sheet.name} has no histories")
+    if form in (None, "marray") and is_marray_file(sheet):
+        return partial(read_marray_file, sheet)
+    if form == "biomeco" or (form is None and is_biomeco(sheet)):
+        return partial(read_biomeco, sheet)
+    if form == "marray" or (
+        form is None and not (options.history or options.records) and _is_published(sheet)
+    ):
+        return partial(marray_printed.read_printed, sheet)
+    if form is None and not options.history:
+        marray_printed.refuse_unmarked(sheet)
+    if form is None and _is_surge(sheet):
+        raise DataError(f"{sheet.name} is a SURGE summary, from which histories cannot be recovered")
+    headed = form == "headed" or any(is_headed(cells) for _, cells in sheet.head[:20])
+    table = to_table(sheet, True if headed or _names_columns(options) else options.header, notices)
+    return _of_columns(table, form, options, stored)
+
+
+def _of_columns(
+    table: Table, form: str | None, options: Options, stored: Stored, array: bool = False
+) -> Reader:
+    if form in ("mark", "release", "biomeco"):
+        raise DataError(f"{table.source} is a table, so {option('format')} cannot be {form}")
+    if form == "headed" or (form is None and is_headed(column.name for column in table.columns)):
+        return partial(read_headed, table, stored)
+    asked = options.records or ((options.period or options.repeats) and not has_history_columns(table))
+    if form == "records" or (form is None and (asked or (not options.history and is_records(table)))):
+        return partial(read_records, table)
+    return partial(read_table, table, array=array)
+
+
+def _of_memory(table: Table, form: str | None, options: Options) -> Reader:
+    names = [column.name for column in table.columns]
+    small = table.n_rows < len(names) or (table.named and "released" in names[:4])
+    if form == "marray" or (form is None and small and not options.history):
+        header = [(0, names)] if table.named and not all(map(str.isdecimal, names)) else []
+        rows = header + [(i + 1, [column.cell(i) for column in table.columns]) for i in range(table.n_rows)]
+        sheet = Sheet(table.source, lambda: iter(rows), lambda line: f"{table.source}, row {line}")
+        if form or _is_published(sheet):
+            return partial(marray_printed.read_printed, sheet)
+        marray_printed.refuse_unmarked(sheet)
+    return _of_columns(table, form, options, Stored(), array=not table.named)
 
 
 def _has_mark_punctuation(lines: list[str]) -> bool:
@@ -90,34 +152,6 @@ def _is_marray(sheet: Sheet) -> bool:
     return marray_printed.has_declared_size(sheet) or marray_printed.is_triangle(sheet)
 
 
-def from_sheet(
-    sheet: Sheet, form: str | None, options: Options, notices: list[str], stored: Stored
-) -> Draft | MArray:
-    if not sheet.head:
-        raise DataError(f"{sheet.name} has no histories")
-    if form in (None, "marray") and is_marray_file(sheet):
-        return read_marray_file(sheet, options)
-    if form == "biomeco" or (form is None and is_biomeco(sheet)):
-        return read_biomeco(sheet, options, notices)
-    if form == "marray" or (
-        form is None and not (options.history or options.records) and _is_published(sheet)
-    ):
-        return marray_printed.read_marray_table(sheet, options, notices)
-    if form is None and not options.history:
-        marray_printed.refuse_unmarked(sheet)
-    if form is None and _is_surge(sheet):
-        raise DataError(f"{sheet.name} is a SURGE summary, from which histories cannot be recovered")
-    headed = form == "headed" or any(is_headed(cells) for _, cells in sheet.head[:20])
-    table = to_table(sheet, True if headed or _names_columns(options) else options.header, notices)
-    return from_table(table, form, options, notices, stored)
-
-
-def _names_columns(options: Options) -> bool:
-    given = [options.records, options.history, options.count, options.group_by]
-    named = any(not re.fullmatch(r"[\d: ]+", word) for words in given for word in words or ())
-    return named and options.header is None
-
-
 def _is_published(sheet: Sheet) -> bool:
     """An m-array has few rows, and names its releases or is triangular."""
     if _is_marray(sheet):
@@ -138,27 +172,7 @@ def _is_surge(sheet: Sheet) -> bool:
     )
 
 
-def from_table(
-    table: Table, form: str | None, options: Options, notices: list[str], stored: Stored, array: bool = False
-) -> Draft:
-    if form in ("mark", "release", "biomeco"):
-        raise DataError(f"{table.source} is a table, so {option('format')} cannot be {form}")
-    if form == "headed" or (form is None and is_headed(column.name for column in table.columns)):
-        return read_headed(table, replace(options, header=None), stored, notices)
-    asked = options.records or ((options.period or options.repeats) and not has_history_columns(table))
-    if form == "records" or (form is None and (asked or (not options.history and is_records(table)))):
-        return read_records(table, options, notices)
-    return read_table(table, options, notices, array=array)
-
-
-def from_memory(table: Table, form: str | None, options: Options, notices: list[str]) -> Draft | MArray:
-    names = [column.name for column in table.columns]
-    small = table.n_rows < len(names) or (table.named and "released" in names[:4])
-    if form == "marray" or (form is None and small and not options.history):
-        header = [(0, names)] if table.named and not all(map(str.isdecimal, names)) else []
-        rows = header + [(i + 1, [column.cell(i) for column in table.columns]) for i in range(table.n_rows)]
-        sheet = Sheet(table.source, lambda: iter(rows), lambda line: f"{table.source}, row {line}")
-        if form or _is_published(sheet):
-            return marray_printed.read_marray_table(sheet, options, notices)
-        marray_printed.refuse_unmarked(sheet)
-    return from_table(table, form, options, notices, {}, array=not table.named)
+def _names_columns(options: Options) -> bool:
+    given = [options.records, options.history, options.count, options.group_by]
+    named = any(not re.fullmatch(r"[\d: ]+", word) for words in given for word in words or ())
+    return named and options.header is None

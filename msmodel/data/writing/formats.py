@@ -211,12 +211,11 @@ def _covariates(data: Histories) -> dict[str, np.ndarray]:
 def _stored(data: Histories, symbols: Sequence[str]) -> Stored:
     if clash := {"0", "."}.intersection(data.states):
         raise DataError(f"a state labelled {quote(min(clash))} would be read as not seen; rename it")
-    stored: Stored = {
-        "states": dict(zip(symbols, data.states, strict=True)),
-        "groups": list(data.groups),
-        "occasions": list(data.occasions),
-        "covariates": list(_covariates(data)),
-        "intervals": data.intervals.tolist() if (data.intervals != 1).any() else [],
-        "unsampled": (np.argwhere(data.unsampled) + 1).tolist(),
-    }
-    return {key: value for key, value in stored.items() if value}
+    return Stored(
+        states=dict(zip(symbols, data.states, strict=True)),
+        groups=list(data.groups),
+        occasions=list(data.occasions),
+        covariates=list(_covariates(data)),
+        intervals=data.intervals.tolist() if (data.intervals != 1).any() else None,
+        unsampled=(np.argwhere(data.unsampled) + 1).tolist(),
+    )

@@ -26,8 +26,10 @@ def is_headed(names: Iterable[str]) -> bool:
     return sum(name[:2].upper() == "H:" for name in names) >= 2
 
 
-def read_headed(table: Table, options: Options, stored: Stored, notices: list[str]) -> Draft:
-    options.allow(table.source, "a headed file", "group_by", "group_names", "covariates", "live_dead")
+def read_headed(table: Table, stored: Stored, options: Options, notices: list[str]) -> Draft:
+    options.allow(
+        table.source, "a headed file", "group_by", "group_names", "covariates", "live_dead", "header"
+    )
     roles: dict[str, list[int]] = {role: [] for role in ("H", "S", "RC", "COV", "$COV")}
     columns = list(table.columns)
     for j, column in enumerate(table.columns):
@@ -50,10 +52,14 @@ def read_headed(table: Table, options: Options, stored: Stored, notices: list[st
     if options.covariates is None:
         layout.covariates = {columns[j].name: j for j in roles["COV"] if j not in layout.group_by}
     if options.group_by is None and len(roles["S"]) < 2:
-        names = [j for j in roles["$COV"] if len(columns[j].values) == table.n_rows >= ENOUGH and not stored]
+        names = [
+            j
+            for j in roles["$COV"]
+            if len(columns[j].values) == table.n_rows >= ENOUGH and stored == Stored()
+        ]
         layout.group_by = [j for j in roles["$COV"] if j not in (*layout.used(), *names)]
-    if layout.group_by == roles["$COV"] and "groups" in stored:
-        options = replace(options, group_names=options.group_names or tuple(stored["groups"]))
+    if layout.group_by == roles["$COV"] and stored.groups is not None:
+        options = replace(options, group_names=options.group_names or tuple(stored.groups))
     layout.history, layout.count = roles["H"], roles["S"]
     draft = build(table, layout, options, notices)
 
@@ -62,9 +68,9 @@ def read_headed(table: Table, options: Options, stored: Stored, notices: list[st
     if unused := [j for j in layout.free(table) if j not in roles["RC"] and columns[j].name]:
         notices.append(f"did not use column {table.names(unused)}; see {option('group_by')}")
     if layout.group_by or options.group_by is not None:
-        if "unsampled" in stored and list(draft.groups or ["1"]) != stored.get("groups"):
+        if stored.unsampled is not None and list(draft.groups or ["1"]) != stored.groups:
             raise stale(table.source, "groups, which have occasions without fieldwork,")
-        stored = {key: value for key, value in stored.items() if key != "groups"}
+        stored = replace(stored, groups=None)
     return apply_stored(draft, stored, table.source)
 
 
@@ -73,17 +79,17 @@ def _name_columns(columns: list[Column], roles: dict[str, list[int]], stored: St
     for role, stem in {"COV": "x", "S": "", "$COV": "class"}.items():
         for number, j in enumerate(roles[role], 1):
             columns[j] = replace(columns[j], name=columns[j].name or f"{stem}{number}")
-    if "covariates" in stored:
-        if len(stored["covariates"]) != len(roles["COV"]):
+    if stored.covariates is not None:
+        if len(stored.covariates) != len(roles["COV"]):
             raise stale(source, "covariates")
-        for j, name in zip(roles["COV"], stored["covariates"], strict=True):
+        for j, name in zip(roles["COV"], stored.covariates, strict=True):
             columns[j] = replace(columns[j], name=name)
     if len({columns[j].name for j in roles["COV"]}) < len(roles["COV"]):
         raise DataError(f"{source}: two COV: columns have the same name")
-    if "groups" in stored and len(roles["$COV"]) == 1:
+    if stored.groups is not None and len(roles["$COV"]) == 1:
         column = columns[roles["$COV"][0]]
-        if not column.values <= set(stored["groups"]):
-            labels = {f"group{number}": label for number, label in enumerate(stored["groups"], 1)}
+        if not column.values <= set(stored.groups):
+            labels = {f"group{number}": label for number, label in enumerate(stored.groups, 1)}
             if not column.values <= set(labels):
                 raise stale(source, "groups")
             columns[roles["$COV"][0]] = replace(column, levels=[labels[level] for level in column.levels])

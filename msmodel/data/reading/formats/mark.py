@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from msmodel.data.conventions.series import gather_series
-from msmodel.data.conventions.stored import is_stored, parse_stored
+from msmodel.data.conventions.stored import Stored, is_stored, parse_stored
 from msmodel.data.limits import check_size
 from msmodel.data.reading.columns.codes import whole_histories
 from msmodel.data.reading.columns.column import Column, Place
@@ -60,16 +60,16 @@ def read_mark(text: Text, options: Options, notices: list[str]) -> Draft:
         )
 
     names = options.covariates
-    declared = len(stored.get("groups", ())) or _declared(remarks, "groups")
-    if names is None and "groups" in stored:
-        names = tuple(stored.get("covariates", ()))
-        if len(stored["groups"]) + len(names) != len(columns):
+    declared = len(stored.groups or ()) or _declared(remarks, "groups")
+    if names is None and stored.groups is not None:
+        names = tuple(stored.covariates or ())
+        if len(stored.groups) + len(names) != len(columns):
             raise stale(text.name, "groups and covariates")
     if not columns:
         notices.append("the lines have no count, so each was taken as one animal")
     n_groups = _count_columns(columns, codes, names, options, declared, text.name, notices)
     counts = [column.counts() for column in columns[:n_groups]] or [np.ones(rows, np.int64)]
-    if len(columns) == 1 and not stored and looks_measured(codes, counts[0]):
+    if len(columns) == 1 and stored == Stored() and looks_measured(codes, counts[0]):
         notices.append("histories repeat and no count is 1; check that the last column is not a covariate")
     names = names or tuple(f"x{j}" for j in range(1, len(columns) - n_groups + 1))
     if len(set(names)) < len(names):

@@ -7,10 +7,10 @@ import numpy as np
 from msmodel.data.classes import MArray
 from msmodel.data.conventions.stored import MARRAY_LISTS, MARRAY_TITLE, MARRAY_VERSION, marray_header
 from msmodel.data.limits import check_limit
-from msmodel.data.reading.assembling import name_states
 from msmodel.data.reading.columns.column import Column
 from msmodel.data.reading.options import Options
 from msmodel.data.reading.rows.delimited import Sheet
+from msmodel.data.reading.states import name_states
 from msmodel.data.wording import option
 from msmodel.errors import DataError
 
@@ -19,7 +19,7 @@ def is_marray_file(sheet: Sheet) -> bool:
     return any(MARRAY_TITLE in map(str.casefold, cells) for _, cells in sheet.head[:5])
 
 
-def read_marray_file(sheet: Sheet, options: Options) -> MArray:
+def read_marray_file(sheet: Sheet, options: Options, notices: list[str]) -> MArray:
     options.allow(sheet.name, "an m-array", "group_names")
     rows = [(line, [cell for cell in cells if cell]) for line, cells in sheet.rows()]
     rows = rows[next(i for i, (_, cells) in enumerate(rows) if MARRAY_TITLE in map(str.casefold, cells)) :]

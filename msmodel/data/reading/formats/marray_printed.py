@@ -13,11 +13,11 @@ import numpy as np
 
 from msmodel.data.classes import MArray
 from msmodel.data.limits import LIMITS, check_limit
-from msmodel.data.reading.assembling import name_states
 from msmodel.data.reading.columns.column import whole_number
 from msmodel.data.reading.columns.names import RELEASED, key
 from msmodel.data.reading.options import Options
 from msmodel.data.reading.rows.delimited import Row, Sheet
+from msmodel.data.reading.states import name_states
 from msmodel.data.wording import option, plural, quote
 from msmodel.errors import DataError
 
@@ -81,7 +81,7 @@ def _is_numbers(cells: Sequence[str]) -> bool:
     return len(filled) > 1 and bool(_COUNT.fullmatch(filled[-1]) and _COUNT.fullmatch(filled[-2]))
 
 
-def read_marray_table(sheet: Sheet, options: Options, notices: list[str]) -> MArray:
+def read_printed(sheet: Sheet, options: Options, notices: list[str]) -> MArray:
     options.allow(sheet.name, "an m-array", "group_names")
     rows = [(line, list(map(whole_number, cells))) for line, cells in sheet.rows()]
     n_states = len(options.states) if options.states else None

@@ -1,0 +1,64 @@
+"""The first stage of reading: from what the user gives to text, a workbook's rows or a table's columns."""
+
+import os
+from contextlib import nullcontext
+from typing import Any, NamedTuple
+
+from msmodel.data.limits import check_limit
+from msmodel.data.reading.columns.dataframes import memory_table
+from msmodel.data.reading.columns.table import Table
+from msmodel.data.reading.rows.delimited import Sheet
+from msmodel.data.reading.rows.text import Text, decode
+from msmodel.data.reading.rows.workbook import is_workbook, workbook_sheet
+from msmodel.data.wording import option, printable
+from msmodel.errors import DataError
+
+_BLOCK = 1 << 26
+
+Content = Text | Sheet | Table
+
+
+class Loaded(NamedTuple):
+    name: str  # as messages show it
+    origin: str  # the full path, if there is one
+    content: Content
+
+
+def load(source: object, sheet: str | None, encoding: str | None, notices: list[str]) -> Loaded:
+    is_path = isinstance(source, str | os.PathLike)
+    if not is_path and not callable(getattr(type(source), "read", None) or getattr(source, "readline", None)):
+        _refuse_sheet(sheet, "the table")
+        table = memory_table(source)
+        return Loaded(table.source, "", table)
+    name, origin, raw = _read_file(source)
+    if isinstance(raw, bytes) and is_workbook(raw):
+        return Loaded(name, origin, workbook_sheet(raw, name, None if sheet is None else str(sheet), notices))
+    _refuse_sheet(sheet, name)
+    if isinstance(raw, str):
+        raw, encoding = raw.encode(errors="replace"), "utf-8"
+    return Loaded(name, origin, decode(raw, name, encoding, notices))
+
+
+def _refuse_sheet(sheet: str | None, name: str) -> None:
+    if sheet is not None:
+        raise DataError(f"{name} is not a workbook, so {option('sheet')} does not apply")
+
+
+def _read_file(source: Any) -> tuple[str, str, bytes | str]:
+    """The name to show, the full path if there is one, and the content, of a path or an open file."""
+    is_path = isinstance(source, str | os.PathLike)
+    path = os.fsdecode(source) if is_path else getattr(source, "name", None)
+    name = printable(path) if isinstance(path, str) else "the stream"
+    try:
+        if is_path:
+            check_limit("bytes", os.stat(source).st_size, name)
+        with open(source, "rb") if is_path else nullcontext(source) as file:
+            blocks = [file.read(_BLOCK)]
+            while block := file.read(_BLOCK):  # a pipe does not tell its size beforehand
+                blocks.append(block)
+                check_limit("bytes", sum(map(len, blocks)), name)
+    except DataError:
+        raise
+    except (OSError, ValueError) as error:
+        raise DataError(f"cannot read {name[:300]}: {getattr(error, 'strerror', None) or error}") from error
+    return name, os.path.realpath(path) if isinstance(path, str) else "", blocks[0][:0].join(blocks)
