@@ -7,16 +7,18 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from formula_grammar._block import Block
-from formula_grammar._covariates import read_covariates, read_individual
-from formula_grammar._design import Design, Recipe
+from formula_grammar._design import Design
 from formula_grammar._errors import Place, Source
-from formula_grammar._evaluate import Evaluator, Scope
-from formula_grammar._fixing import fix
 from formula_grammar._limits import MAX_MATRIX
-from formula_grammar._parse import Sentence, parse
-from formula_grammar._redundancy import redundant
-from formula_grammar._table import Mask, Table, read_table
+from formula_grammar._matrix.block import Block
+from formula_grammar._matrix.columns import Recipe
+from formula_grammar._matrix.covariates import read_covariates, read_individual
+from formula_grammar._matrix.evaluate import Evaluator, Scope
+from formula_grammar._matrix.fixing import fix
+from formula_grammar._matrix.redundancy import redundant
+from formula_grammar._matrix.table import Mask, Table, read_table
+from formula_grammar._parse import parse
+from formula_grammar._tree import Sentence
 
 
 def design(

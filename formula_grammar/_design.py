@@ -4,47 +4,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from formula_grammar import _display
-from formula_grammar._block import Block
-from formula_grammar._covariates import read_covariates
 from formula_grammar._errors import Place, Source, listed, suggestion
-from formula_grammar._evaluate import Evaluator, Scope
-from formula_grammar._parse import Sentence
-from formula_grammar._table import Floats, Ints, Table
+from formula_grammar._matrix.columns import Columns, Recipe
+from formula_grammar._matrix.covariates import read_covariates
+from formula_grammar._matrix.evaluate import Evaluator
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-@dataclass(frozen=True, eq=False)
-class Recipe:
-    """All that is needed to fill the same columns again."""
-
-    sentence: Sentence
-    table: Table
-    scope: Scope
-    rows: Ints  # the free cells
-    kept: Ints  # among the sentence's columns before any is dropped
-
-    def layers(self, block: Block, evaluator: Evaluator) -> dict[tuple[str, ...], Floats]:
-        position = np.full(block.width, -1)
-        position[self.kept] = np.arange(len(self.kept))
-        entries = block.entries.take(position[block.entries.column] >= 0)
-        layers = {}
-        for key, number in sorted(evaluator.layers.items()):
-            part = entries.take(entries.layer == number)
-            if part.size or not key:
-                layers[key] = matrix = np.zeros((self.table.size, len(self.kept)))
-                np.add.at(matrix, (self.rows[part.row], position[part.column]), part.value)
-                matrix.flags.writeable = False
-        return layers
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Design:
+class Design(Columns):
     """What `design` returns. Matrices have a row for each cell, which is zero unless the cell is free.
 
     - `columns`: a name for each coefficient.
@@ -62,23 +35,7 @@ class Design:
     (('i', 'g(2)', 'xind(mass)'), (('g(1)', 'intercept'),), [(), ('mass',)])
     """
 
-    columns: tuple[str, ...]
-    layers: dict[tuple[str, ...], Floats]
-    fixed: Floats
-    fixed_columns: dict[str, float]
-    dropped: tuple[tuple[str, str], ...]
-    covariates: tuple[str | int, ...]
     _recipe: Recipe
-
-    @property
-    def matrix(self) -> Floats:
-        """Cells × columns: the part of the design that has no individual covariate.
-
-        >>> from formula_grammar import design
-        >>> design("i+t", {"t": [1, 2]}).matrix.tolist()
-        [[1.0, 0.0], [1.0, 1.0]]
-        """
-        return self.layers[()]
 
     def with_covariates(self, values: Mapping[Any, ArrayLike]) -> "Design":
         """The same columns with other values for some of the `x` covariates, as for a prediction.

@@ -1,31 +1,31 @@
 """A design as text, as HTML and as a DataFrame."""
 
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from formula_grammar._errors import listed
-from formula_grammar._table import Table
+from formula_grammar._matrix.columns import Columns
+from formula_grammar._matrix.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from formula_grammar._design import Design
-
 _MOST_ROWS, _MOST_COLUMNS = 40, 30
 
 
-def text(design: "Design", sentence: str) -> str:
+def text(design: Columns, sentence: str) -> str:
     return "\n  ".join([_title(design, sentence), f"columns: {listed(design.columns)}", *_notes(design)])
 
 
-def _title(design: "Design", sentence: str) -> str:
+def _title(design: Columns, sentence: str) -> str:
     n, k = design.matrix.shape
-    return f"Design of {sentence}: {n} cell{'s' * (n != 1)}, {k} column{'s' * (k != 1)}"
+    cells, columns = "cell" if n == 1 else "cells", "column" if k == 1 else "columns"
+    return f"Design of {sentence}: {n} {cells}, {k} {columns}"
 
 
-def _notes(design: "Design") -> list[str]:
+def _notes(design: Columns) -> list[str]:
     fixed = [f"{name} = {value:g}" for name, value in design.fixed_columns.items()]
     notes = [f"fixed: {listed(fixed)}"] if fixed else []
     for reason in dict.fromkeys(why for _, why in design.dropped):
@@ -33,7 +33,7 @@ def _notes(design: "Design") -> list[str]:
     return notes
 
 
-def _entry(design: "Design", row: int, column: int) -> str:
+def _entry(design: Columns, row: int, column: int) -> str:
     parts = []
     for key, layer in design.layers.items():
         if value := layer[row, column]:
@@ -41,15 +41,18 @@ def _entry(design: "Design", row: int, column: int) -> str:
     return " + ".join(parts) or "0"
 
 
-def html(design: "Design", sentence: str, table: Table) -> str:
+def html(design: Columns, sentence: str, table: Table) -> str:
     n, k = design.matrix.shape
     rows, columns = range(min(n, _MOST_ROWS)), range(min(k, _MOST_COLUMNS))
     any_fixed = not np.isnan(design.fixed).all()
-    head = [*table.codes, *design.columns[:_MOST_COLUMNS], *["fixed"] * any_fixed]
+    head = [*table.codes, *design.columns[:_MOST_COLUMNS]]
+    if any_fixed:
+        head.append("fixed")
     lines = [_tagged("th", head)]
     for row in rows:
         values = [_entry(design, row, column) for column in columns]
-        values += ["" if np.isnan(design.fixed[row]) else f"{design.fixed[row]:g}"] * any_fixed
+        if any_fixed:
+            values.append("" if np.isnan(design.fixed[row]) else f"{design.fixed[row]:g}")
         lines.append(
             _tagged("th", [str(codes[row]) for codes in table.codes.values()]) + _tagged("td", values)
         )
@@ -65,10 +68,10 @@ def _tagged(tag: str, words: list[str]) -> str:
     return "".join(f"<{tag}>{escape(word)}</{tag}>" for word in words)
 
 
-def frame(design: "Design", table: Table) -> "pd.DataFrame":
+def frame(design: Columns, table: Table) -> "pd.DataFrame":
     import pandas as pd
 
-    index: Any = None
+    index = None
     if len(table.codes) > 1:
         index = pd.MultiIndex.from_arrays(list(table.codes.values()), names=list(table.codes))
     elif table.codes:

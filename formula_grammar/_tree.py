@@ -1,7 +1,7 @@
 """The term tree: what a sentence says, with its shortcuts written out."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from formula_grammar._errors import Place
 
@@ -100,6 +100,30 @@ class Operation(Node):
         return self.operator.join(
             [f"[{node}]" if isinstance(node, Operation) else str(node) for node in self.operands]
         )
+
+
+Shortcuts = tuple[tuple[str, str], ...]
+
+
+@dataclass(frozen=True)
+class Sentence:
+    """A sentence that `parse` has read. `factors` are those that a table of cells must have.
+
+    >>> from formula_grammar import parse
+    >>> sentence = parse("time+g.xind(mass)")
+    >>> sentence.text, sorted(sentence.factors), sentence.uses_individual_covariates
+    ('time+g.xind(mass)', ['g', 't'], True)
+    """
+
+    text: str
+    factors: frozenset[str] = field(repr=False)
+    uses_individual_covariates: bool = field(repr=False)
+    _shortcuts: Shortcuts = field(repr=False)
+    _body: Node | None = field(repr=False, compare=False)  # all but a final `others`
+    _has_others: bool = field(repr=False)
+
+    def __str__(self) -> str:
+        return self.text
 
 
 def walk(root: Node) -> Iterator[Node]:

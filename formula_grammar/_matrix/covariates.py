@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from formula_grammar._errors import Place, listed, suggestion
-from formula_grammar._table import Floats
+from formula_grammar._matrix.table import Floats
 from formula_grammar._tree import Item, quoted
 
 Key = str | int

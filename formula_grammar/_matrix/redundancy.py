@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from formula_grammar._block import Entries, count_pairs, pairs
 from formula_grammar._errors import Place
 from formula_grammar._limits import MAX_ENTRIES, MAX_OVERLAPPING
-from formula_grammar._table import Floats, Ints, Mask
+from formula_grammar._matrix.block import Entries, count_pairs, pairs
+from formula_grammar._matrix.table import Floats, Ints, Mask
 
 _PANEL = 64  # columns handled together, so that most work is in matrix products
 _ROUNDING = 1e-13  # relative change to the columns that is put down to rounding

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from formula_grammar._block import Block, side_by_side
+from formula_grammar._matrix.block import Block, side_by_side
 
 
 def with_unit(block: Block, n_cells: int) -> Block:

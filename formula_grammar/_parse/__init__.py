@@ -1,13 +1,12 @@
-"""From a parse tree to a sentence: names are resolved, shortcuts expanded and keywords checked."""
+"""From text to a term tree. After `syntax`, names are resolved, shortcuts expanded and keywords checked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
-from formula_grammar import _syntax
 from formula_grammar._errors import Place, SentenceError, Source, listed, suggestion
 from formula_grammar._limits import MAX_DEPTH, MAX_LENGTH
+from formula_grammar._parse import syntax
 from formula_grammar._tree import (
     KEYWORDS,
     RESERVED,
@@ -19,33 +18,14 @@ from formula_grammar._tree import (
     Node,
     Operation,
     Selection,
+    Sentence,
     Shortcut,
+    Shortcuts,
     Times,
     walk,
 )
 
 _OPERATORS = {"sum": "+", "merge": "&", "product": "."}
-Shortcuts = tuple[tuple[str, str], ...]
-
-
-@dataclass(frozen=True)
-class Sentence:
-    """A sentence that `parse` has read. `factors` are those that a table of cells must have.
-
-    >>> sentence = parse("time+g.xind(mass)")
-    >>> sentence.text, sorted(sentence.factors), sentence.uses_individual_covariates
-    ('time+g.xind(mass)', ['g', 't'], True)
-    """
-
-    text: str
-    factors: frozenset[str] = field(repr=False)
-    uses_individual_covariates: bool = field(repr=False)
-    _shortcuts: Shortcuts = field(repr=False)
-    _body: Node | None = field(repr=False, compare=False)  # all but a final `others`
-    _has_others: bool = field(repr=False)
-
-    def __str__(self) -> str:
-        return self.text
 
 
 def parse(sentence: str | Sentence, shortcuts: Mapping[str, str] | None = None) -> Sentence:
@@ -120,7 +100,7 @@ class _Reader:
         self.length += len(source.text)
         what = "characters once shortcuts are written out" if chain else "characters"
         Place(source, 0).limit(self.length, MAX_LENGTH, what)
-        return self.node(_syntax.read(source), source, chain, depth)
+        return self.node(syntax.read(source), source, chain, depth)
 
     def node(self, tree: Any, source: Source, chain: tuple[str, ...], depth: int) -> Node:
         place, first = Place(source, tree.meta.start_pos), tree.children[0]

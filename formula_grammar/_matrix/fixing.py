@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from formula_grammar._block import Block
 from formula_grammar._errors import Place, Source, listed
-from formula_grammar._evaluate import Evaluator
-from formula_grammar._parse import Sentence, parse_source
-from formula_grammar._table import Floats, Mask
+from formula_grammar._matrix.block import Block
+from formula_grammar._matrix.evaluate import Evaluator
+from formula_grammar._matrix.table import Floats, Mask
+from formula_grammar._parse import parse_source
+from formula_grammar._tree import Sentence
 
 # A model may fix these once for every study, including those that leave them no cell.
 _MAY_BE_EMPTY = {"others", "firste", "nexte"}

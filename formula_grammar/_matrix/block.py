@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formula_grammar._table import Floats, Ints, Mask
+from formula_grammar._matrix.table import Floats, Ints, Mask
 
 
 class Entries(NamedTuple):

@@ -5,14 +5,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from formula_grammar import _block, _covariates
-from formula_grammar._block import Block, count_pairs, ones
-from formula_grammar._covariates import Key
 from formula_grammar._errors import Place, SentenceError, listed, suggestion
-from formula_grammar._intercept import added, with_unit
 from formula_grammar._limits import MAX_COLUMNS, MAX_ENTRIES, MAX_LAYERS, MAX_WORK
-from formula_grammar._parse import Sentence
-from formula_grammar._table import Floats, Table
+from formula_grammar._matrix.block import (
+    Block,
+    chained,
+    count_pairs,
+    crossed,
+    merged,
+    ones,
+    pooled,
+    side_by_side,
+    weighted,
+)
+from formula_grammar._matrix.covariates import Key, checked, choose, written
+from formula_grammar._matrix.intercept import added, with_unit
+from formula_grammar._matrix.table import Floats, Table
 from formula_grammar._tree import (
     FACTORS,
     KEYWORDS,
@@ -24,6 +32,7 @@ from formula_grammar._tree import (
     Node,
     Operation,
     Selection,
+    Sentence,
     Shortcut,
     Times,
     enclosed,
@@ -58,7 +67,7 @@ class Evaluator:
         if sentence._has_others:
             covered = blocks[0].covered(self.table.size) if blocks else np.zeros(self.table.size, bool)
             blocks.append(Block.of(["others"], ones(np.flatnonzero(~covered)), True))
-        return _block.side_by_side(blocks)
+        return side_by_side(blocks)
 
     def block(self, node: Node) -> Block:
         match node:
@@ -80,7 +89,7 @@ class Evaluator:
                     block = self.product(block, self.block(operand), operand.place)
             case Operation():
                 blocks = self.operands(node)
-                block = added(blocks, self.table.size) if node.operator == "+" else _block.merged(blocks)
+                block = added(blocks, self.table.size) if node.operator == "+" else merged(blocks)
         return self.finished(block, node.place)
 
     def finished(self, block: Block, place: Place) -> Block:
@@ -136,11 +145,11 @@ class Evaluator:
         return node.place.error(f"unknown name {name!r}{hint}; the factors are: {listed(factors)}{shortcuts}")
 
     def individual(self, node: Individual) -> Block:
-        names = _covariates.choose(node.items, self.scope.individual, "xind", node.place)
+        names = choose(node.items, self.scope.individual, "xind", node.place)
         _check_size(node.place, len(names), len(names) * self.table.size, 0)
         rows = np.arange(self.table.size)
         parts = [ones(rows, n, self.layer((str(name),), node.place)) for n, name in enumerate(names)]
-        return Block.of([_covariates.written("xind", name) for name in names], _block.chained(parts), False)
+        return Block.of([written("xind", name) for name in names], chained(parts), False)
 
     def layer(self, names: tuple[str, ...], place: Place) -> int:
         number = self.layers.setdefault(tuple(sorted(names)), len(self.layers))
@@ -157,15 +166,15 @@ class Evaluator:
 
     def times(self, node: Times) -> Block:
         block, operand = self.block(node.operand), enclosed(node.operand)
-        keys = _covariates.choose(node.items, list(self.scope.covariates), "x", node.place)
+        keys = choose(node.items, list(self.scope.covariates), "x", node.place)
         _check_size(node.place, len(keys), len(keys) * block.entries.size, len(keys) * len(operand))
         columns = []
         for key in keys:
-            values = _covariates.checked(self.scope.covariates[key], key, operand, block.width, node.place)
+            values = checked(self.scope.covariates[key], key, operand, block.width, node.place)
             self.used[key] = None
             with np.errstate(over="ignore"):
-                columns.append(_block.weighted(block, values, f"{operand}*{_covariates.written('x', key)}"))
-        return _block.side_by_side(columns)
+                columns.append(weighted(block, values, f"{operand}*{written('x', key)}"))
+        return side_by_side(columns)
 
     def selection(self, node: Selection) -> Block:
         block, operand = self.block(node.operand), enclosed(node.operand)
@@ -186,7 +195,7 @@ class Evaluator:
         old = np.array([level for pool in pools for level in pool])
         new = np.repeat(np.arange(len(pools)), [len(pool) for pool in pools])
         _check_size(node.place, len(names), count_pairs(block.entries.column, old), sum(map(len, names)))
-        return _block.pooled(block, old, new, names)
+        return pooled(block, old, new, names)
 
     def check_levels(self, item: Item, operand: Node, width: int) -> None:
         labels = self.table.labels.get(operand.name, ()) if isinstance(operand, Factor) else ()
@@ -212,7 +221,7 @@ class Evaluator:
         layer_of = np.zeros((ours.max(initial=0) + 1, theirs.max(initial=0) + 1), np.intp)
         for m in ours:
             layer_of[m, theirs] = [self.layer(keys[m] + keys[n], place) for n in theirs]
-        return self.finished(_block.crossed(left, right, layer_of), place)
+        return self.finished(crossed(left, right, layer_of), place)
 
     def operands(self, node: Operation) -> list[Block]:
         blocks, columns, entries, letters = [], 0, 0, 0
