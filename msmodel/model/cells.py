@@ -13,6 +13,7 @@ from msmodel.errors import ModelError
 from msmodel.model.chain import Stage
 from msmodel.model.links import row_probabilities
 from msmodel.model.setting import Setting
+from msmodel.model.structure import Structure
 
 MAX_CELLS = 20_000_000
 _HINTS = {
@@ -72,21 +73,9 @@ class Cells:
         return ", ".join(f"{name}={self.levels[name][at[name] - 1]}" for name in shown)
 
 
-def lay_out(
-    stage: Stage,
-    setting: Setting,
-    *,
-    n_cohorts: int,
-    first_encounters: bool,
-    by_previous: bool,
-    options: Mapping[str, Any],
-) -> Cells:
-    """Read the step's sentence over its cells.
-
-    `first_encounters` says whether event steps apply at marking, and `by_previous` keeps the axis of
-    previous states even when the sentence does not need it.
-    """
-    named = named_factors(stage, options["shortcuts"])
+def lay_out(stage: Stage, model: Structure, setting: Setting, n_cohorts: int, by_previous: bool) -> Cells:
+    """Read the step's sentence over its cells. `by_previous` keeps the axis of previous states regardless."""
+    named = named_factors(stage, model.shortcuts)
     n_previous = len(stage.reach) if by_previous or "f" in named else 1
     k = len(setting.occasions)
     n_times = k if stage.kind in ("initial", "event") else k - 1
@@ -103,7 +92,7 @@ def lay_out(
     exists = (column >= 0) & reach[previous, row] & (time >= cohort) & (group >= 0)
     if stage.kind == "initial" and n_cohorts > 1:
         exists &= time == cohort
-    if stage.kind == "event" and not first_encounters:
+    if stage.kind == "event" and not model._explains_first_event:
         exists &= time > cohort
 
     positions = {"row": row, "column": column, "previous": previous}
@@ -130,7 +119,20 @@ def lay_out(
     )
     index = np.full(modelled.shape, -1)
     index[modelled] = inverse
-    design = _design(stage, table, levels, setting, options)
+    try:
+        design = formula_grammar.design(
+            stage.sentence,
+            table,
+            levels=levels,
+            shortcuts=model.shortcuts,
+            covariates=model.covariates,
+            individual_covariates=setting.covariates,
+            fixed=stage.step.fixed,
+            aliasing=model.aliasing,
+            first_encounter=stage.kind == "event",
+        )
+    except formula_grammar.SentenceError as error:
+        raise _in_sentence(stage, error) from error
     cells = Cells(stage, codes, levels, exists, named, design, index)
     if (over := np.argwhere(cells.fixed.sum(axis=2, keepdims=True) > 1 + 1e-12)).size:
         raise ModelError(
@@ -157,24 +159,3 @@ def _distinct(columns: dict[str, NDArray[np.intp]]) -> tuple[dict[str, NDArray[n
     sizes = [int(codes.max(initial=0)) + 1 for codes in columns.values()]
     keys, inverse = np.unique(np.ravel_multi_index(list(columns.values()), sizes), return_inverse=True)
     return dict(zip(columns, np.unravel_index(keys, sizes), strict=True)), inverse
-
-
-def _design(
-    stage: Stage,
-    table: dict[str, NDArray[np.intp]],
-    levels: dict[str, tuple[str, ...]],
-    setting: Setting,
-    options: Mapping[str, Any],
-) -> formula_grammar.Design:
-    try:
-        return formula_grammar.design(
-            stage.sentence,
-            table,
-            levels=levels,
-            individual_covariates=setting.covariates,
-            fixed=stage.step.fixed,
-            first_encounter=stage.kind == "event",
-            **options,
-        )
-    except formula_grammar.SentenceError as error:
-        raise _in_sentence(stage, error) from error

@@ -1,39 +1,39 @@
-"""Models as data: chains of steps, and ready-made declarations for any number of sites."""
+"""`Model` and `ReadyMade`, which users hold. Their methods hand a plain `Structure` to the modules below."""
+
+from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 from numpy.typing import ArrayLike
 
+from formula_grammar import Design
 from msmodel.errors import ModelError
-from msmodel.model.chain import Stage, Support, chain
-from msmodel.model.setting import Setting, Study, labels, setting_of
+from msmodel.model.parameterisation import lay_out_model
+from msmodel.model.setting import Setting, Study, setting_of
 from msmodel.model.step import Step
+from msmodel.model.structure import Structure
+from msmodel.model.view import matrices_at
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from formula_grammar import Design
 
 
 class _Viewable:
     """What a model can show of itself before it is fitted."""
 
-    def on(self, study: Study) -> "Model":
+    def on(self, study: Study) -> Model:
         """The model as it is declared for this data or setting."""
         raise NotImplementedError
 
-    def design(self, study: Study) -> dict[str, "Design"]:
+    def design(self, study: Study) -> dict[str, Design]:
         """The design of each step that has free cells, with its columns and those that were dropped.
 
         >>> import msmodel
         >>> msmodel.cjs(survival="a(1,2:4)+t").design(msmodel.Setting(5))["survival"].columns
         ('a(1)', 'a(2:4)', 't(2)', 't(3)', 't(4)')
         """
-        from msmodel.model.parameterisation import lay_out_model
-
         return {cells.stage.name: cells.design for cells in lay_out_model(self.on(study), setting_of(study))}
 
     def matrices(
@@ -45,7 +45,7 @@ class _Viewable:
         age: int = 1,
         group: str | int = 1,
         previous: str | int = 1,
-    ) -> dict[str, "pd.DataFrame"]:
+    ) -> dict[str, pd.DataFrame]:
         """Each step's matrix at given levels, which count as in sentences.
 
         Without `values`, a free cell shows its coefficients. With them (see `simulate`), cells are
@@ -56,13 +56,11 @@ class _Viewable:
         >>> msmodel.cjs(survival="t").matrices(msmodel.Setting(4), time=2)["survival"].iloc[0].tolist()
         ['t(2)', '*']
         """
-        from msmodel.model.view import matrices_at
-
         return matrices_at(self.on(study), setting_of(study), values, time, age, group, previous)
 
 
-@dataclass(frozen=True, eq=False)
-class Model(_Viewable):
+@dataclass(frozen=True, eq=False, repr=False)
+class Model(Structure, _Viewable):
     """A model declared as chains of steps.
 
     `transitions` lead from `states` back to `states`, the dead included. `events` lead from states to
@@ -83,48 +81,8 @@ class Model(_Viewable):
     'by hand'
     """
 
-    states: Sequence[str]
-    transitions: Sequence[Step]
-    events: Sequence[Step]
-    initial: Sequence[Step] = ()
-    _: KW_ONLY
-    name: str = "model"
-    shortcuts: Mapping[str, str] = field(default_factory=dict)
-    covariates: Mapping[str, ArrayLike] = field(default_factory=dict)
-    ties: Sequence[Sequence[str]] = ()
-    aliasing: Literal["full", "intercept"] = "full"
-
-    def __post_init__(self) -> None:
-        vars(self)["states"] = labels(self.states, "states")
-        for part in ("initial", "transitions", "events"):
-            steps = getattr(self, part)
-            steps = (steps,) if isinstance(steps, Step) else steps
-            if not isinstance(steps, Sequence) or not all(isinstance(step, Step) for step in steps):
-                raise ModelError(f"{part} must be a list of steps")
-            if not steps and part != "initial":
-                raise ModelError(f"a model needs at least one step in {part}")
-            vars(self)[part] = tuple(steps)
-        for part in ("shortcuts", "covariates"):
-            if not isinstance(getattr(self, part), Mapping):
-                raise ModelError(f"{part} must be given by name, as a dictionary")
-        if not isinstance(self.ties, Sequence) or any(
-            isinstance(tie, str) or not isinstance(tie, Sequence) or len(tie) < 2 for tie in self.ties
-        ):
-            raise ModelError("ties is a list of lists of coefficients, as [['survival:i', 'capture:i']]")
-        if self.aliasing not in ("full", "intercept"):
-            raise ModelError(f"aliasing is 'full' or 'intercept', not {self.aliasing!r}")
-        _ = self._chain
-
-    @cached_property
-    def _chain(self) -> tuple[tuple[Stage, ...], Support]:
-        return chain(tuple(self.states), self.initial, self.transitions, self.events)
-
-    def on(self, study: Study) -> "Model":
+    def on(self, study: Study) -> Model:
         return self
-
-    def __repr__(self) -> str:
-        steps = [f"{stage.name}({stage.sentence})" for stage in self._chain[0] if stage.pattern.width]
-        return f"{self.name}: {' '.join(steps)}"
 
 
 class Options(TypedDict, total=False):

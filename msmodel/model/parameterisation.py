@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
+from typing import Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,26 +12,29 @@ from numpy.typing import NDArray
 from msmodel.errors import ModelError
 from msmodel.model.cells import Cells, lay_out, named_factors
 from msmodel.model.chain import Support
-from msmodel.model.declaration import Model
 from msmodel.model.links import LINKS
 from msmodel.model.parameters import Parameters, list_parameters
 from msmodel.model.setting import Setting
+from msmodel.model.structure import Structure
 
 Floats = NDArray[np.float64]
 Samples = Mapping[str, Floats]  # for each individual covariate: its mean, then its value for some animals
 SAMPLED = 24  # how many animals
 MAX_COEFFICIENTS = 10_000
+# The stages above get back the `Model` that they gave, though this module cannot name that class.
+M = TypeVar("M", bound=Structure)
+M_co = TypeVar("M_co", bound=Structure, covariant=True)
 
 
 @dataclass(frozen=True, eq=False)
-class Parameterisation:
+class Parameterisation(Generic[M_co]):
     """The user's coefficients β are `basis` @ z, for working coefficients z.
 
     The two differ only where there are covariates. Those are centred and scaled in z, so that a mass in
     grams or a calendar year gives the same search, rank and standard errors as a standardised one.
     """
 
-    model: Model
+    model: M_co
     setting: Setting
     steps: tuple[Cells, ...]  # those with free cells
     names: tuple[str, ...]
@@ -47,7 +51,7 @@ class Parameterisation:
 
     @property
     def explains_first_event(self) -> bool:
-        return explains_first_event(self.model)
+        return self.model._explains_first_event
 
     @property
     def n_cohorts(self) -> int:
@@ -139,16 +143,11 @@ class Parameterisation:
         return self.centre + noise
 
 
-def explains_first_event(model: Model) -> bool:
-    """With one row of initial states, the event steps apply at marking too."""
-    return bool(model.initial) and model.initial[0]._parsed.shape[0] == 1
-
-
 def individual_covariates(steps: Sequence[Cells]) -> tuple[str, ...]:
     return tuple(sorted({name for cells in steps for key in cells.design.layers for name in key}))
 
 
-def lay_out_model(model: Model, setting: Setting, *, by_previous: bool = False) -> tuple[Cells, ...]:
+def lay_out_model(model: Structure, setting: Setting, *, by_previous: bool = False) -> tuple[Cells, ...]:
     """The cells and design of each step that has free cells."""
     stages = [stage for stage in model._chain[0] if stage.pattern.width]
     if not stages:
@@ -156,21 +155,10 @@ def lay_out_model(model: Model, setting: Setting, *, by_previous: bool = False) 
     _check_setting(model, setting)
     by_cohort = any(named_factors(stage, model.shortcuts) & {"a", "c"} for stage in stages)
     n_cohorts = len(setting.occasions) - (not model.initial) if by_cohort else 1
-    options = {"shortcuts": model.shortcuts, "covariates": model.covariates, "aliasing": model.aliasing}
-    return tuple(
-        lay_out(
-            stage,
-            setting,
-            n_cohorts=n_cohorts,
-            first_encounters=explains_first_event(model),
-            by_previous=by_previous,
-            options=options,
-        )
-        for stage in stages
-    )
+    return tuple(lay_out(stage, model, setting, n_cohorts, by_previous) for stage in stages)
 
 
-def _check_setting(model: Model, setting: Setting) -> None:
+def _check_setting(model: Structure, setting: Setting) -> None:
     steps = [stage.step for stage in model._chain[0]]
     if np.any(setting.intervals != 1) and not any(step.per_unit_time for step in steps):
         raise ModelError(
@@ -184,8 +172,8 @@ def _check_setting(model: Model, setting: Setting) -> None:
 
 
 def parameterise(
-    model: Model, setting: Setting, steps: tuple[Cells, ...], samples: Samples
-) -> Parameterisation:
+    model: M, setting: Setting, steps: tuple[Cells, ...], samples: Samples
+) -> Parameterisation[M]:
     columns = [f"{cells.stage.name}:{column}" for cells in steps for column in cells.design.columns]
     if len(columns) > MAX_COEFFICIENTS:
         raise ModelError(f"{model.name} has {len(columns):,} coefficients; the limit is {MAX_COEFFICIENTS:,}")

@@ -9,11 +9,13 @@ from msmodel.errors import ModelError
 from msmodel.model.cells import Cells
 from msmodel.model.links import LINKS
 from msmodel.model.parameterisation import SAMPLED, Floats, Parameterisation, find_coefficient
+from msmodel.model.structure import Structure
 
+Layout = Parameterisation[Structure]
 _NEAREST = 1e-15  # how near 0 and 1 are brought, to keep η finite
 
 
-def from_values(layout: Parameterisation, values: Mapping[str, ArrayLike], *, exact: bool) -> Floats:
+def from_values(layout: Layout, values: Mapping[str, ArrayLike], *, exact: bool) -> Floats:
     """Working coefficients that give `values`, keyed by step or by coefficient.
 
     With `exact`, every coefficient must follow from them and the sentences must be able to give them.
@@ -45,7 +47,7 @@ def from_values(layout: Parameterisation, values: Mapping[str, ArrayLike], *, ex
     return z
 
 
-def from_other(layout: Parameterisation, other: Parameterisation, z: Floats) -> Floats:
+def from_other(layout: Layout, other: Layout, z: Floats) -> Floats:
     """The point nearest to another model's, which is the same point when that model is nested in this."""
     theirs = {cells.stage.name: step for step, cells in enumerate(other.steps)}
     pairs = [
@@ -65,7 +67,7 @@ def from_other(layout: Parameterisation, other: Parameterisation, z: Floats) -> 
 
 
 def _follow(
-    layout: Parameterisation, step: int, other: Parameterisation, match: int, z: Floats, animal: int
+    layout: Layout, step: int, other: Layout, match: int, z: Floats, animal: int
 ) -> tuple[Floats, Floats]:
     """Design rows of one step, and the η that gives them the other model's probabilities."""
     cells, source = layout.steps[step], other.steps[match]
@@ -95,14 +97,14 @@ def _alike(a: Cells, b: Cells) -> bool:
     return (a.stage.pattern, a.shape[3]) == (b.stage.pattern, b.shape[3]) and b.shape[4] in (1, a.shape[4])
 
 
-def _nearest(layout: Parameterisation, equations: list[tuple[Floats, Floats]]) -> Floats:
+def _nearest(layout: Layout, equations: list[tuple[Floats, Floats]]) -> Floats:
     if not equations:
         return layout.centre
     x, eta = np.vstack([x for x, _ in equations]), np.concatenate([eta for _, eta in equations])
     return layout.centre + np.linalg.lstsq(x, eta - x @ layout.centre)[0]
 
 
-def _check_exact(layout: Parameterisation, equations: dict[str, tuple[Floats, Floats]], z: Floats) -> None:
+def _check_exact(layout: Layout, equations: dict[str, tuple[Floats, Floats]], z: Floats) -> None:
     for key, (x, eta) in equations.items():
         if np.abs(x @ z - eta).max(initial=0) > 1e-6:
             raise ModelError(
@@ -121,7 +123,7 @@ def _check_exact(layout: Parameterisation, equations: dict[str, tuple[Floats, Fl
         )
 
 
-def _predictors(layout: Parameterisation, step: int, value: Floats, nearest: float) -> Floats:
+def _predictors(layout: Layout, step: int, value: Floats, nearest: float) -> Floats:
     """η for each free cell, from one number, one for each free parameter, or a matrix."""
     cells = layout.steps[step]
     name, pattern = cells.stage.name, cells.stage.pattern

@@ -1,22 +1,27 @@
 """A model's matrices at given levels, as tables."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from functools import reduce
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from msmodel.errors import ModelError
 from msmodel.model.cells import Cells
-from msmodel.model.declaration import Model
 from msmodel.model.parameterisation import individual_covariates, lay_out_model, parameterise
 from msmodel.model.setting import Setting, position
+from msmodel.model.structure import Structure
 from msmodel.model.values import from_values
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def matrices_at(
-    model: Model,
+    model: Structure,
     setting: Setting,
     values: Mapping[str, ArrayLike] | None,
     time: int,
@@ -24,6 +29,8 @@ def matrices_at(
     group: str | int,
     previous: str | int,
 ) -> dict[str, pd.DataFrame]:
+    import pandas as pd
+
     steps = lay_out_model(model, setting)
     k = len(setting.occasions)
     if not 1 <= age < k or not 1 <= time < k:
