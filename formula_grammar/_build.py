@@ -1,10 +1,13 @@
 """From a sentence and its cells to a design: coverage, fixed terms, then aliasing."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
+from jaxtyping import Bool, Shaped
 from numpy.typing import ArrayLike
 
 from formula_grammar._design import Design
@@ -12,22 +15,25 @@ from formula_grammar._errors import Place, Source
 from formula_grammar._limits import MAX_MATRIX
 from formula_grammar._matrix.block import Block
 from formula_grammar._matrix.columns import Recipe
-from formula_grammar._matrix.covariates import read_covariates, read_individual
+from formula_grammar._matrix.covariates import Covariates, read_covariates, read_individual
 from formula_grammar._matrix.evaluate import Evaluator, Scope
 from formula_grammar._matrix.fixing import fix
 from formula_grammar._matrix.redundancy import redundant
-from formula_grammar._matrix.table import Mask, Table, read_table
+from formula_grammar._matrix.table import Table, read_table
 from formula_grammar._parse import parse
 from formula_grammar._tree import Sentence
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def design(
     sentence: str | Sentence,
-    cells: Any,
+    cells: pd.DataFrame | Mapping[str, ArrayLike],
     *,
-    levels: Mapping[str, int | Sequence[Any]] | None = None,
+    levels: Mapping[str, int | Sequence[object]] | None = None,
     shortcuts: Mapping[str, str] | None = None,
-    covariates: Mapping[Any, ArrayLike] | None = None,
+    covariates: Covariates | None = None,
     individual_covariates: Iterable[str] | None = None,
     complement: ArrayLike | None = None,
     fixed: Mapping[str, float] | None = None,
@@ -106,7 +112,9 @@ def _check_coverage(block: Block, table: Table, whole: Place) -> None:
         )
 
 
-def _reasons(block: Block, had_cells: Mask, full: bool, place: Place) -> np.ndarray:
+def _reasons(
+    block: Block, had_cells: Bool[np.ndarray, " column"], full: bool, place: Place
+) -> Shaped[np.ndarray, " column"]:
     """Why each column goes, or "" if it stays."""
     entries = block.entries.summed()
     entries = entries.take(entries.value != 0)

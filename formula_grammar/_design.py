@@ -1,15 +1,14 @@
 """The result: a design matrix that remembers its columns and how they were made."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from __future__ import annotations
 
-from numpy.typing import ArrayLike
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from formula_grammar import _display
 from formula_grammar._errors import Place, Source, listed, suggestion
 from formula_grammar._matrix.columns import Columns, Recipe
-from formula_grammar._matrix.covariates import read_covariates
+from formula_grammar._matrix.covariates import Covariates, read_covariates
 from formula_grammar._matrix.evaluate import Evaluator
 
 if TYPE_CHECKING:
@@ -37,7 +36,7 @@ class Design(Columns):
 
     _recipe: Recipe
 
-    def with_covariates(self, values: Mapping[Any, ArrayLike]) -> "Design":
+    def with_covariates(self, values: Covariates) -> Design:
         """The same columns with other values for some of the `x` covariates, as for a prediction.
 
         Aliasing is not judged again, so the fitted coefficients still apply.
@@ -60,7 +59,7 @@ class Design(Columns):
             self, layers=recipe.layers(evaluator.sentence(recipe.sentence), evaluator), _recipe=recipe
         )
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> pd.DataFrame:
         """The matrix as a table, indexed by the levels of each cell.
 
         A column with individual covariates holds text, such as "mass" or "2*mass". If any cell is

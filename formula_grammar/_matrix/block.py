@@ -5,23 +5,24 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float, Int
 
-from formula_grammar._matrix.table import Floats, Ints, Mask
+Indices = Int[np.ndarray, "entry"]  # a row, a column or a layer for each entry of a sparse matrix
 
 
 class Entries(NamedTuple):
     """Entries at one place add up. One of value 0 is kept, because it still covers its cell."""
 
-    row: Ints
-    column: Ints
-    layer: Ints  # which product of individual covariates; 0 for none
-    value: Floats
+    row: Indices
+    column: Indices
+    layer: Indices  # which product of individual covariates; 0 for none
+    value: Float[np.ndarray, "entry"]
 
     @property
     def size(self) -> int:
         return len(self.row)
 
-    def take(self, which: Ints | Mask) -> "Entries":
+    def take(self, which: Int[np.ndarray, "kept"] | Bool[np.ndarray, "entry"]) -> "Entries":
         return Entries(self.row[which], self.column[which], self.layer[which], self.value[which])
 
     def summed(self) -> "Entries":
@@ -38,12 +39,12 @@ class Block:
 
     names: list[str]
     entries: Entries
-    plain: Mask  # the columns with no covariate
-    aliased: Mask  # the columns that the intercept rule has condemned
-    unit: Mask | None = None  # columns known to add up to the intercept
+    plain: Bool[np.ndarray, "column"]  # the columns with no covariate
+    aliased: Bool[np.ndarray, "column"]  # the columns that the intercept rule has condemned
+    unit: Bool[np.ndarray, "column"] | None = None  # columns known to add up to the intercept
 
     @classmethod
-    def of(cls, names: list[str], entries: Entries, plain: Mask | bool) -> "Block":
+    def of(cls, names: list[str], entries: Entries, plain: Bool[np.ndarray, "column"] | bool) -> "Block":
         return cls(names, entries, np.broadcast_to(plain, len(names)), np.zeros(len(names), bool))
 
     @property
@@ -51,14 +52,14 @@ class Block:
         return len(self.names)
 
     @property
-    def filled(self) -> Mask:
+    def filled(self) -> Bool[np.ndarray, "column"]:
         return np.bincount(self.entries.column, minlength=self.width) > 0
 
-    def covered(self, n_cells: int) -> Mask:
+    def covered(self, n_cells: int) -> Bool[np.ndarray, "cell"]:
         return np.bincount(self.entries.row, minlength=n_cells) > 0
 
 
-def ones(rows: Ints, columns: Ints | int = 0, layer: int = 0) -> Entries:
+def ones(rows: Indices, columns: Indices | int = 0, layer: int = 0) -> Entries:
     return Entries(rows, np.zeros_like(rows) + columns, np.full_like(rows, layer), np.ones(len(rows)))
 
 
@@ -66,12 +67,12 @@ def chained(parts: Sequence[Entries]) -> Entries:
     return Entries(*(np.concatenate(field) for field in zip(*parts, strict=True)))
 
 
-def count_pairs(left: Ints, right: Ints) -> int:
+def count_pairs(left: Indices, right: Indices) -> int:
     """The length of what `pairs` would return."""
     return int(np.bincount(right, minlength=left.max(initial=0) + 1)[left].sum())
 
 
-def pairs(left: Ints, right: Ints) -> tuple[Ints, Ints]:
+def pairs(left: Indices, right: Indices) -> tuple[Indices, Indices]:
     """Every (i, j) with left[i] == right[j]."""
     counts = np.bincount(right, minlength=left.max(initial=0) + 1)
     starts, matches = np.cumsum(counts) - counts, counts[left]
@@ -103,7 +104,9 @@ def merged(blocks: Sequence[Block]) -> Block:
     return Block.of(names, chained([block.entries for block in blocks]), plain)
 
 
-def pooled(block: Block, old: Ints, new: Ints, names: list[str]) -> Block:
+def pooled(
+    block: Block, old: Int[np.ndarray, "pair"], new: Int[np.ndarray, "pair"], names: list[str]
+) -> Block:
     """Add each column `old[k]` into the column `new[k]`."""
     i, k = pairs(block.entries.column, old)
     plain = np.ones(len(names), bool)
@@ -111,25 +114,26 @@ def pooled(block: Block, old: Ints, new: Ints, names: list[str]) -> Block:
     return Block.of(names, block.entries.take(i)._replace(column=new[k]), plain)
 
 
-def weighted(block: Block, values: Floats, name: str) -> Block:
+def weighted(block: Block, values: Float[np.ndarray, "column"], name: str) -> Block:
     """`*x`: the block times a vector."""
     old = block.entries
     entries = old._replace(column=np.zeros_like(old.column), value=old.value * values[old.column])
     return Block.of([name], entries, False)
 
 
-def crossed(left: Block, right: Block, layer_of: Ints) -> Block:
+def crossed(left: Block, right: Block, layer_of: Int[np.ndarray, "left right"]) -> Block:
     """`.`: every column times every column; `layer_of[m, n]` is the product of layers m and n."""
     i, j = pairs(left.entries.row, right.entries.row)
     a, b = left.entries.take(i), right.entries.take(j)
     entries = Entries(a.row, a.column * right.width + b.column, layer_of[a.layer, b.layer], a.value * b.value)
+    unit = None
+    if left.unit is not None and right.unit is not None:
+        unit = np.logical_and.outer(left.unit, right.unit).ravel()
     return Block(
         [n if m == "i" else m if n == "i" else f"{m}.{n}" for m in left.names for n in right.names],
         entries,
         np.logical_and.outer(left.plain, right.plain).ravel(),
         # A multiple of a redundant column is redundant among the multiples of the others.
         np.logical_or.outer(left.aliased, right.aliased).ravel(),
-        None
-        if left.unit is None or right.unit is None
-        else np.logical_and.outer(left.unit, right.unit).ravel(),
+        unit,
     )

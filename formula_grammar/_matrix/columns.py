@@ -1,12 +1,15 @@
 """The columns that are left, as matrices, and how to fill them again."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
+from jaxtyping import Float, Int
 
 from formula_grammar._matrix.block import Block
 from formula_grammar._matrix.evaluate import Evaluator, Scope
-from formula_grammar._matrix.table import Floats, Ints, Table
+from formula_grammar._matrix.table import Table
 from formula_grammar._tree import Sentence
 
 
@@ -15,14 +18,14 @@ class Columns:
     """The public fields of `Design`."""
 
     columns: tuple[str, ...]
-    layers: dict[tuple[str, ...], Floats]
-    fixed: Floats
+    layers: dict[tuple[str, ...], Float[np.ndarray, "cell column"]]
+    fixed: Float[np.ndarray, " cell"]
     fixed_columns: dict[str, float]
     dropped: tuple[tuple[str, str], ...]
     covariates: tuple[str | int, ...]
 
     @property
-    def matrix(self) -> Floats:
+    def matrix(self) -> Float[np.ndarray, "cell column"]:
         """Cells × columns: the part of the design that has no individual covariate.
 
         >>> from formula_grammar import design
@@ -39,10 +42,12 @@ class Recipe:
     sentence: Sentence
     table: Table
     scope: Scope
-    rows: Ints  # the free cells
-    kept: Ints  # among the sentence's columns before any is dropped
+    rows: Int[np.ndarray, " free"]  # the free cells
+    kept: Int[np.ndarray, " column"]  # among the sentence's columns before any is dropped
 
-    def layers(self, block: Block, evaluator: Evaluator) -> dict[tuple[str, ...], Floats]:
+    def layers(
+        self, block: Block, evaluator: Evaluator
+    ) -> dict[tuple[str, ...], Float[np.ndarray, "cell column"]]:
         position = np.full(block.width, -1)
         position[self.kept] = np.arange(len(self.kept))
         entries = block.entries.take(position[block.entries.column] >= 0)

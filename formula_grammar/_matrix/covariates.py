@@ -2,24 +2,26 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
-from typing import Any
 
 import numpy as np
+from jaxtyping import Float
+from numpy.typing import ArrayLike
 
 from formula_grammar._errors import Place, listed, suggestion
-from formula_grammar._matrix.table import Floats
 from formula_grammar._tree import Item, quoted
 
 Key = str | int
+Values = Float[np.ndarray, "column"]  # of an `x` covariate: one for each column that it multiplies
+Covariates = Mapping[str, ArrayLike] | Mapping[int, ArrayLike] | Mapping[Key, ArrayLike]
 
 
-def read_covariates(covariates: Any, place: Place) -> dict[Key, Any]:
+def read_covariates(covariates: Covariates | None, place: Place) -> dict[Key, Values | None]:
     """Values are checked where they are used, since one set may serve several sentences."""
     if covariates is None:
         return {}
     if not isinstance(covariates, Mapping) and not hasattr(covariates, "columns"):
         raise place.error("covariates map names to values, as {'rain': [0.3, 1.2, 0.8]}")
-    found: dict[Key, Any] = {}
+    found: dict[Key, Values | None] = {}
     for key, values in covariates.items():
         if not isinstance(key, str) and not (isinstance(key, Integral) and int(key) >= 1):
             raise place.error(f"a covariate has a name or a position from 1, not {key!r}")
@@ -29,10 +31,10 @@ def read_covariates(covariates: Any, place: Place) -> dict[Key, Any]:
     return found
 
 
-def _floats(values: Any) -> Floats | None:
+def _floats(values: ArrayLike) -> Values | None:
     """A copy, so that later changes by the caller cannot reach the design; None if not a list of numbers."""
     try:
-        array = np.ma.asarray(values)
+        array: np.ma.MaskedArray = np.ma.asarray(values)
         if array.ndim != 1 or array.dtype.kind not in "biufO":
             return None
         return np.array(np.ma.filled(array.astype(float), np.nan))
@@ -40,7 +42,7 @@ def _floats(values: Any) -> Floats | None:
         return None
 
 
-def read_individual(names: Any, place: Place) -> tuple[str, ...]:
+def read_individual(names: Iterable[str] | None, place: Place) -> tuple[str, ...]:
     if names is None:
         return ()
     found = (
@@ -91,7 +93,7 @@ def written(keyword: str, key: Key) -> str:
     return f"{keyword}({quoted(key) if isinstance(key, str) else key})"
 
 
-def checked(values: Floats | None, key: Key, operand: str, width: int, place: Place) -> Floats:
+def checked(values: Values | None, key: Key, operand: str, width: int, place: Place) -> Values:
     if values is None:
         raise place.error(f"covariate {key!r} must be a flat list of numbers")
     if len(values) != width:

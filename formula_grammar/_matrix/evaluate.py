@@ -18,9 +18,9 @@ from formula_grammar._matrix.block import (
     side_by_side,
     weighted,
 )
-from formula_grammar._matrix.covariates import Key, checked, choose, written
+from formula_grammar._matrix.covariates import Key, Values, checked, choose, written
 from formula_grammar._matrix.intercept import added, with_unit
-from formula_grammar._matrix.table import Floats, Table
+from formula_grammar._matrix.table import Table
 from formula_grammar._tree import (
     FACTORS,
     KEYWORDS,
@@ -45,7 +45,7 @@ _COLUMN_COST = 30  # naming a column takes about as long as handling this many e
 class Scope:
     """What the names of a sentence can refer to, beyond the factors."""
 
-    covariates: dict[Key, Floats | None]
+    covariates: dict[Key, Values | None]
     individual: tuple[str, ...]
     shortcuts: tuple[str, ...]
     first_encounter: bool
@@ -207,7 +207,7 @@ class Evaluator:
             wrong, cause = str(outside[0]), f"{noun} {outside[0]} is out of range"
         else:
             return
-        extent = f"{noun}s 1 to {width}" if width > 1 else f"only {noun} 1" if width else f"no {noun}s"
+        extent = {0: f"no {noun}s", 1: f"only {noun} 1"}.get(width, f"{noun}s 1 to {width}")
         hint = f", and {wrong} is the label of level {labels.index(wrong) + 1}" if wrong in labels else ""
         raise item.place.error(f"{cause}: {enclosed(operand)} has {extent}{hint}")
 
@@ -227,11 +227,9 @@ class Evaluator:
         blocks, columns, entries, letters = [], 0, 0, 0
         for operand in node.operands:
             blocks.append(block := self.block(operand))
-            columns, entries, letters = (
-                columns + block.width,
-                entries + block.entries.size,
-                letters + _letters(block),
-            )
+            columns += block.width
+            entries += block.entries.size
+            letters += _letters(block)
             _check_size(operand.place, columns, entries, letters)
         return blocks
 

@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any
 
 import numpy as np
+from jaxtyping import Bool, Float
 
 from formula_grammar._errors import Place, Source, listed
 from formula_grammar._matrix.block import Block
 from formula_grammar._matrix.evaluate import Evaluator
-from formula_grammar._matrix.table import Floats, Mask
 from formula_grammar._parse import parse_source
 from formula_grammar._tree import Sentence
 
@@ -17,7 +16,9 @@ from formula_grammar._tree import Sentence
 _MAY_BE_EMPTY = {"others", "firste", "nexte"}
 
 
-def fix(fixed: Any, sentence: Sentence, block: Block, evaluator: Evaluator) -> tuple[Floats, Floats]:
+def fix(
+    fixed: Mapping[str, float] | None, sentence: Sentence, block: Block, evaluator: Evaluator
+) -> tuple[Float[np.ndarray, "cell"], Float[np.ndarray, "column"]]:
     """The probability of each cell, and of each column of `block`; NaN for those left free."""
     whole, table = Place(Source(sentence.text)), evaluator.table
     if not isinstance(fixed, Mapping | None) or not all(isinstance(key, str) for key in fixed or ()):
@@ -35,21 +36,22 @@ def fix(fixed: Any, sentence: Sentence, block: Block, evaluator: Evaluator) -> t
     return by_cell, by_column
 
 
-def _probability(given: Any, place: Place) -> float:
-    value: Any = given.item() if getattr(given, "shape", None) == () else given
+def _probability(given: object, place: Place) -> float:
+    value = np.asarray(given).item() if getattr(given, "shape", None) == () else given
     if not isinstance(value, Real) or value < 0 or not value <= 1:
         raise place.error(f"a term is fixed to a probability from 0 to 1, not to {given!r}")
     return float(value)
 
 
-def _locate(place: Place, sentence: Sentence, block: Block, evaluator: Evaluator) -> tuple[Mask, Mask]:
+def _locate(
+    place: Place, sentence: Sentence, block: Block, evaluator: Evaluator
+) -> tuple[Bool[np.ndarray, "cell"], Bool[np.ndarray, "column"]]:
     term, size = parse_source(place.source, sentence._shortcuts), evaluator.table.size
     row, column = block.entries.row, block.entries.column
     missing = f"{term.text!r} is not a term or column of the sentence"
     advice = f"; add it as a term of its own, or fix some of: {listed(dict.fromkeys(block.names))}"
-    if (
-        term.factors & set(evaluator.table.counts)
-    ) - sentence.factors or term._has_others > sentence._has_others:
+    foreign = (term.factors & set(evaluator.table.counts)) - sentence.factors
+    if foreign or (term._has_others and not sentence._has_others):
         raise place.error(missing + advice)
 
     cells, names = np.zeros(size, bool), set()

@@ -3,18 +3,18 @@
 from collections.abc import Iterator
 
 import numpy as np
+from jaxtyping import Bool, Float
 
 from formula_grammar._errors import Place
 from formula_grammar._limits import MAX_ENTRIES, MAX_OVERLAPPING
-from formula_grammar._matrix.block import Entries, count_pairs, pairs
-from formula_grammar._matrix.table import Floats, Ints, Mask
+from formula_grammar._matrix.block import Entries, Indices, count_pairs, pairs
 
 _PANEL = 64  # columns handled together, so that most work is in matrix products
 _ROUNDING = 1e-13  # relative change to the columns that is put down to rounding
 _CLEARLY_ZERO, _CLEARLY_POSITIVE = 1e-11, 1e-6  # squared sines, from the cross-products of indicators
 
 
-def redundant(entries: Entries, width: int, place: Place) -> Mask:
+def redundant(entries: Entries, width: int, place: Place) -> Bool[np.ndarray, "column"]:
     """`entries` are non-zero, one for each place, and in order of column."""
     found = np.zeros(width, bool)
     # Columns are functions of the individual covariates too, so each layer adds rows of its own.
@@ -28,16 +28,16 @@ def redundant(entries: Entries, width: int, place: Place) -> Mask:
     return found
 
 
-def _renumbered(keys: Ints) -> Ints:
+def _renumbered(keys: Indices) -> Indices:
     return np.unique(keys, return_inverse=True)[1]
 
 
-def _times(matrix: Floats, vector: Floats) -> Floats:
+def _times(matrix: Float[np.ndarray, "m n"], vector: Float[np.ndarray, "n"]) -> Float[np.ndarray, "m"]:
     """Not `@`: on a busy machine, waking BLAS's threads costs far more than a product this small."""
     return np.einsum("ij,j->i", matrix, vector)
 
 
-def _overlapping(row: Ints, column: Ints, width: int) -> Iterator[Ints]:
+def _overlapping(row: Indices, column: Indices, width: int) -> Iterator[Indices]:
     """The entries of each set of columns linked by shared rows. A column on its own needs no test."""
     leader = np.arange(width)
     while True:
@@ -54,7 +54,7 @@ def _overlapping(row: Ints, column: Ints, width: int) -> Iterator[Ints]:
         yield from np.split(shared, np.flatnonzero(np.diff(leader[column[shared]])) + 1)
 
 
-def _by_cross_products(row: Ints, column: Ints) -> Mask | None:
+def _by_cross_products(row: Indices, column: Indices) -> Bool[np.ndarray, "column"] | None:
     """Gram-Schmidt on X'X, which for indicators is exact and has no more rows than columns.
 
     Squaring halves the digits, so this gives up, with None, on any decision that is not clear.
@@ -80,7 +80,13 @@ def _by_cross_products(row: Ints, column: Ints) -> Mask | None:
     return kept if _confirmed(factor[:rank], kept, row, column, scale) else None
 
 
-def _confirmed(factor: Floats, kept: Mask, row: Ints, column: Ints, scale: Floats) -> bool:
+def _confirmed(
+    factor: Float[np.ndarray, "rank column"],
+    kept: Bool[np.ndarray, "column"],
+    row: Indices,
+    column: Indices,
+    scale: Float[np.ndarray, "column"],
+) -> bool:
     """Whether, in X itself, the columns on their left do cancel an arbitrary mixture of those dropped."""
     weights = np.where(kept, 0, 2 + np.cos(np.arange(len(kept))))
     for line, pivot in zip(factor[::-1], np.flatnonzero(kept)[::-1], strict=True):
@@ -89,7 +95,9 @@ def _confirmed(factor: Floats, kept: Mask, row: Ints, column: Ints, scale: Float
     return bool(np.linalg.norm(residual) <= _ROUNDING * np.abs(weights).sum())
 
 
-def _by_projection(row: Ints, column: Ints, value: Floats) -> Mask:
+def _by_projection(
+    row: Indices, column: Indices, value: Float[np.ndarray, "entry"]
+) -> Bool[np.ndarray, "column"]:
     width, height = int(column.max()) + 1, int(row.max()) + 1
     value = value / np.maximum.reduceat(np.abs(value), np.searchsorted(column, np.arange(width)))[column]
     value /= np.sqrt(np.bincount(column, value**2))[column]
@@ -118,7 +126,7 @@ def _by_projection(row: Ints, column: Ints, value: Floats) -> Mask:
     return _gram_schmidt(vectors)
 
 
-def _longest_disjoint_run(row: Ints, column: Ints, width: int) -> tuple[int, int]:
+def _longest_disjoint_run(row: Indices, column: Indices, width: int) -> tuple[int, int]:
     order = np.argsort(row, kind="stable")
     same_row = np.flatnonzero(np.diff(row[order]) == 0)
     starts = np.zeros(width, np.intp)  # of the longest run that ends at each column
@@ -128,7 +136,7 @@ def _longest_disjoint_run(row: Ints, column: Ints, width: int) -> tuple[int, int
     return int(starts[last]), last + 1
 
 
-def _gram_schmidt(vectors: Floats) -> Mask:
+def _gram_schmidt(vectors: Float[np.ndarray, "column axis"]) -> Bool[np.ndarray, "column"]:
     """Which rows to keep; each is what remains of a unit vector. The basis overwrites them.
 
     A residual is compared with the size of the combination that left it. A fixed threshold would either

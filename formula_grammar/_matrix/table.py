@@ -1,30 +1,30 @@
 """The table of cells, checked, with the number of levels of each factor."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from jaxtyping import Bool, Int, Shaped
+from numpy.typing import ArrayLike
 
 from formula_grammar._errors import Place
 from formula_grammar._limits import MAX_COLUMNS, MAX_ENTRIES
 from formula_grammar._tree import KEYWORDS, SPELLINGS
 
-Ints = NDArray[np.intp]
-Mask = NDArray[np.bool_]
-Floats = NDArray[np.float64]
+T = TypeVar("T")
+Levels = Mapping[str, int | Sequence[object]]  # for each factor, their number or their labels
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     size: int
-    codes: dict[str, Ints]
+    codes: dict[str, Int[np.ndarray, "cell"]]
     counts: dict[str, int]  # may have factors that `codes` lacks
     labels: dict[str, tuple[str, ...]]
 
-    def take(self, rows: Ints) -> "Table":
+    def take(self, rows: Int[np.ndarray, "kept"]) -> "Table":
         return replace(self, size=len(rows), codes={name: codes[rows] for name, codes in self.codes.items()})
 
     def describe(self, row: int) -> str:
@@ -39,7 +39,9 @@ class Table:
         return term + (f" ({', '.join(named)})" if named else "")
 
 
-def read_table(cells: Any, levels: Any, complement: Any, place: Place) -> tuple[Table, Mask]:
+def read_table(
+    cells: Mapping[str, ArrayLike], levels: Levels | None, complement: ArrayLike | None, place: Place
+) -> tuple[Table, Bool[np.ndarray, "cell"]]:
     """The table, and the mask of its complement cells."""
     is_frame = hasattr(cells, "columns") and hasattr(cells, "index")
     if not is_frame and not isinstance(cells, Mapping):
@@ -52,7 +54,9 @@ def read_table(cells: Any, levels: Any, complement: Any, place: Place) -> tuple[
         lengths = ", ".join(f"{name} has {len(column)}" for name, column in codes.items())
         raise place.error(f"every factor needs one level for each cell, but {lengths}")
     mask = None if complement is None else _vector(complement, "complement", place)
-    size = sizes.pop() if sizes else 1 if mask is None else len(mask)
+    if not sizes:
+        sizes = {1 if mask is None else len(mask)}
+    size = sizes.pop()
     place.limit(size, MAX_ENTRIES, "cells")
     if mask is not None and (len(mask) != size or (size and mask.dtype != bool)):
         raise place.error(f"complement needs True or False for each of the {size} cells")
@@ -64,12 +68,12 @@ def read_table(cells: Any, levels: Any, complement: Any, place: Place) -> tuple[
         if counts.get(name, 0) > count:
             raise place.error(f"a cell has level {counts[name]} of {name}, which has only {count}")
         counts[name] = count
-        if not isinstance(given, Integral):
+        if isinstance(given, Collection):
             labels[name] = tuple(map(str, given))
     return Table(size, codes, counts, labels), np.zeros(size, bool) if mask is None else mask.astype(bool)
 
 
-def _by_factor(given: Any, place: Place) -> dict[str, Any]:
+def _by_factor(given: Mapping[str, T], place: Place) -> dict[str, T]:
     named = {}
     for spelling, value in given.items():
         name = SPELLINGS.get(spelling, spelling)
@@ -81,7 +85,7 @@ def _by_factor(given: Any, place: Place) -> dict[str, Any]:
     return named
 
 
-def _vector(values: Any, what: str, place: Place) -> NDArray[Any]:
+def _vector(values: ArrayLike, what: str, place: Place) -> Shaped[np.ndarray, "cell"]:
     try:
         array = np.asarray(values)
     except (TypeError, ValueError):
@@ -91,7 +95,7 @@ def _vector(values: Any, what: str, place: Place) -> NDArray[Any]:
     return array
 
 
-def _codes(name: str, column: Any, place: Place) -> Ints:
+def _codes(name: str, column: ArrayLike, place: Place) -> Int[np.ndarray, "cell"]:
     codes = _vector(column, f"the factor {name}", place)
     place.limit(len(codes), MAX_ENTRIES, "cells")
     if not len(codes):
@@ -104,7 +108,7 @@ def _codes(name: str, column: Any, place: Place) -> Ints:
     return codes.astype(np.intp)
 
 
-def _count(name: str, given: Any, place: Place) -> int:
+def _count(name: str, given: object, place: Place) -> int:
     if isinstance(given, Integral) and int(given) >= 0:
         count = int(given)
     elif isinstance(given, Collection) and not isinstance(given, str) and getattr(given, "ndim", 1) == 1:

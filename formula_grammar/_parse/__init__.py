@@ -1,8 +1,10 @@
 """From text to a term tree. After `syntax`, names are resolved, shortcuts expanded and keywords checked."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 from formula_grammar._errors import Place, SentenceError, Source, listed, suggestion
 from formula_grammar._limits import MAX_DEPTH, MAX_LENGTH
@@ -24,6 +26,9 @@ from formula_grammar._tree import (
     Times,
     walk,
 )
+
+if TYPE_CHECKING:
+    from lark import ParseTree
 
 _OPERATORS = {"sum": "+", "merge": "&", "product": "."}
 
@@ -102,22 +107,22 @@ class _Reader:
         Place(source, 0).limit(self.length, MAX_LENGTH, what)
         return self.node(syntax.read(source), source, chain, depth)
 
-    def node(self, tree: Any, source: Source, chain: tuple[str, ...], depth: int) -> Node:
-        place, first = Place(source, tree.meta.start_pos), tree.children[0]
+    def node(self, tree: ParseTree, source: Source, chain: tuple[str, ...], depth: int) -> Node:
+        place, parts = Place(source, tree.meta.start_pos), _parts(tree)
         place.limit(depth, MAX_DEPTH, "operators, brackets and shortcuts nested in one another")
         inward = (source, chain, depth + 1)
         if tree.data in _OPERATORS:
-            operands = [self.node(child, *inward) for child in tree.children]
+            operands = [self.node(child, *inward) for child in parts]
             return Operation(place, _OPERATORS[tree.data], tuple(operands))
         if tree.data == "times":
-            return _times(self.node(first, *inward), tree.children[1], source)
+            return _times(self.node(parts[0], *inward), parts[1], source)
         if (items := _arguments(tree, "xind", source)) is not None:
             return Individual(place, items)
         if tree.data == "select":
-            return Selection(place, self.node(first, *inward), _items(tree, source))
+            return Selection(place, self.node(parts[0], *inward), _items(tree, source))
         if tree.data == "name":
-            return self.name(str(first), place, chain, depth)
-        inner = self.node(first, *inward)
+            return self.name(str(tree.children[0]), place, chain, depth)
+        inner = self.node(parts[0], *inward)
         if tree.data == "reference" and isinstance(inner, Factor) and inner.name not in RESERVED:
             raise inner.place.error(
                 f"unknown shortcut {inner.name!r}{suggestion(inner.name, self.shortcuts)}; "
@@ -138,7 +143,12 @@ class _Reader:
         return Keyword(place, name) if name in KEYWORDS else Factor(place, name)
 
 
-def _times(operand: Node, right: Any, source: Source) -> Times:
+def _parts(tree: ParseTree) -> list[ParseTree]:
+    """The children that are trees in turn, unlike names and numbers."""
+    return [child for child in tree.children if not isinstance(child, str)]
+
+
+def _times(operand: Node, right: ParseTree, source: Source) -> Times:
     place = Place(source, right.meta.start_pos)
     if (items := _arguments(right, "x", source)) is None:
         raise place.error(
@@ -147,9 +157,9 @@ def _times(operand: Node, right: Any, source: Source) -> Times:
     return Times(place, operand, items)
 
 
-def _arguments(tree: Any, keyword: str, source: Source) -> tuple[Item, ...] | None:
+def _arguments(tree: ParseTree, keyword: str, source: Source) -> tuple[Item, ...] | None:
     """The list after `x` or `xind`, or None if the tree is something else."""
-    head = tree.children[0] if tree.data == "select" else tree
+    head = _parts(tree)[0] if tree.data == "select" else tree
     if head.data != "name" or head.children[0] != keyword:
         return None
     items = _items(tree, source)
@@ -159,24 +169,25 @@ def _arguments(tree: Any, keyword: str, source: Source) -> tuple[Item, ...] | No
     return items
 
 
-def _items(tree: Any, source: Source) -> tuple[Item, ...]:
+def _items(tree: ParseTree, source: Source) -> tuple[Item, ...]:
     items = []
-    for child in tree.children[1:]:
+    for child in _parts(tree)[1:]:
         place = Place(source, child.meta.start_pos)
         if child.data == "label":
-            token = child.children[0]
-            items.append(Item(place, label=token[1:-1] if token.type == "QUOTED" else str(token)))
+            word = str(child.children[0])
+            items.append(Item(place, label=word[1:-1] if word[0] in "\"'" else word))
         elif child.data == "each":
             items.append(Item(place, (_run(child, source),), each=True))
         else:
-            items.append(Item(place, tuple(_run(run, source) for run in child.children)))
+            items.append(Item(place, tuple(_run(run, source) for run in _parts(child))))
     return tuple(items)
 
 
-def _run(tree: Any, source: Source) -> range:
+def _run(tree: ParseTree, source: Source) -> range:
     place = Place(source, tree.meta.start_pos)
-    place.limit(max(map(len, tree.children)), 9, "digits in a level")
-    first, last = int(tree.children[0]), int(tree.children[-1])
+    ends = [str(token) for token in tree.children]
+    place.limit(max(map(len, ends)), 9, "digits in a level")
+    first, last = int(ends[0]), int(ends[-1])
     if first > last:
         raise place.error(f"the range from {first} to {last} runs backwards")
     return range(first, last + 1)

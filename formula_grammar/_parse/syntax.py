@@ -1,19 +1,21 @@
 """From text to Lark's parse tree, with a plain account of what stops it."""
 
+from __future__ import annotations
+
 from functools import cache, lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from formula_grammar._errors import Place, Source
 
 if TYPE_CHECKING:
-    from lark import Lark, Tree
+    from lark import Lark, ParseTree
 
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
 @cache
-def _parser() -> "Lark":
+def _parser() -> Lark:
     from lark import Lark
 
     grammar = Path(__file__).with_name("sentence.lark").read_text(encoding="utf-8")
@@ -21,11 +23,11 @@ def _parser() -> "Lark":
 
 
 @lru_cache(maxsize=512)
-def _read(text: str) -> "Tree[Any]":
+def _read(text: str) -> ParseTree:
     return _parser().parse(text)
 
 
-def read(source: Source) -> "Tree[Any]":
+def read(source: Source) -> ParseTree:
     from lark import UnexpectedInput, UnexpectedToken
 
     text = source.text

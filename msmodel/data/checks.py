@@ -1,22 +1,22 @@
 """Arrays from what users pass, checked."""
 
-from typing import Any
-
 import numpy as np
+from jaxtyping import Int, Shaped
+from numpy.typing import ArrayLike
 
 from msmodel.data.limits import check_limit
 from msmodel.errors import DataError
 
 
-def frozen(values: np.ndarray, dtype: type) -> np.ndarray:
+def frozen(values: Shaped[np.ndarray, "*shape"], dtype: type) -> Shaped[np.ndarray, "*shape"]:
     copy: np.ndarray = np.array(values, dtype=dtype, order="C")
     copy.flags.writeable = False
     return copy
 
 
-def numbers(values: Any, what: str) -> np.ndarray:
+def numbers(values: ArrayLike, what: str) -> Shaped[np.ndarray, "..."]:
     if np.ma.is_masked(values):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(np.ma.asarray(values, float), np.nan)
     try:
         array = np.asarray(values)
         if array.dtype.kind == "O":
@@ -28,7 +28,7 @@ def numbers(values: Any, what: str) -> np.ndarray:
     return array
 
 
-def whole_numbers(values: Any, what: str) -> np.ndarray:
+def whole_numbers(values: ArrayLike, what: str) -> Shaped[np.ndarray, "..."]:
     array = numbers(values, what)
     if array.dtype.kind == "f":
         wrong = ~np.isfinite(array) | (array != np.rint(array))
@@ -37,7 +37,7 @@ def whole_numbers(values: Any, what: str) -> np.ndarray:
     return array
 
 
-def animal_counts(values: Any, what: str) -> np.ndarray:
+def animal_counts(values: ArrayLike, what: str) -> Int[np.ndarray, "..."]:
     array = whole_numbers(values, what)
     check_limit("animals", np.abs(array, dtype=float).sum())
     return frozen(array, np.int64)

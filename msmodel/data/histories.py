@@ -1,11 +1,15 @@
 """Encounter histories with their counts, labels and covariates."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from types import MappingProxyType
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
+from jaxtyping import Float, Int
+from numpy.typing import ArrayLike
 
 from msmodel.data import checks
 from msmodel.data.labels import UNSET, Labels, as_labels
@@ -13,6 +17,7 @@ from msmodel.data.limits import check_limit, check_size
 from msmodel.data.wording import quote
 from msmodel.errors import DataError
 
+Covariate = Float[np.ndarray, "row *time"]  # with the axis of time only if it changes
 DEAD = "dead"  # the state of a dead recovery
 
 
@@ -20,10 +25,10 @@ DEAD = "dead"  # the state of a dead recovery
 class Histories(Labels):
     """The fields of `Data`, checked on construction."""
 
-    histories: np.ndarray
-    counts: np.ndarray = UNSET
+    histories: Int[np.ndarray, "row occasion"]
+    counts: Int[np.ndarray, "row group"] = UNSET
     _: KW_ONLY
-    covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
+    covariates: Mapping[str, Covariate] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         histories = checks.whole_numbers(self.histories, "histories")
@@ -79,7 +84,9 @@ class Histories(Labels):
 H = TypeVar("H", bound=Histories)  # a transformation gives back the class that it was given
 
 
-def checked_covariates(given: Any, rows: int, n_occasions: int) -> Mapping[str, np.ndarray]:
+def checked_covariates(
+    given: Mapping[str, ArrayLike] | None, rows: int, n_occasions: int
+) -> Mapping[str, Covariate]:
     if given is not None and not hasattr(given, "items"):
         raise DataError("covariates must be a mapping from names to values")
     checked = {}

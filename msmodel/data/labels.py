@@ -1,12 +1,15 @@
 """What histories and m-arrays have in common: the labels and the timing of the study."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Float
+from numpy.typing import ArrayLike
 
 from msmodel.data import checks
 from msmodel.data.limits import check_limit
@@ -22,8 +25,8 @@ class Labels:
     states: tuple[str, ...] = ()
     groups: tuple[str, ...] = ()
     occasions: tuple[str, ...] = ()
-    intervals: np.ndarray = UNSET
-    unsampled: np.ndarray = UNSET
+    intervals: Float[np.ndarray, " interval"] = UNSET
+    unsampled: Bool[np.ndarray, "group occasion"] = UNSET
     source: str = ""
     notices: tuple[str, ...] = ()
     _origin: str = ""  # the file that was read, in full, so that writing spares it from any folder
@@ -42,7 +45,7 @@ class Labels:
         )
 
     def _check_fieldwork(
-        self, sighted: Bool[np.ndarray, "group occasion state"], seen_again: Bool[np.ndarray, "state"]
+        self, sighted: Bool[np.ndarray, "group occasion state"], seen_again: Bool[np.ndarray, " state"]
     ) -> None:
         """Refuse live captures without fieldwork. A state that no animal is seen after may be a recovery."""
         live = seen_again | (len(seen_again) == 1)
@@ -95,7 +98,7 @@ def as_labels(given: Iterable[object] | None, what: str) -> tuple[str, ...]:
     return tuple(map(str, given))
 
 
-def checked_intervals(given: Any, n_occasions: int) -> np.ndarray:
+def checked_intervals(given: ArrayLike | None, n_occasions: int) -> Float[np.ndarray, " interval"]:
     lengths = np.ones(n_occasions - 1) if given is None else checks.numbers(given, "intervals")
     if lengths.shape != (n_occasions - 1,):
         raise DataError(
@@ -107,7 +110,9 @@ def checked_intervals(given: Any, n_occasions: int) -> np.ndarray:
     return checks.frozen(lengths, np.float64)
 
 
-def _unsampled_mask(given: Any, n_groups: int, n_occasions: int) -> np.ndarray:
+def _unsampled_mask(
+    given: ArrayLike | None, n_groups: int, n_occasions: int
+) -> Bool[np.ndarray, "group occasion"]:
     shape = (n_groups, n_occasions)
     mask = np.zeros(shape, bool) if given is None else checks.numbers(given, "unsampled")
     if mask.dtype != bool or mask.shape not in (shape, shape[1:]):

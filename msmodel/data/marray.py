@@ -1,9 +1,12 @@
 """The m-array: releases by occasion and state, and where and when each was next seen."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 
 import numpy as np
+from jaxtyping import Bool, Int
 
 from msmodel.data import checks
 from msmodel.data.histories import Histories
@@ -17,8 +20,8 @@ from msmodel.errors import DataError
 class MArrayCounts(Labels):
     """The fields of `MArray`, checked on construction."""
 
-    recaptures: np.ndarray
-    releases: np.ndarray
+    recaptures: Int[np.ndarray, "group release state interval next_state"]
+    releases: Int[np.ndarray, "group release state"]
 
     def __post_init__(self) -> None:
         recaptures = checks.animal_counts(self.recaptures, "recaptures")
@@ -45,7 +48,7 @@ class MArrayCounts(Labels):
             seen_again = recaptures.sum(axis=(0, 1, 3, 4)) > 0
             self._check_fieldwork(sighted, seen_again)
 
-    def _refuse(self, wrong: np.ndarray, fault: str) -> None:
+    def _refuse(self, wrong: Bool[np.ndarray, "group release state"], fault: str) -> None:
         if wrong.any():
             group, occasion, state = np.argwhere(wrong)[0]
             raise DataError(
@@ -53,17 +56,18 @@ class MArrayCounts(Labels):
                 f"state {quote(self.states[state])}, group {quote(self.groups[group])}"
             )
 
-    def _table(self) -> np.ndarray:
+    def _table(self) -> Int[np.ndarray, "row column"]:
         released = self.releases.ravel()
         seen = self.recaptures.reshape(len(released), -1)
         return np.column_stack([released, seen, released - seen.sum(axis=1)])
 
 
-def count_marray(data: Histories, by_cohort: bool = False) -> tuple[np.ndarray, np.ndarray]:
-    """Count the recaptures (G, K-1, s, K-1, s) and the releases (G, K-1, s), as int64.
-
-    `by_cohort` adds an axis of length K-1 after the group, for the occasion of first capture.
-    """
+def count_marray(
+    data: Histories, by_cohort: bool = False
+) -> tuple[
+    Int[np.ndarray, "*block release state interval next_state"], Int[np.ndarray, "*block release state"]
+]:
+    """The recaptures and the releases, by group; with `by_cohort`, by group and occasion of first capture."""
     n_intervals, n_states = data.n_occasions - 1, data.n_states
     width = n_intervals * n_states
     blocks = (data.n_groups, n_intervals) if by_cohort else (data.n_groups,)

@@ -1,7 +1,7 @@
 """Small pieces of wording that summaries, notices and errors share."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 
 def plural(number: int, noun: str, several: str = "") -> str:
@@ -37,3 +37,12 @@ def natural_order(label: str) -> tuple[int, float, str, str]:
 def folded(label: str) -> str:
     """What is left of a label without the differences that are typing slips."""
     return "".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".,;")
+
+
+def look_alikes(labels: Iterable[str], fold: Callable[[str], str] = folded) -> tuple[str, str] | None:
+    """The first two labels that differ by no more than `fold` removes."""
+    seen: dict[str, str] = {}
+    for label in labels:
+        if (earlier := seen.setdefault(fold(label), label)) != label:
+            return earlier, label
+    return None

@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from jaxtyping import Bool, Float, Int, Shaped
 
 import formula_grammar
 from msmodel.errors import ModelError
@@ -26,42 +25,44 @@ _HINTS = {
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Arrays over (previous state, free row, slot, time, group, cohort); the last slot is the complement.
+    """Arrays over the rows that have free cells. The slots of a row are its free cells, then the complement.
 
     The first and last axes have length 1 unless the step tells previous states or cohorts apart.
     """
 
     stage: Stage
-    codes: dict[str, NDArray[np.intp]]  # each factor's level, broadcastable to the full shape
+    codes: dict[str, Int[np.ndarray, "#previous #row #slot #time #group #cohort"]]  # by factor
     levels: dict[str, tuple[str, ...]]
-    exists: NDArray[np.bool_]
+    exists: Bool[np.ndarray, "previous row slot time group cohort"]
     named: frozenset[str]  # the factors that the sentence uses
     design: formula_grammar.Design
-    index: NDArray[np.intp]  # without the complement slot: the row of `design`, or −1
+    index: Int[np.ndarray, "previous row free time group cohort"]  # the row of `design`, or −1
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.exists.shape
 
     @cached_property
-    def fixed_or_nan(self) -> NDArray[np.float64]:
+    def fixed_or_nan(self) -> Float[np.ndarray, "previous row free time group cohort"]:
         return np.append(self.design.fixed, 0.0)[self.index]
 
     @property
-    def is_open(self) -> NDArray[np.bool_]:
+    def is_open(self) -> Bool[np.ndarray, "previous row free time group cohort"]:
         """The cells that the coefficients drive."""
         return np.isnan(self.fixed_or_nan)
 
     @property
-    def fixed(self) -> NDArray[np.float64]:
+    def fixed(self) -> Float[np.ndarray, "previous row free time group cohort"]:
         return np.nan_to_num(self.fixed_or_nan)
 
-    def spread(self, by_design_row: NDArray[Any]) -> NDArray[Any]:
+    def spread(self, by_design_row: Shaped[np.ndarray, "design_row *rest"]) -> Shaped[np.ndarray, "..."]:
         """Give each free cell the entry of its design row, and 0 if it has none."""
         padding = np.zeros((1, *by_design_row.shape[1:]), by_design_row.dtype)
         return np.concatenate([by_design_row, padding])[self.index]
 
-    def probabilities(self, eta: NDArray[np.float64]) -> NDArray[np.float64]:
+    def probabilities(
+        self, eta: Float[np.ndarray, "design_row"]
+    ) -> Float[np.ndarray, "previous row slot time group cohort"]:
         """Every cell, from η by design row."""
         parts = (self.spread(eta), self.is_open, self.fixed)
         by_row = [part.reshape(-1, *part.shape[2:]) for part in parts]
@@ -155,7 +156,9 @@ def _in_sentence(stage: Stage, error: Exception) -> ModelError:
     return ModelError("\n".join([f"in the sentence for {stage.name}:", str(error), *hints]))
 
 
-def _distinct(columns: dict[str, NDArray[np.intp]]) -> tuple[dict[str, NDArray[np.intp]], NDArray[np.intp]]:
+def _distinct(
+    columns: dict[str, Int[np.ndarray, "cell"]],
+) -> tuple[dict[str, Int[np.ndarray, "design_row"]], Int[np.ndarray, "cell"]]:
     sizes = [int(codes.max(initial=0)) + 1 for codes in columns.values()]
     keys, inverse = np.unique(np.ravel_multi_index(list(columns.values()), sizes), return_inverse=True)
     return dict(zip(columns, np.unravel_index(keys, sizes), strict=True)), inverse

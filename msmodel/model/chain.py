@@ -6,9 +6,10 @@ from functools import cached_property, reduce
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from jaxtyping import Bool, Int
 
 from msmodel.errors import ModelError
+from msmodel.model.links import LINKS, Link
 from msmodel.model.pattern import Pattern
 from msmodel.model.setting import labels
 from msmodel.model.step import CaptureStep, Factors, Step
@@ -24,7 +25,7 @@ class Factor:
     """A level from 1, or 0 for none, for each row, column or previous state."""
 
     of: Literal["row", "column", "previous"]
-    codes: NDArray[np.intp]
+    codes: Int[np.ndarray, "position"]
     labels: tuple[str, ...]
 
 
@@ -37,7 +38,7 @@ class Stage:
     rows: tuple[str, ...]
     columns: tuple[str, ...]
     factors: dict[str, Factor]
-    reach: NDArray[np.bool_]  # (previous state, row); one row of true but for capture
+    reach: Bool[np.ndarray, "previous row"]  # one row of true but for capture
 
     @property
     def name(self) -> str:
@@ -48,6 +49,10 @@ class Stage:
         return self.step._parsed
 
     @property
+    def link(self) -> Link:
+        return LINKS[self.step.link]
+
+    @property
     def sentence(self) -> str:
         if self.step.sentence is not None:
             return self.step.sentence
@@ -56,7 +61,8 @@ class Stage:
     @property
     def first_occasion(self) -> int:
         """The occasion, from 0, that the first time level refers to."""
-        return int(self.kind == "capture" or (self.kind == "transition" and self.step.needs_fieldwork))
+        captures = self.kind == "capture" or (self.kind == "transition" and self.step.needs_fieldwork)
+        return 1 if captures else 0
 
 
 @dataclass(frozen=True)
@@ -67,7 +73,9 @@ class Support:
     event: tuple[tuple[bool, ...], ...]
 
     @classmethod
-    def of(cls, transition: NDArray[np.bool_], event: NDArray[np.bool_]) -> "Support":
+    def of(
+        cls, transition: Bool[np.ndarray, "state state"], event: Bool[np.ndarray, "state event"]
+    ) -> "Support":
         return cls(tuple(map(tuple, transition.tolist())), tuple(map(tuple, event.tolist())))
 
     @property
@@ -80,17 +88,16 @@ class Support:
         return len(self.event[0]) - 1
 
     @cached_property
-    def emits(self) -> NDArray[np.bool_]:
-        """(state, seen event)"""
+    def emits(self) -> Bool[np.ndarray, "state seen"]:
         return np.array(self.event)[:, 1:]
 
     @property
-    def releasable(self) -> NDArray[np.bool_]:
+    def releasable(self) -> Bool[np.ndarray, "seen"]:
         """The seen events after which an animal can be seen again, unlike a dead recovery."""
         return np.any(self.emits[self.live], axis=0)
 
     @cached_property
-    def live(self) -> NDArray[np.bool_]:
+    def live(self) -> Bool[np.ndarray, "state"]:
         """The states from which an animal can still be seen later."""
         transition, live = np.array(self.transition), np.zeros(self.n_states, bool)
         for _ in range(self.n_states):
@@ -98,7 +105,7 @@ class Support:
         return live
 
     @property
-    def state_of_event(self) -> NDArray[np.intp]:
+    def state_of_event(self) -> Int[np.ndarray, "seen"]:
         return self.emits.argmax(axis=0)
 
     def check_events(self, states: Sequence[str], has_initial: bool) -> None:
@@ -144,7 +151,7 @@ def chain(
     return stages, support
 
 
-def _support(stages: Sequence[Stage]) -> NDArray[np.bool_]:
+def _support(stages: Sequence[Stage]) -> Bool[np.ndarray, "row column"]:
     return reduce(np.matmul, [stage.pattern.support for stage in stages])
 
 
@@ -153,7 +160,7 @@ def _follow(
     kind: Kind,
     rows: tuple[str, ...],
     end: tuple[str, ...] | None,
-    reach: NDArray[np.bool_] | None = None,
+    reach: Bool[np.ndarray, "previous row"] | None = None,
     previous: Factor | None = None,
 ) -> list[Stage]:
     stages: list[Stage] = []

@@ -115,12 +115,8 @@ class ReadyMade(_Viewable):
         options: dict[str, Any] = {**self._options, "name": self.name}
         fixed, links = options.pop("fixed", {}), options.pop("links", {})
         names = [stage.name for stage in model._chain[0]]
-        for option, by_step in (
-            ("fixed", fixed),
-            ("links", links),
-            ("shortcuts", options.get("shortcuts", {})),
-        ):
-            if not isinstance(by_step, Mapping):
+        for option in ("fixed", "links", "shortcuts"):
+            if not isinstance(self._options.get(option, {}), Mapping):
                 raise ModelError(f"{option} must be given by name, as a dictionary")
         if unknown := [name for name in (*fixed, *links) if name not in names]:
             raise ModelError(f"{self.name} has no step {unknown[0]!r}; its steps are {', '.join(names)}")

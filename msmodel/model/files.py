@@ -14,6 +14,7 @@ from msmodel.errors import ModelError
 from msmodel.model.catalogue import CATALOGUE
 from msmodel.model.declaration import Model, Options, ReadyMade
 from msmodel.model.step import CaptureStep, Step
+from msmodel.model.structure import Structure
 
 VERSION = 1
 _CHAINS = ("initial", "transitions", "events")
@@ -51,7 +52,7 @@ def read_toml(path: str | os.PathLike[str], newest: int) -> dict[str, Any]:
     return content
 
 
-def check_keys(given: Any, known: Collection[str], where: str, required: Collection[str] = ()) -> None:
+def check_keys(given: object, known: Collection[str], where: str, required: Collection[str] = ()) -> None:
     """A misspelt key must not pass as a default."""
     if not isinstance(given, Mapping):
         raise ModelError(f"{where} must be a table of keys and values, not {given!r}")
@@ -64,7 +65,7 @@ def check_keys(given: Any, known: Collection[str], where: str, required: Collect
         raise ModelError(f"{where} needs the key {missing[0]!r}")
 
 
-def ready_made(name: Any, arguments: Mapping[str, Any]) -> ReadyMade:
+def ready_made(name: object, arguments: Mapping[str, Any]) -> ReadyMade:
     key = str(name).lower().replace("-", "_")
     family = CATALOGUE.get("arnason_schwarz" if key == "as" else key)
     if family is None:
@@ -92,7 +93,7 @@ def model_from_dict(content: Mapping[str, Any]) -> Model | ReadyMade:
     return Model(**{**content, **chains})
 
 
-def _step_from_dict(content: Any, where: str) -> Step:
+def _step_from_dict(content: Mapping[str, Any], where: str) -> Step:
     check_keys(content, [*(field.name for field in fields(Step)), "capture"], where, ["name", "pattern"])
     arguments = dict(content)
     for key in ("capture", "per_unit_time", "needs_fieldwork"):
@@ -110,7 +111,7 @@ def _step_from_dict(content: Any, where: str) -> Step:
     return (CaptureStep if arguments.pop("capture", False) else Step)(**arguments)
 
 
-def model_to_dict(model: Model) -> dict[str, Any]:
+def model_to_dict(model: Structure) -> dict[str, Any]:
     content = {field.name: getattr(model, field.name) for field in fields(Model)}
     for chain in _CHAINS:
         content[chain] = [

@@ -1,18 +1,21 @@
 """Models given as a pure JAX function from named blocks of parameters to the matrices."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
+from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from msmodel.errors import ModelError
 from msmodel.model.chain import Support
-from msmodel.model.links import DEFAULT_LINK, Array, row_probabilities, with_precise_slopes
-from msmodel.model.parameterisation import Floats, Samples, find_coefficient
+from msmodel.model.links import DEFAULT_LINK, A, row_probabilities, with_precise_slopes
+from msmodel.model.parameterisation import Coefficients, Samples, find_coefficient
 from msmodel.model.parameters import Parameter, Parameters
 from msmodel.model.setting import Setting, Study, labels
 from msmodel.model.values import as_numbers
@@ -51,7 +54,7 @@ class Block:
     def _free_dims(self) -> tuple[int, ...]:
         return (*self._dims[:-1], self._dims[-1] - 1) if self.scale == "simplex" else self._dims
 
-    def _natural(self, z: Array) -> Array:
+    def _natural(self, z: Float[A, " free"]) -> Float[A, "*shape"]:
         xp = z.__array_namespace__()
         if self.scale in ("real", "positive"):
             return (z if self.scale == "real" else xp.exp(z)).reshape(self._dims)
@@ -59,7 +62,9 @@ class Block:
         cells = with_precise_slopes(row_probabilities(DEFAULT_LINK, eta, 1.0, np.zeros(eta.shape)))
         return (cells if self.scale == "simplex" else cells[:, 0]).reshape(self._dims)
 
-    def _coefficients(self, value: Floats, name: str, nearest: float) -> Floats:
+    def _coefficients(
+        self, value: Float[np.ndarray, "*shape"], name: str, nearest: float
+    ) -> Float[np.ndarray, " free"]:
         try:
             value = np.broadcast_to(value, self._dims)
         except ValueError:
@@ -80,29 +85,33 @@ class Block:
 class FunctionModel:
     """A model made by `from_function`."""
 
-    function: Callable[..., Mapping[str, Any]]
+    function: Callable[..., Mapping[str, ArrayLike]]
     blocks: tuple[tuple[str, Block], ...]
     states: tuple[str, ...]
     covariates: tuple[str, ...]
     name: str
 
-    def on(self, study: Study) -> "FunctionModel":
+    def on(self, study: Study) -> FunctionModel:
         return self
 
-    def _unpack(self, z: Array) -> dict[str, Array]:
-        ends = np.cumsum([prod(block._free_dims) for _, block in self.blocks])
-        spans = zip(self.blocks, [0, *ends[:-1]], ends, strict=True)
-        return {name: block._natural(z[start:end]) for (name, block), start, end in spans}
+    def _unpack(self, z: Float[A, " coefficient"]) -> dict[str, A]:
+        values, start = {}, 0
+        for name, block in self.blocks:
+            end = start + prod(block._free_dims)
+            values[name], start = block._natural(z[start:end]), end
+        return values
 
-    def _call(self, z: Array, animal: Mapping[str, Array]) -> Mapping[str, Any]:
-        return self.function(self._unpack(z), *([animal] if self.covariates else []))
+    def _call(self, z: Float[A, " coefficient"], animal: Mapping[str, A]) -> Mapping[str, ArrayLike]:
+        if self.covariates:
+            return self.function(self._unpack(z), animal)
+        return self.function(self._unpack(z))
 
     def __repr__(self) -> str:
         return f"{self.name}: a function of {', '.join(name for name, _ in self.blocks)}"
 
 
 def from_function(
-    function: Callable[..., Mapping[str, Any]],
+    function: Callable[..., Mapping[str, ArrayLike]],
     parameters: Mapping[str, Block | int | Sequence[int]],
     states: int | Sequence[str],
     *,
@@ -146,7 +155,7 @@ class FunctionParameterisation:
     support: Support
     has_initial: bool
     samples: Samples
-    scales: Floats  # the size of a modest change in each coefficient, which a covariate in grams makes small
+    scales: Coefficients  # the size of a modest change in each, which a covariate in grams makes small
     n_cohorts = 1
 
     @property
@@ -162,7 +171,7 @@ class FunctionParameterisation:
         )
 
     @property
-    def basis(self) -> Floats:
+    def basis(self) -> Float[np.ndarray, "coefficient coefficient"]:
         return np.diag(self.scales)
 
     @property
@@ -170,10 +179,12 @@ class FunctionParameterisation:
         return self.has_initial
 
     @property
-    def centre(self) -> Floats:
+    def centre(self) -> Coefficients:
         return np.zeros(len(self.names))
 
-    def scatter(self, noise: Floats) -> Floats:
+    def scatter(
+        self, noise: Float[np.ndarray, "point coefficient"]
+    ) -> Float[np.ndarray, "point coefficient"]:
         return noise
 
     @cached_property
@@ -187,7 +198,7 @@ class FunctionParameterisation:
                 rows.append(Parameter(name, {"index": (_index(at),)}, words, len(rows), last, False, scale))
         return Parameters(tuple(rows))
 
-    def from_values(self, values: Mapping[str, ArrayLike], *, exact: bool) -> Floats:
+    def from_values(self, values: Mapping[str, ArrayLike], *, exact: bool) -> Coefficients:
         blocks, z = dict(self.model.blocks), np.full(len(self.names), np.nan)
         for key, given in values.items():
             value = as_numbers(given, key)

@@ -7,18 +7,20 @@ from math import prod
 from typing import Generic, TypeVar
 
 import numpy as np
+from jaxtyping import Float, Int
 from numpy.typing import NDArray
 
 from msmodel.errors import ModelError
 from msmodel.model.cells import Cells, lay_out, named_factors
 from msmodel.model.chain import Support
-from msmodel.model.links import LINKS
-from msmodel.model.parameters import Parameters, list_parameters
+from msmodel.model.parameters import Parameters, first_few, list_parameters
 from msmodel.model.setting import Setting
 from msmodel.model.structure import Structure
 
 Floats = NDArray[np.float64]
-Samples = Mapping[str, Floats]  # for each individual covariate: its mean, then its value for some animals
+Coefficients = Float[np.ndarray, "coefficient"]
+# For each individual covariate: its mean, then its value for some animals.
+Samples = Mapping[str, Float[np.ndarray, "sample"]]
 SAMPLED = 24  # how many animals
 MAX_COEFFICIENTS = 10_000
 # The stages above get back the `Model` that they gave, though this module cannot name that class.
@@ -38,7 +40,7 @@ class Parameterisation(Generic[M_co]):
     setting: Setting
     steps: tuple[Cells, ...]  # those with free cells
     names: tuple[str, ...]
-    owners: tuple[NDArray[np.intp], ...]  # for each step, the coefficient of each of its columns
+    owners: tuple[Int[np.ndarray, "column"], ...]  # for each step, the coefficient of each of its columns
     samples: Samples
 
     @property
@@ -66,7 +68,7 @@ class Parameterisation(Generic[M_co]):
         return list_parameters(self.steps)
 
     @cached_property
-    def basis(self) -> Floats:
+    def basis(self) -> Float[np.ndarray, "coefficient coefficient"]:
         basis = np.eye(len(self.names))
         continuous = np.zeros(len(self.names), bool)
         for cells, owners in zip(self.steps, self.owners, strict=True):
@@ -91,20 +93,24 @@ class Parameterisation(Generic[M_co]):
             settled[column] = True
         return basis
 
-    def on_coefficients(self, step: int, matrix: Floats) -> Floats:
+    def on_coefficients(
+        self, step: int, matrix: Float[np.ndarray, "row column"]
+    ) -> Float[np.ndarray, "row coefficient"]:
         """A matrix over a step's own columns, as one over all the model's coefficients."""
         wide = np.zeros((len(matrix), len(self.names)))
         np.add.at(wide.T, self.owners[step], matrix.T)
         return wide
 
-    def working(self, step: int, matrix: Floats) -> Floats:
+    def working(
+        self, step: int, matrix: Float[np.ndarray, "row column"]
+    ) -> Float[np.ndarray, "row coefficient"]:
         """A matrix over a step's own columns, as one over the working coefficients."""
         wide = self.on_coefficients(step, matrix)
         changed = np.flatnonzero((self.basis != np.eye(len(self.names))).any(axis=0))
         wide[:, changed] = wide @ self.basis[:, changed]
         return wide
 
-    def at_sample(self, step: int, sample: int = 0) -> Floats:
+    def at_sample(self, step: int, sample: int = 0) -> Float[np.ndarray, "row column"]:
         """A step's design for one sampled animal; the first has the mean of each covariate."""
         layers = self.steps[step].design.layers.items()
         return sum(
@@ -112,29 +118,31 @@ class Parameterisation(Generic[M_co]):
             start=np.zeros(()),
         )
 
-    def _sampled(self, step: int) -> Floats:
+    def _sampled(self, step: int) -> Float[np.ndarray, "row coefficient"]:
         names = individual_covariates([self.steps[step]])
         animals = range(len(self.samples[names[0]]) if names else 1)
         return self.on_coefficients(step, np.vstack([self.at_sample(step, n) for n in animals]))
 
     @cached_property
-    def _bounded(self) -> list[tuple[Floats, float, float]]:
+    def _bounded(self) -> list[tuple[Float[np.ndarray, "row coefficient"], float, float]]:
         """Design, centre and reach of the steps whose link gives 0 or 1 for a modest η."""
-        links = [LINKS[cells.stage.step.link] for cells in self.steps]
+        links = [cells.stage.link for cells in self.steps]
         designs = [
             (self._sampled(s) @ self.basis, link) for s, link in enumerate(links) if link.reach < np.inf
         ]
         return [(x[x.any(axis=1)], link.centre, link.reach) for x, link in designs if x.any()]
 
     @cached_property
-    def centre(self) -> Floats:
+    def centre(self) -> Coefficients:
         """Working coefficients that give middling probabilities."""
         z = np.zeros(len(self.names))
         for x, centre, _ in self._bounded:
             z += np.linalg.lstsq(x, centre - x @ z)[0]
         return z
 
-    def scatter(self, noise: Floats) -> Floats:
+    def scatter(
+        self, noise: Float[np.ndarray, "point coefficient"]
+    ) -> Float[np.ndarray, "point coefficient"]:
         """Interior points about the centre, one for each row of `noise`."""
         noise = noise.copy()
         for x, _, reach in self._bounded:
@@ -154,7 +162,9 @@ def lay_out_model(model: Structure, setting: Setting, *, by_previous: bool = Fal
         raise ModelError(f"{model.name} has no free cell, so there is nothing to estimate")
     _check_setting(model, setting)
     by_cohort = any(named_factors(stage, model.shortcuts) & {"a", "c"} for stage in stages)
-    n_cohorts = len(setting.occasions) - (not model.initial) if by_cohort else 1
+    n_cohorts = 1
+    if by_cohort:  # animals marked at the last occasion tell only of their initial state
+        n_cohorts = len(setting.occasions) if model.initial else len(setting.occasions) - 1
     return tuple(lay_out(stage, model, setting, n_cohorts, by_previous) for stage in stages)
 
 
@@ -199,8 +209,7 @@ def find_coefficient(name: str, names: Sequence[str]) -> int:
         if wanted == known or wanted in known.split(" = "):
             return number
     same_step = [known for known in names if known.startswith(wanted.split(":")[0] + ":")] or names
-    shown = ", ".join(same_step[:12]) + (", ..." if len(same_step) > 12 else "")
-    raise ModelError(f"no coefficient {name!r}; there are {shown}")
+    raise ModelError(f"no coefficient {name!r}; there are {first_few(same_step, 12)}")
 
 
 def _check_tie(columns: Sequence[str], steps: Sequence[Cells]) -> None:
@@ -209,7 +218,7 @@ def _check_tie(columns: Sequence[str], steps: Sequence[Cells]) -> None:
     for name in columns:
         step, column = name.split(":", 1)
         cells = next(cells for cells in steps if cells.stage.name == step)
-        inverses.add(LINKS[cells.stage.step.link].inverse)
+        inverses.add(cells.stage.link.inverse)
         at = cells.design.columns.index(column)
         touched = cells.spread(np.any([layer[:, at] != 0 for layer in cells.design.layers.values()], axis=0))
         shared = (cells.is_open.sum(axis=2) > 1) | (cells.fixed.sum(axis=2) > 0)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from jaxtyping import Int
 
 from msmodel.errors import ModelError
 from msmodel.model.cells import Cells
@@ -38,10 +38,10 @@ class Parameter:
 @dataclass(frozen=True, eq=False)
 class Parameters:
     rows: tuple[Parameter, ...]
-    row_of_cell: tuple[NDArray[np.intp], ...] = ()  # for each step; −1 for a cell that is not listed
+    row_of_cell: tuple[Int[np.ndarray, "*cell"], ...] = ()  # for each step; −1 for a cell that is not listed
 
     @property
-    def places(self) -> NDArray[np.intp]:
+    def places(self) -> Int[np.ndarray, "parameter"]:
         return np.array([row.place for row in self.rows], dtype=np.intp)
 
     def table(self) -> dict[str, list[object]]:
@@ -75,17 +75,20 @@ class Parameters:
     def select_one(self, name: str, levels: Mapping[str, object]) -> int:
         found = self.select(name, levels)
         if len(found) > 1:
-            some = "; ".join(str(self.rows[number]) for number in found[:4]) + "; ..." * (len(found) > 4)
+            some = first_few([self.rows[number] for number in found], 4, "; ")
             raise ModelError(f"{len(found)} parameters match, so give more levels: {some}")
         return found[0]
 
 
 def in_words(heading: str, levels: Sequence[str], is_run: bool = False) -> str:
-    return (
-        f"{levels[0]} to {levels[-1]}"
-        if is_run and heading in _ORDERED and len(levels) > 2
-        else ", ".join(levels)
-    )
+    if is_run and heading in _ORDERED and len(levels) > 2:
+        return f"{levels[0]} to {levels[-1]}"
+    return ", ".join(levels)
+
+
+def first_few(items: Sequence[object], most: int, joint: str = ", ") -> str:
+    shown = joint.join(map(str, items[:most]))
+    return f"{shown}{joint}..." if len(items) > most else shown
 
 
 def list_parameters(steps: Sequence[Cells]) -> Parameters:
@@ -101,7 +104,7 @@ def list_parameters(steps: Sequence[Cells]) -> Parameters:
     return Parameters(tuple(rows), tuple(row_of_cell))
 
 
-def _distinct_cells(cells: Cells) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def _distinct_cells(cells: Cells) -> tuple[Int[np.ndarray, "listed"], Int[np.ndarray, "listed"]]:
     """The flat positions of the cells to list, in reading order, and which parameter each one is.
 
     Cells are one parameter when they, and the other cells of their rows, have the same design.
@@ -131,7 +134,9 @@ def _distinct_cells(cells: Cells) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     return listed, np.argsort(np.argsort(first))[members]
 
 
-def _label(cells: Cells, listed: NDArray[np.intp], members: NDArray[np.intp], offset: int) -> list[Parameter]:
+def _label(
+    cells: Cells, listed: Int[np.ndarray, "listed"], members: Int[np.ndarray, "listed"], offset: int
+) -> list[Parameter]:
     first = listed[np.unique(members, return_index=True)[1]]
     served = {}
     for name, labels in cells.levels.items():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from jaxtyping import Bool, Int
 
 from msmodel.errors import ModelError
 
@@ -25,15 +25,15 @@ class Pattern:
         return len(self.rows), len(self.rows[0])
 
     @cached_property
-    def support(self) -> NDArray[np.bool_]:
+    def support(self) -> Bool[np.ndarray, "row column"]:
         return np.array([list(row) for row in self.rows]) != ZERO
 
     @cached_property
-    def free_rows(self) -> NDArray[np.intp]:
+    def free_rows(self) -> Int[np.ndarray, "free_row"]:
         return np.flatnonzero([FREE in row for row in self.rows])
 
     @cached_property
-    def slots(self) -> NDArray[np.intp]:
+    def slots(self) -> Int[np.ndarray, "free_row slot"]:
         """For each row with free cells: their columns, padded with −1, then the complement's column."""
         width = max(row.count(FREE) for row in self.rows)
         slots = np.full((len(self.free_rows), width + 1), -1)
@@ -49,7 +49,7 @@ class Pattern:
         return self.slots.shape[1] - 1
 
     @cached_property
-    def places(self) -> NDArray[np.intp]:
+    def places(self) -> Int[np.ndarray, "row column"]:
         """For each cell, its position in the flattened `slots`, or −1 if it is a constant 0 or 1."""
         places = np.full(self.shape, -1)
         row, slot = np.nonzero(self.slots >= 0)

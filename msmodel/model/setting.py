@@ -1,10 +1,13 @@
 """What a model needs to know about a study, apart from the animals."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from jaxtyping import Bool, Float
+from numpy.typing import ArrayLike
 
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError
@@ -25,8 +28,8 @@ class Setting:
     occasions: tuple[str, ...]
     states: tuple[str, ...]
     groups: tuple[str, ...]
-    intervals: NDArray[np.float64]
-    unsampled: NDArray[np.bool_]
+    intervals: Float[np.ndarray, " interval"]
+    unsampled: Bool[np.ndarray, "group occasion"]
     covariates: tuple[str, ...]
 
     def __init__(

@@ -3,19 +3,21 @@
 from collections.abc import Mapping
 
 import numpy as np
+from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from msmodel.errors import ModelError
 from msmodel.model.cells import Cells
-from msmodel.model.links import LINKS
-from msmodel.model.parameterisation import SAMPLED, Floats, Parameterisation, find_coefficient
+from msmodel.model.parameterisation import SAMPLED, Coefficients, Parameterisation, find_coefficient
+from msmodel.model.parameters import first_few
 from msmodel.model.structure import Structure
 
 Layout = Parameterisation[Structure]
+Equations = tuple[Float[np.ndarray, "row coefficient"], Float[np.ndarray, "row"]]  # X and η, of X z = η
 _NEAREST = 1e-15  # how near 0 and 1 are brought, to keep η finite
 
 
-def from_values(layout: Layout, values: Mapping[str, ArrayLike], *, exact: bool) -> Floats:
+def from_values(layout: Layout, values: Mapping[str, ArrayLike], *, exact: bool) -> Coefficients:
     """Working coefficients that give `values`, keyed by step or by coefficient.
 
     With `exact`, every coefficient must follow from them and the sentences must be able to give them.
@@ -31,10 +33,8 @@ def from_values(layout: Layout, values: Mapping[str, ArrayLike], *, exact: bool)
             eta = _predictors(layout, step, value, _NEAREST if exact else 1e-3)
             cells = layout.steps[step]
             pairs = np.unique(np.column_stack([cells.index[cells.is_open], eta[cells.is_open]]), axis=0)
-            equations[key] = (
-                layout.working(step, layout.at_sample(step))[pairs[:, 0].astype(int)],
-                pairs[:, 1],
-            )
+            design = layout.working(step, layout.at_sample(step))
+            equations[key] = design[pairs[:, 0].astype(int)], pairs[:, 1]
         elif key not in constant:
             if ":" not in str(key):
                 raise ModelError(f"values for {key!r}: the model's steps are {', '.join(names)}")
@@ -47,7 +47,7 @@ def from_values(layout: Layout, values: Mapping[str, ArrayLike], *, exact: bool)
     return z
 
 
-def from_other(layout: Layout, other: Layout, z: Floats) -> Floats:
+def from_other(layout: Layout, other: Layout, z: Coefficients) -> Coefficients:
     """The point nearest to another model's, which is the same point when that model is nested in this."""
     theirs = {cells.stage.name: step for step, cells in enumerate(other.steps)}
     pairs = [
@@ -66,24 +66,21 @@ def from_other(layout: Layout, other: Layout, z: Floats) -> Floats:
     )
 
 
-def _follow(
-    layout: Layout, step: int, other: Layout, match: int, z: Floats, animal: int
-) -> tuple[Floats, Floats]:
+def _follow(layout: Layout, step: int, other: Layout, match: int, z: Coefficients, animal: int) -> Equations:
     """Design rows of one step, and the η that gives them the other model's probabilities."""
     cells, source = layout.steps[step], other.steps[match]
     p = np.maximum(source.probabilities(other.working(match, other.at_sample(match, animal)) @ z), _NEAREST)
-    eta = LINKS[cells.stage.step.link].predictor(p[:, :, :-1], p[:, :, -1:])
+    eta = cells.stage.link.predictor(p[:, :, :-1], p[:, :, -1:])
     n = min(cells.shape[-1], source.shape[-1]) if min(cells.shape[-1], source.shape[-1]) > 1 else None
     parts = (cells.index, eta, cells.is_open, source.exists[:, :, :-1])
     index, eta, is_open, exists = np.broadcast_arrays(*(part[..., :n] for part in parts))
     known = is_open & exists
     rows, members, sizes = np.unique(index[known], return_inverse=True, return_counts=True)
-    return layout.working(step, layout.at_sample(step, animal))[rows], np.bincount(
-        members, eta[known]
-    ) / sizes
+    mean_eta = np.bincount(members, eta[known]) / sizes
+    return layout.working(step, layout.at_sample(step, animal))[rows], mean_eta
 
 
-def as_numbers(given: ArrayLike, key: str) -> Floats:
+def as_numbers(given: ArrayLike, key: str) -> Float[np.ndarray, "..."]:
     try:
         value = np.array(given, float)
     except (TypeError, ValueError):
@@ -97,14 +94,14 @@ def _alike(a: Cells, b: Cells) -> bool:
     return (a.stage.pattern, a.shape[3]) == (b.stage.pattern, b.shape[3]) and b.shape[4] in (1, a.shape[4])
 
 
-def _nearest(layout: Layout, equations: list[tuple[Floats, Floats]]) -> Floats:
+def _nearest(layout: Layout, equations: list[Equations]) -> Coefficients:
     if not equations:
         return layout.centre
     x, eta = np.vstack([x for x, _ in equations]), np.concatenate([eta for _, eta in equations])
     return layout.centre + np.linalg.lstsq(x, eta - x @ layout.centre)[0]
 
 
-def _check_exact(layout: Layout, equations: dict[str, tuple[Floats, Floats]], z: Floats) -> None:
+def _check_exact(layout: Layout, equations: dict[str, Equations], z: Coefficients) -> None:
     for key, (x, eta) in equations.items():
         if np.abs(x @ z - eta).max(initial=0) > 1e-6:
             raise ModelError(
@@ -118,12 +115,12 @@ def _check_exact(layout: Layout, equations: dict[str, tuple[Floats, Floats]], z:
     missing = np.linalg.norm(loose, axis=1) > 1e-6 * np.linalg.norm(layout.basis, axis=1)
     if missing.any():
         names = [name for name, is_missing in zip(layout.names, missing, strict=True) if is_missing]
-        raise ModelError(
-            f"the values leave these undecided: {', '.join(names[:8])}{', ...' * (len(names) > 8)}"
-        )
+        raise ModelError(f"the values leave these undecided: {first_few(names, 8)}")
 
 
-def _predictors(layout: Layout, step: int, value: Floats, nearest: float) -> Floats:
+def _predictors(
+    layout: Layout, step: int, value: Float[np.ndarray, "..."], nearest: float
+) -> Float[np.ndarray, "previous row free time group cohort"]:
     """η for each free cell, from one number, one for each free parameter, or a matrix."""
     cells = layout.steps[step]
     name, pattern = cells.stage.name, cells.stage.pattern
@@ -146,7 +143,7 @@ def _predictors(layout: Layout, step: int, value: Floats, nearest: float) -> Flo
     else:
         raise ModelError(
             f"values for {name!r}: give one number, a {needed[0]} × {needed[1]} matrix, or {len(free)} "
-            f"numbers for {'; '.join(str(rows[n]) for n in free[:6])}{'; ...' * (len(free) > 6)}"
+            f"numbers for {first_few([rows[n] for n in free], 6, '; ')}"
         )
     p = p * cells.is_open
     complement = 1 - (p + cells.fixed).sum(axis=2, keepdims=True)
@@ -154,10 +151,10 @@ def _predictors(layout: Layout, step: int, value: Floats, nearest: float) -> Flo
         raise ModelError(
             f"values for {name!r}: the row at {cells.describe(tuple(over[0]))} sums to more than one"
         )
-    return LINKS[cells.stage.step.link].predictor(np.maximum(p, nearest), np.maximum(complement, nearest))
+    return cells.stage.link.predictor(np.maximum(p, nearest), np.maximum(complement, nearest))
 
 
-def _check_matrix(cells: Cells, value: Floats) -> None:
+def _check_matrix(cells: Cells, value: Float[np.ndarray, "row column"]) -> None:
     """What a matrix says of zeros and complements must be true, or it was probably meant another way."""
     pattern = cells.stage.pattern
     for row, slots in zip(pattern.free_rows, pattern.slots, strict=True):

@@ -7,6 +7,7 @@ from functools import reduce
 from typing import TYPE_CHECKING
 
 import numpy as np
+from jaxtyping import Shaped
 from numpy.typing import ArrayLike
 
 from msmodel.errors import ModelError
@@ -73,12 +74,19 @@ def matrices_at(
     return tables
 
 
-def _at(cells: Cells, full: np.ndarray, previous: int, time: int, group: int, cohort: int) -> np.ndarray:
+def _at(
+    cells: Cells,
+    full: Shaped[np.ndarray, "previous row slot time group cohort"],
+    previous: int,
+    time: int,
+    group: int,
+    cohort: int,
+) -> Shaped[np.ndarray, "row slot"]:
     cohort = time if cells.stage.kind == "initial" else cohort
     return full[previous if len(full) > 1 else 0, :, :, time, group, cohort if full.shape[-1] > 1 else 0]
 
 
-def _terms(cells: Cells) -> np.ndarray:
+def _terms(cells: Cells) -> Shaped[np.ndarray, "previous row slot time group cohort"]:
     design = cells.design
     used = np.any([layer != 0 for layer in design.layers.values()], axis=0)
     words = [

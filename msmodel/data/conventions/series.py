@@ -5,6 +5,9 @@ from collections.abc import Iterable, Mapping
 from itertools import count, takewhile
 
 import numpy as np
+from jaxtyping import Float
+
+from msmodel.data.histories import Covariate
 
 _NUMBERED = re.compile(r"(.*[^\d_. -])[_. -]?(\d{1,9})", re.ASCII | re.S)
 
@@ -21,14 +24,14 @@ def find_series(names: Iterable[str], stem: str) -> list[str]:
     return sorted((n for n in parts if parts[n][0].casefold() == stem.casefold()), key=lambda n: parts[n][1])
 
 
-def gather_series(columns: Mapping[str, np.ndarray], n_occasions: int) -> dict[str, np.ndarray]:
+def gather_series(columns: Mapping[str, Float[np.ndarray, "row"]], n_occasions: int) -> dict[str, Covariate]:
     """Join mass_1, mass_2, ... into one covariate when there is one for each interval or occasion."""
-    gathered: dict[str, np.ndarray] = {}
+    gathered = {}
     joined: set[str] = set()
     for name, values in columns.items():
         stem = name.removesuffix("_1")
         names = (f"{stem}_{i}" for i in count(1))
-        members = list(takewhile(columns.__contains__, names)) if stem and stem not in columns else []
+        members = list(takewhile(lambda each: each in columns, names)) if stem and stem not in columns else []
         if members and len(members) in (n_occasions - 1, n_occasions):
             gathered[stem] = np.column_stack([columns[member] for member in members])
             joined.update(members)
@@ -37,7 +40,7 @@ def gather_series(columns: Mapping[str, np.ndarray], n_occasions: int) -> dict[s
     return {name: values for name, values in gathered.items() if name not in joined}
 
 
-def spread_series(covariates: Mapping[str, np.ndarray]) -> list[tuple[str, np.ndarray]]:
+def spread_series(covariates: Mapping[str, Covariate]) -> list[tuple[str, Float[np.ndarray, "row"]]]:
     """One named column for each covariate, or for each time of one that changes."""
     columns = []
     for name, values in covariates.items():

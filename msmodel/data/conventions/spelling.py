@@ -3,11 +3,12 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeVar
 
 if TYPE_CHECKING:
     import pandas as pd
 
+T = TypeVar("T")
 MISSING = frozenset({"", ".", "NA", "N/A", "n/a", "NaN", "nan", "#N/A", "NULL", "null", "<NA>"})
 NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _WHOLE = re.compile(r"\+?0*([0-9]{1,30})(?:[.,]0*)?")
@@ -35,14 +36,15 @@ def plain_typography(text: str) -> str:
     return text
 
 
-def safe_cell(value: Any) -> Any:
+def safe_cell(value: T) -> T | str:
     """Put an apostrophe before text that a spreadsheet would run as a formula. Numbers are left alone.
 
     >>> [safe_cell(cell) for cell in ["=1+1", "coast", "-3", -3]]
     ["'=1+1", 'coast', '-3', -3]
     """
-    risky = isinstance(value, str) and _FORMULA.match(value) and not NUMBER.fullmatch(value)
-    return "'" + value if risky else value
+    if isinstance(value, str) and _FORMULA.match(value) and not NUMBER.fullmatch(value):
+        return "'" + value
+    return value
 
 
 def restored(cell: str) -> str:

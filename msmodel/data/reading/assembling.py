@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+from jaxtyping import Bool, Int
 
 from msmodel.data.classes import Data
 from msmodel.data.labels import Labels
@@ -35,9 +36,10 @@ def assemble(draft: Draft, options: Options, source: str, notices: list[str]) ->
                 f"pairs (LDLD); if it is one, give {option('live_dead')}"
             )
     unsampled = _dots(draft, histories)
-    if draft.unsampled is not None and draft.unsampled.any() and not options.live_dead:
+    if options.live_dead:
+        unsampled[:, -1] = True
+    elif draft.unsampled is not None:
         unsampled |= draft.unsampled
-    unsampled[:, -1] |= bool(options.live_dead)
     np.maximum(histories, 0, out=histories)
 
     counts, covariates = draft.counts, draft.covariates
@@ -72,7 +74,7 @@ def assemble(draft: Draft, options: Options, source: str, notices: list[str]) ->
     return data
 
 
-def _dots(draft: Draft, histories: np.ndarray) -> np.ndarray:
+def _dots(draft: Draft, histories: Int[np.ndarray, "row occasion"]) -> Bool[np.ndarray, "group occasion"]:
     """The occasions that each group has dots for."""
     unsampled = np.zeros((draft.counts.shape[1], histories.shape[1]), bool)
     dots = histories == DOT

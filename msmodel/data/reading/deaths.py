@@ -1,6 +1,7 @@
 """Deaths in a file: histories of live-and-dead pairs (LDLD)."""
 
 import numpy as np
+from jaxtyping import Bool, Int
 
 from msmodel.data.histories import DEAD
 from msmodel.data.reading.draft import Draft
@@ -11,7 +12,7 @@ from msmodel.errors import DataError
 
 def from_live_dead(
     draft: Draft, options: Options, source: str, notices: list[str]
-) -> tuple[np.ndarray, tuple[str, ...]]:
+) -> tuple[Int[np.ndarray, "row occasion"], tuple[str, ...]]:
     rows, width = draft.codes.shape
     if width % 2:
         raise DataError(f"{draft.place(0)}: live-and-dead pairs need an even length, not {width}")
@@ -31,12 +32,14 @@ def from_live_dead(
     return histories, (*states, DEAD)
 
 
-def _after(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def _after(
+    first: Bool[np.ndarray, "row pair"], second: Bool[np.ndarray, "row pair"]
+) -> Bool[np.ndarray, "row"]:
     """The rows in which `second` holds at some column after one where `first` does."""
     return (np.logical_or.accumulate(first, axis=1)[:, :-1] & second[:, 1:]).any(axis=1)
 
 
-def looks_live_dead(histories: np.ndarray) -> bool:
+def looks_live_dead(histories: Int[np.ndarray, "row occasion"]) -> bool:
     seen = histories[:CHUNK] > 0
     if seen.shape[1] % 2 or seen.shape[1] < 4:
         return False

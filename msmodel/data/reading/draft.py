@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from jaxtyping import Bool, Int, Num
 
 from msmodel.data.conventions.stored import Stored
+from msmodel.data.histories import Covariate
 from msmodel.data.reading.columns.column import Place
 from msmodel.data.wording import listing
 from msmodel.errors import DataError
@@ -15,19 +17,19 @@ from msmodel.errors import DataError
 class Draft:
     """Histories as a file spells them: the cell at (row, occasion) is `symbols[codes[row, occasion]]`."""
 
-    codes: np.ndarray
-    counts: np.ndarray
+    codes: Int[np.ndarray, "row occasion"]
+    counts: Int[np.ndarray, "row group"]
     place: Place
     symbols: Sequence[str] = tuple(map(chr, range(128)))
     groups: Sequence[str] = ()
     occasions: Sequence[str] = ()
-    covariates: dict[str, np.ndarray] = field(default_factory=dict)
-    intervals: Sequence[float] | np.ndarray | None = None
-    unsampled: np.ndarray | None = None
+    covariates: dict[str, Covariate] = field(default_factory=dict)
+    intervals: Sequence[float] | Num[np.ndarray, "interval"] | None = None
+    unsampled: Bool[np.ndarray, "group occasion"] | None = None
     states: tuple[str, ...] | None = None  # in the order that the file declares
     guessed: bool = False  # whether the columns of the history were found without being named
 
-    def refuse(self, wrong: np.ndarray, message: str) -> None:
+    def refuse(self, wrong: Bool[np.ndarray, "row"], message: str) -> None:
         if wrong.any():
             raise DataError(f"{self.place(int(wrong.argmax()))}: {message}")
 

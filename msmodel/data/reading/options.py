@@ -32,6 +32,10 @@ class Options:
     repeats: str | None = None
     live_dead: bool | None = None
 
+    def n_occasions(self, length: int) -> int:
+        """The occasions in a history of this length."""
+        return length // 2 + 1 if self.live_dead else length
+
     def allow(self, source: str, kind: str, *names: str) -> None:
         """Refuse options that mean nothing for this kind of input, rather than ignore them."""
         for field in fields(self):

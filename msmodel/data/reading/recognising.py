@@ -72,9 +72,8 @@ def _of_rows(sheet: Sheet, form: str | None, options: Options, notices: list[str
         return partial(read_marray_file, sheet)
     if form == "biomeco" or (form is None and is_biomeco(sheet)):
         return partial(read_biomeco, sheet)
-    if form == "marray" or (
-        form is None and not (options.history or options.records) and _is_published(sheet)
-    ):
+    columns_given = options.history or options.records
+    if form == "marray" or (form is None and not columns_given and _is_published(sheet)):
         return partial(marray_printed.read_printed, sheet)
     if form is None and not options.history:
         marray_printed.refuse_unmarked(sheet)
@@ -129,11 +128,8 @@ def _is_bare_mark(lines: list[str]) -> bool:
     ]
     if any(line.rstrip().endswith(";") for line in lines) and re.fullmatch(_HISTORY, rows[0][0]):
         plain += [row for row in rows if row not in plain and all(map(NUMBER.fullmatch, row))]
-    if (
-        len(plain) * 2 <= len(rows)
-        or rows[0] not in plain
-        or not re.search(r"\d|^[A-Z]+ ", " ".join(rows[0]))
-    ):
+    opens_plainly = rows[0] in plain and re.search(r"\d|^[A-Z]+ ", " ".join(rows[0]))
+    if len(plain) * 2 <= len(rows) or not opens_plainly:
         return False
     if key(rows[0][0]) in HISTORY or (len(rows[0]) > 2 and len(rows[0][0]) != len(plain[-1][0])):
         return False
@@ -165,11 +161,7 @@ def _is_published(sheet: Sheet) -> bool:
 
 def _is_surge(sheet: Sheet) -> bool:
     first, sizes = sheet.head[0][1], [len(cells) for _, cells in sheet.head[:4]]
-    return (
-        len(sizes) == 4
-        and first == [str(sizes[1])]
-        and sizes[1:] == [sizes[1], sizes[1], max(sizes[1] - 1, 1)]
-    )
+    return len(sizes) == 4 and first == [str(sizes[1])] and sizes[2:] == [sizes[1], max(sizes[1] - 1, 1)]
 
 
 def _names_columns(options: Options) -> bool:

@@ -4,12 +4,13 @@ import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from jaxtyping import Int
 
 from msmodel.data.histories import DEAD
 from msmodel.data.limits import check_limit
 from msmodel.data.reading.draft import Draft
 from msmodel.data.reading.options import Options
-from msmodel.data.wording import folded, listing, natural_order, option, quote
+from msmodel.data.wording import listing, look_alikes, natural_order, option, quote
 from msmodel.errors import DataError
 
 DOT = -1
@@ -41,8 +42,8 @@ def name_states(
 
 
 def number_states(
-    draft: Draft, codes: np.ndarray, options: Options, source: str, notices: list[str]
-) -> tuple[np.ndarray, tuple[str, ...]]:
+    draft: Draft, codes: Int[np.ndarray, "row occasion"], options: Options, source: str, notices: list[str]
+) -> tuple[Int[np.ndarray, "row occasion"], tuple[str, ...]]:
     chunks = [slice(start, start + CHUNK) for start in range(0, len(codes), CHUNK)]
     tally = np.sum([np.bincount(codes[rows].ravel(), minlength=len(draft.symbols)) for rows in chunks], 0)
     used = {
@@ -60,22 +61,25 @@ def number_states(
     check_limit("states", len(labels), source)
     if options.states is None and draft.states is None:
         _refuse_unlikely(draft, codes, used, tally)
-        spellings: dict[str, str] = {}
-        for symbol in labels:
-            if (other := spellings.setdefault(folded(symbol), symbol)) != symbol:
-                rarer = min(used[symbol], used[other], key=lambda code: tally[code])
-                draft.refuse(
-                    (codes == rarer).any(axis=1),
-                    f"the states {quote(other)} and {quote(symbol)} differ only in case or punctuation; "
-                    f"spell them alike, or list both in {option('states')}",
-                )
+        if twins := look_alikes(labels):
+            rarer = min(used[twins[1]], used[twins[0]], key=lambda code: tally[code])
+            draft.refuse(
+                (codes == rarer).any(axis=1),
+                f"the states {quote(twins[0])} and {quote(twins[1])} differ only in case or punctuation; "
+                f"spell them alike, or list both in {option('states')}",
+            )
         notices += _state_notices(list(labels))
     number = {symbol: position for position, symbol in enumerate(labels, 1)} | {".": DOT}
     lookup = np.array([number.get(symbol, 0) for symbol in draft.symbols], np.int16)
     return np.concatenate([lookup.take(codes[rows]) for rows in chunks]), tuple(labels.values())
 
 
-def _refuse_unlikely(draft: Draft, codes: np.ndarray, used: Mapping[str, int], tally: np.ndarray) -> None:
+def _refuse_unlikely(
+    draft: Draft,
+    codes: Int[np.ndarray, "row occasion"],
+    used: Mapping[str, int],
+    tally: Int[np.ndarray, "symbol"],
+) -> None:
     """Refuse symbols that are more likely a count, a total or a slip than a state."""
     numbers = [int(symbol) for symbol in used if re.fullmatch(r"[0-9]{1,30}", symbol)]
     settle = f"if it is one, list the states in {option('states')}"

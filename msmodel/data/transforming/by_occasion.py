@@ -5,6 +5,7 @@ from dataclasses import replace
 from numbers import Integral
 
 import numpy as np
+from jaxtyping import Bool, Float, Int
 
 from msmodel.data.histories import H, Histories
 from msmodel.data.transforming.by_row import last_sighting, refuse_dead, without_unseen
@@ -27,12 +28,10 @@ def select_occasions(data: H, occasions: Selection) -> H:
     counts = np.where((last > kept[-1])[:, None], np.abs(data.counts), data.counts)
     histories = data.histories[:, kept]
     notices = _lost_removals(counts, ~np.isin(last, kept) & histories.any(axis=1))
-    covariates = {
-        name: values
-        if values.ndim == 1
-        else values[:, kept if values.shape[1] == data.n_occasions else kept[:-1]]
-        for name, values in data.covariates.items()
-    }
+    covariates = dict(data.covariates)
+    for name, values in data.covariates.items():
+        if values.ndim == 2:
+            covariates[name] = values[:, kept if values.shape[1] == data.n_occasions else kept[:-1]]
     selected = replace(
         data,
         histories=histories,
@@ -56,11 +55,9 @@ def gather_occasions(data: H, size: int) -> H:
         raise DataError(f"cannot gather occasions while {listing(changing)} has a value for each")
     starts = list(range(0, data.n_occasions, size))
     periods = [data.occasions[start : start + size] for start in starts]
-    short = (
-        [f"the last period has only {plural(len(periods[-1]), 'occasion')}"]
-        if len(periods[-1]) < size
-        else []
-    )
+    notices = data.notices
+    if len(periods[-1]) < size:
+        notices += (f"the last period has only {plural(len(periods[-1]), 'occasion')}",)
     return replace(
         data,
         histories=np.add.reduceat(data.histories, starts, axis=1),
@@ -68,7 +65,7 @@ def gather_occasions(data: H, size: int) -> H:
         occasions=tuple(f"{period[0]} to {period[-1]}" if period[1:] else period[0] for period in periods),
         intervals=_between(data, starts),
         unsampled=np.logical_and.reduceat(data.unsampled, starts, axis=1),
-        notices=(*data.notices, *short),
+        notices=notices,
     )
 
 
@@ -115,11 +112,11 @@ def recode_states(data: H, changes: Renaming | str) -> H:
     )
 
 
-def _between(data: Histories, kept: list[int]) -> np.ndarray:
+def _between(data: Histories, kept: list[int]) -> Float[np.ndarray, "interval"]:
     return np.add.reduceat(data.intervals[: kept[-1]], kept[:-1])
 
 
-def _lost_removals(counts: np.ndarray, rows: np.ndarray) -> list[str]:
+def _lost_removals(counts: Int[np.ndarray, "row group"], rows: Bool[np.ndarray, "row"]) -> list[str]:
     if lost := -int(np.minimum(counts[rows], 0).sum()):
         return [
             f"the removal of {plural(lost, 'animal')} was at a sighting that is gone, and now falls at the "

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from jaxtyping import Bool, Int
 
 from msmodel.data.histories import DEAD, H, Histories
 from msmodel.data.limits import check_size
@@ -11,20 +12,20 @@ from msmodel.data.wording import plural
 from msmodel.errors import DataError
 
 
-def take(data: H, rows: Any, **changes: Any) -> H:
+def take(data: H, rows: Int[np.ndarray, "kept"], **changes: Any) -> H:
     """These rows, with their covariates, and any other changes."""
     covariates = {name: values[rows] for name, values in data.covariates.items()}
     kept = {"histories": data.histories[rows], "counts": data.counts[rows], "covariates": covariates}
     return replace(data, **(kept | changes))
 
 
-def alive(data: Histories) -> np.ndarray:
+def alive(data: Histories) -> Bool[np.ndarray, "row occasion"]:
     """Where an animal is seen other than as a dead recovery."""
     dead = data.states.index(DEAD) + 1 if DEAD in data.states else 0
     return (data.histories > 0) & (data.histories != dead)
 
 
-def last_sighting(data: Histories) -> np.ndarray:
+def last_sighting(data: Histories) -> Int[np.ndarray, "row"]:
     return data.n_occasions - 1 - (data.histories[:, ::-1] > 0).argmax(axis=1)
 
 
@@ -35,7 +36,7 @@ def without_unseen(data: H) -> H:
         raise DataError("no animal would be left")
     lost = int(np.abs(data.counts[~seen]).sum())
     notices = [f"dropped {plural(lost, 'animal')} left without a sighting"] if lost else []
-    return data if seen.all() else take(data, seen, notices=(*data.notices, *notices))
+    return data if seen.all() else take(data, np.flatnonzero(seen), notices=(*data.notices, *notices))
 
 
 def refuse_dead(data: Histories, action: str) -> None:
@@ -43,7 +44,9 @@ def refuse_dead(data: Histories, action: str) -> None:
         raise DataError(f"cannot {action} with dead recoveries; recode the state {DEAD} to 0 first")
 
 
-def by_sign(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def by_sign(
+    counts: Int[np.ndarray, "row group"],
+) -> tuple[Int[np.ndarray, "part"], Int[np.ndarray, "part group"]]:
     """Rows and their counts, with removed animals on rows of their own so that sums cannot cancel."""
     parts = np.stack([np.maximum(counts, 0), np.minimum(counts, 0)], axis=1)
     rows, signs = np.nonzero(parts.any(axis=2))
@@ -51,13 +54,13 @@ def by_sign(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def clean(data: H) -> H:
-    return take(data, data.histories.any(axis=1) & data.counts.any(axis=1))
+    return take(data, np.flatnonzero(data.histories.any(axis=1) & data.counts.any(axis=1)))
 
 
 def history_layout(data: H) -> H:
     rows, counts = by_sign(data.counts)
     covariates = [np.nan_to_num(values[rows], nan=np.inf) for values in data.covariates.values()]
-    keys: list[Any] = [*data.histories[rows].T, (counts < 0).any(axis=1)]
+    keys: list[np.ndarray] = [*data.histories[rows].T, counts.min(axis=1) < 0]
     keys += [column for values in covariates for column in np.atleast_2d(values.T)]
     order = np.lexsort(keys[::-1])
     new = np.arange(len(order)) == 0

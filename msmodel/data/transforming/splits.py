@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from jaxtyping import Bool, Int, Shaped
 
 from msmodel.data.histories import H, Histories
 from msmodel.data.limits import check_size
@@ -15,14 +16,14 @@ from msmodel.data.transforming.by_row import alive, clean, refuse_dead, take
 class _Pieces:
     """One entry for each live sighting, from which a piece runs to the next sighting, if there is one."""
 
-    row: np.ndarray
-    start: np.ndarray
-    end: np.ndarray  # the same as `start` at an animal's last sighting
-    histories: np.ndarray
+    row: Int[np.ndarray, "piece"]
+    start: Int[np.ndarray, "piece"]
+    end: Int[np.ndarray, "piece"]  # the same as `start` at an animal's last sighting
+    histories: Int[np.ndarray, "piece occasion"]
 
     @property
-    def final(data) -> np.ndarray:
-        return data.start == data.end
+    def final(self) -> Bool[np.ndarray, "piece"]:
+        return self.start == self.end
 
 
 def _pieces(data: Histories, n_groups: int) -> _Pieces:
@@ -37,17 +38,17 @@ def _pieces(data: Histories, n_groups: int) -> _Pieces:
     return _Pieces(row, start, end, histories)
 
 
-def _trap_counts(data: Histories, pieces: _Pieces) -> np.ndarray:
+def _trap_counts(data: Histories, pieces: _Pieces) -> Int[np.ndarray, "piece group"]:
     counts = data.counts[pieces.row]
     return np.where(pieces.final[:, None], np.maximum(counts, 0), -np.abs(counts))
 
 
 def _into_classes(
     data: H,
-    rows: np.ndarray,
-    histories: np.ndarray,
-    counts: np.ndarray,
-    classes: np.ndarray,
+    rows: Int[np.ndarray, "piece"],
+    histories: Shaped[np.ndarray, "piece occasion"],
+    counts: Int[np.ndarray, "piece group"],
+    classes: Int[np.ndarray, "piece"],
     names: Sequence[str],
 ) -> H:
     """Divide each group by a class of the pieces."""
@@ -93,6 +94,6 @@ def split_by_cohort(data: H) -> dict[str, H]:
     first = (data.histories > 0).argmax(axis=1)
     again = (alive(data).sum(axis=1) > 1) & data.counts.any(axis=1)
     return {
-        data.occasions[cohort]: suppress_first_encounter(take(data, first == cohort))
+        data.occasions[cohort]: suppress_first_encounter(take(data, np.flatnonzero(first == cohort)))
         for cohort in np.unique(first[again]).tolist()
     }

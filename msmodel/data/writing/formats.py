@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from itertools import product
 from string import ascii_uppercase
-from typing import Any
 
 import numpy as np
+from jaxtyping import Float, Int
 
 from msmodel.data.conventions.series import gather_series, spread_series
 from msmodel.data.conventions.spelling import MISSING, csv_cell, csv_line, plain_typography, symbol
@@ -20,6 +20,7 @@ from msmodel.data.conventions.stored import (
 )
 from msmodel.data.histories import Histories
 from msmodel.data.marray import MArrayCounts
+from msmodel.data.transforming.by_row import last_sighting
 from msmodel.data.wording import listing, natural_order, option, quote
 from msmodel.errors import DataError
 
@@ -116,9 +117,8 @@ def csv_lines(data: Histories, notes: list[str]) -> list[str]:
         )
     rows, groups = np.nonzero(data.counts)
     histories = np.where(data.unsampled[groups] & (data.histories[rows] == 0), -1, data.histories[rows])
-    if (
-        data.unsampled & ~np.array([(histories[groups == g] < 0).any(axis=0) for g in range(data.n_groups)])
-    ).any():
+    dotted = np.array([(histories[groups == g] < 0).any(axis=0) for g in range(data.n_groups)])
+    if (data.unsampled & ~dotted).any():
         raise DataError(
             "the CSV format cannot mark no fieldwork where it has no cell to put a dot in; mark can"
         )
@@ -144,20 +144,15 @@ def csv_lines(data: Histories, notes: list[str]) -> list[str]:
 
 def surge_lines(data: Histories, notes: list[str]) -> list[str]:
     """One group: by cohort, the numbers marked, seen, seen for the last time and removed."""
-    lacks = (
-        "several states",
-        "individual covariates",
-        "occasions without fieldwork",
-        "intervals other than 1",
-    )
+    lacks = "several states", "individual covariates", "occasions without fieldwork", "intervals other than 1"
     refuse(data, "SURGE", *lacks)
     k, seen, counts = data.n_occasions, data.histories > 0, data.counts[:, 0]
-    first, last = seen.argmax(axis=1), k - 1 - seen[:, ::-1].argmax(axis=1)
+    first, last = seen.argmax(axis=1), last_sighting(data)
     sighted, ended, removed = np.zeros((3, k, k), np.int64)
     np.add.at(sighted, first, seen * np.abs(counts)[:, None])
     np.add.at(ended, (first, last), np.abs(counts))
     np.add.at(removed, (first, last), np.maximum(-counts, 0))
-    rows: list[Any] = [[k - 1], sighted.diagonal()[:-1], *(sighted[i, i + 1 :] for i in range(k - 1))]
+    rows = [np.array([k - 1]), sighted.diagonal()[:-1], *(sighted[i, i + 1 :] for i in range(k - 1))]
     rows += [table[i, i:-1] for table in (ended, removed) for i in range(k - 1)]
     return [" ".join(map(str, row)) for row in rows]
 
@@ -185,7 +180,7 @@ def _mark_records(data: Histories, symbols: Sequence[str]) -> list[str]:
     return [" ".join(cells) + ";" for cells in zip(*columns, strict=True)]
 
 
-def _spell(histories: np.ndarray, symbols: Sequence[str], joint: str) -> list[str]:
+def _spell(histories: Int[np.ndarray, "row occasion"], symbols: Sequence[str], joint: str) -> list[str]:
     """Each history as text. The code -1 is a dot."""
     return list(map(joint.join, np.array(["0", *symbols, "."], object)[histories].tolist()))
 
@@ -196,7 +191,7 @@ def _words(labels: Sequence[str], stem: str) -> Sequence[str]:
     return labels if plain else [f"{stem}{number}" for number in range(1, len(labels) + 1)]
 
 
-def _covariates(data: Histories) -> dict[str, np.ndarray]:
+def _covariates(data: Histories) -> dict[str, Float[np.ndarray, "row"]]:
     columns = spread_series(data.covariates)
     back = gather_series(dict(columns), data.n_occasions)
     shapes = [{name: values.shape for name, values in each.items()} for each in (back, data.covariates)]

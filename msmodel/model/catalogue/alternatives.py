@@ -97,7 +97,7 @@ def memory(
 
     def declare(setting: Setting) -> Model:
         sites = setting.states
-        unknown = "unknown" + "'" * ("unknown" in sites)
+        unknown = "unknown'" if "unknown" in sites else "unknown"
         states = [*(State(site, previous) for previous in (*sites, unknown) for site in sites), DEAD]
         return Model(
             parts.names(states),

@@ -1,7 +1,7 @@
 """The steps that ready-made models share."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from msmodel.errors import ModelError
 from msmodel.model.setting import Setting
@@ -119,6 +119,6 @@ def given(sentence: str | None, default: str) -> str:
     return default if sentence is None else sentence
 
 
-def at_least(value: Any, least: int, option: str) -> None:
+def at_least(value: object, least: int, option: str) -> None:
     if not isinstance(value, int) or value < least:
         raise ModelError(f"{option} must be a whole number of at least {least}, not {value!r}")

@@ -5,19 +5,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from jaxtyping import Int
 
 from msmodel.data.conventions.spelling import MISSING, symbol
 from msmodel.data.limits import LIMITS, check_limit, check_size
 from msmodel.data.reading.columns.column import Column
 from msmodel.data.reading.options import Options
-from msmodel.data.wording import folded, listing, natural_order, option, quote
+from msmodel.data.wording import listing, look_alikes, natural_order, option, quote
 from msmodel.errors import DataError
 
 _EXACT_DIGITS = 15  # a spreadsheet keeps no more of a number
 _KEPT_AS_TEXT = re.compile(r"""'(.*?)'?|="(.*)\"""")
 
 
-def stack_symbols(columns: Sequence[Column], source: str, notices: list[str]) -> tuple[np.ndarray, list[str]]:
+def stack_symbols(
+    columns: Sequence[Column], source: str, notices: list[str]
+) -> tuple[Int[np.ndarray, "row occasion"], list[str]]:
     """The codes (rows, occasions) and the symbols of histories that have a column for each occasion."""
     for column in columns:
         if len(column.values) > 2 * LIMITS["states"]:
@@ -38,7 +41,9 @@ def stack_symbols(columns: Sequence[Column], source: str, notices: list[str]) ->
     return np.ascontiguousarray(codes.T), list(index)
 
 
-def whole_histories(column: Column, options: Options, source: str, notices: list[str]) -> np.ndarray:
+def whole_histories(
+    column: Column, options: Options, source: str, notices: list[str]
+) -> Int[np.ndarray, "row occasion"]:
     """The ASCII codes of histories that are written as one word, as a spreadsheet may have left them."""
     sample = column.levels[:1000]
     if any(_KEPT_AS_TEXT.fullmatch(cell) for cell in sample):
@@ -84,19 +89,25 @@ def _with_zeros(column: Column, length: int, notices: list[str]) -> Column:
     return replace(column, levels=[cell.zfill(length) for cell in column.levels])
 
 
-def group_codes(columns: Sequence[Column], order: Sequence[str] | None) -> tuple[np.ndarray, list[str]]:
+def group_codes(
+    columns: Sequence[Column], order: Sequence[str] | None
+) -> tuple[Int[np.ndarray, "row"], list[str]]:
     """Each row's group, from 0, and the labels: the combinations of values that occur, in natural order."""
     codes, labels = np.zeros(len(columns[0].codes), np.intp), [""]
     for column in (column.distinct() for column in columns):
-        if MISSING.intersection(column.levels).difference(order or ()):
+        if missing := MISSING.intersection(column.levels).difference(order or ()):
             column.refuse(
-                column.where(MISSING.difference(order or ()).__contains__),
+                column.holds(missing),
                 f"the group ({quote(column.name)}) is missing: {{cell}}; give these animals a value such as "
                 "unknown",
             )
         check_limit("groups", len(column.levels), f"column {quote(column.name)}")
-        if order is None:
-            _refuse_twins(column)
+        if order is None and (twins := look_alikes(column.levels)):
+            column.refuse(
+                column.holds(twins[1:]),
+                f"the groups {{cell}} and {quote(twins[0])} differ only in case or punctuation; spell them "
+                f"alike, or list both in {option('group_names')}",
+            )
         levels = sorted(column.levels, key=natural_order)
         rank = np.array([levels.index(level) for level in column.levels])[column.codes]
         kept, codes = np.unique(codes * len(levels) + rank, return_inverse=True)
@@ -113,18 +124,9 @@ def group_codes(columns: Sequence[Column], order: Sequence[str] | None) -> tuple
     return np.array([order.index(label) for label in labels])[codes], list(order)
 
 
-def _refuse_twins(column: Column) -> None:
-    spellings: dict[str, str] = {}
-    for level in column.levels:
-        if (other := spellings.setdefault(folded(level), level)) != level:
-            column.refuse(
-                column.where(level.__eq__),
-                f"the groups {{cell}} and {quote(other)} differ only in case or punctuation; spell them "
-                f"alike, or list both in {option('group_names')}",
-            )
-
-
-def spread_counts(counts: np.ndarray, groups: np.ndarray, n_groups: int, source: str) -> np.ndarray:
+def spread_counts(
+    counts: Int[np.ndarray, "row"], groups: Int[np.ndarray, "row"], n_groups: int, source: str
+) -> Int[np.ndarray, "row group"]:
     """One column of counts for each group."""
     check_size(len(counts), 1, n_groups, source)
     spread = np.zeros((len(counts), n_groups), np.int64)

@@ -1,12 +1,13 @@
 """Columns of text cells, and their strict conversion to numbers and histories."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
 
 import numpy as np
+from jaxtyping import Bool, Float, Int
 
 from msmodel.data.conventions.spelling import MISSING, NUMBER, symbol
 from msmodel.data.limits import LIMITS, check_size
@@ -30,7 +31,7 @@ class Column:
 
     name: str
     levels: Sequence[str]
-    codes: np.ndarray
+    codes: Int[np.ndarray, "row"]
     place: Place
     decimal: str = "."  # the decimal mark that the file's separator suggests
 
@@ -48,6 +49,10 @@ class Column:
     def symbols(self) -> frozenset[str]:
         return frozenset(map(symbol, self.values))
 
+    @property
+    def is_blank(self) -> bool:
+        return self.values == {""}
+
     def distinct(self) -> "Column":
         """The same column with no level twice."""
         if len(self.values) == len(self.levels):
@@ -55,25 +60,28 @@ class Column:
         merged = Column.of(self.name, self.levels, self.place)
         return replace(self, levels=merged.levels, codes=merged.codes[self.codes])
 
-    def take(self, rows: np.ndarray) -> "Column":
+    def take(self, rows: Bool[np.ndarray, "row"] | Int[np.ndarray, "kept"]) -> "Column":
         """Some of the rows, which keep their places in the file."""
         rows = np.arange(len(self.codes))[rows]
         used, codes = np.unique(self.codes[rows], return_inverse=True)
         levels = [self.levels[code] for code in used.tolist()]
         return replace(self, levels=levels, codes=codes, place=lambda row: self.place(int(rows[row])))
 
-    def sighted(self) -> np.ndarray:
+    def sighted(self) -> Bool[np.ndarray, "row"]:
         """The rows whose cell is neither zero nor missing."""
         return self.where(lambda cell: symbol(cell) not in ("0", "."))
 
     def cell(self, row: int) -> str:
         return self.levels[self.codes[row]]
 
-    def where(self, test: Callable[[str], object]) -> np.ndarray:
+    def where(self, test: Callable[[str], object]) -> Bool[np.ndarray, "row"]:
         """The rows whose cell passes `test`, as a mask."""
         return np.fromiter(map(bool, map(test, self.levels)), bool, len(self.levels))[self.codes]
 
-    def refuse(self, wrong: np.ndarray, message: str) -> None:
+    def holds(self, cells: Collection[str]) -> Bool[np.ndarray, "row"]:
+        return self.where(lambda cell: cell in cells)
+
+    def refuse(self, wrong: Bool[np.ndarray, "row"], message: str) -> None:
         """Stop at the first wrong row. "{cell}" in the message stands for its text."""
         if wrong.any():
             row = int(wrong.argmax())
@@ -82,7 +90,7 @@ class Column:
     def is_numeric(self) -> bool:
         return all(level in MISSING or NUMBER.fullmatch(level) for level in self.levels)
 
-    def numbers(self, what: str) -> np.ndarray:
+    def numbers(self, what: str) -> Float[np.ndarray, "row"]:
         """The cells as floats, with NaN where they are missing."""
         if not self.is_numeric():
             wrong = self.where(lambda cell: cell not in MISSING and not NUMBER.fullmatch(cell))
@@ -91,7 +99,7 @@ class Column:
         foreign = "," if self.decimal == "." else "."
         if marked["."] and marked[","]:
             self.refuse(
-                self.where(set(marked[foreign]).__contains__),
+                self.holds(set(marked[foreign])),
                 f"{what} is {{cell}}, but its column mixes decimal points and commas; use one of them",
             )
         if marked[foreign] and all(map(_MAYBE_THOUSANDS.fullmatch, marked[foreign])):
@@ -101,7 +109,7 @@ class Column:
         self.refuse(np.isinf(values), f"{what} is {{cell}}, which is too large")
         return values
 
-    def counts(self) -> np.ndarray:
+    def counts(self) -> Int[np.ndarray, "row"]:
         """The cells as numbers of animals."""
         if len(self.values) < len(self.levels):
             return self.distinct().counts()
@@ -119,7 +127,7 @@ class Column:
             f'write numbers without thousands separators, and decimals with "{self.decimal}"',
         )
 
-    def characters(self, source: str) -> np.ndarray:
+    def characters(self, source: str) -> Int[np.ndarray, "row occasion"]:
         """Histories written as one word, as a (rows, occasions) array of ASCII codes."""
         lengths = np.fromiter(map(len, self.levels), np.intp, len(self.levels))[self.codes]
         usual = int(lengths[0])

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
+from jaxtyping import Int
 
 from msmodel.data.limits import check_limit
 from msmodel.data.reading.columns.column import Column, Place
@@ -13,7 +13,7 @@ from msmodel.data.reading.rows.workbook import cell_text
 from msmodel.errors import DataError
 
 
-def memory_table(source: Any) -> Table:
+def memory_table(source: object) -> Table:
     import pandas as pd
 
     name = "the DataFrame"
@@ -49,18 +49,21 @@ def memory_table(source: Any) -> Table:
     labels = map(_label, frame.columns) if named else map(str, range(1, frame.shape[1] + 1))
     return Table(
         name,
-        [_column(n, codes, values, place) for n, (codes, values) in zip(labels, factors, strict=True)],
+        [
+            _column(n, codes, values.tolist(), place)
+            for n, (codes, values) in zip(labels, factors, strict=True)
+        ],
         named,
     )
 
 
-def _label(label: Any) -> str:
+def _label(label: object) -> str:
     parts = label if isinstance(label, tuple) else (label,)
     return ":".join(filter(None, map(cell_text, parts)))
 
 
-def _column(name: str, codes: np.ndarray, values: Any, place: Place) -> Column:
-    levels = [cell_text(value) for value in values.tolist()]
+def _column(name: str, codes: Int[np.ndarray, "row"], values: list[object], place: Place) -> Column:
+    levels = [cell_text(value) for value in values]
     if codes.min() < 0:
         codes, levels = codes + 1, ["NA", *levels]
     return Column(name, levels, codes, place)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
+from jaxtyping import Float, Int
 
 from msmodel.data.conventions.series import numbered
 from msmodel.data.conventions.spelling import symbol
@@ -27,10 +28,10 @@ _CLOCK = re.compile(r"[ T]+(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([AP]M)? ?(?:Z|
 
 @dataclass(frozen=True)
 class Times:
-    occasion: np.ndarray  # of each record, from 0
-    moment: np.ndarray  # orders the records within an occasion
+    occasion: Int[np.ndarray, "record"]  # from 0
+    moment: Float[np.ndarray, "record"]  # orders the records within an occasion
     labels: Sequence[str]
-    intervals: np.ndarray | None
+    intervals: Int[np.ndarray, "interval"] | None
 
 
 def read_times(column: Column, options: Options, source: str, notices: list[str]) -> Times:
@@ -79,7 +80,7 @@ def read_times(column: Column, options: Options, source: str, notices: list[str]
 
 def _in_order(column: Column, cells: list[str], step_of: dict[str, int]) -> list[str]:
     if step_of:
-        return sorted(step_of, key=step_of.__getitem__)
+        return sorted(step_of, key=lambda cell: step_of[cell])
     parts = {cell: part for cell in cells if (part := numbered(cell))}
     if set(parts) == set(cells) and len({stem for stem, _ in parts.values()}) == 1:
         return sorted(parts, key=lambda cell: parts[cell][1])
@@ -111,7 +112,7 @@ def _periods(
             f"there are records on both sides of 1 {MONTHS[start - 1].title()}, where one occasion ends; if "
             f"that cuts a season in two, give another month in {option('period')}"
         )
-    years = [date.year - (date.month < start) for date in dates]
+    years = [date.year if date.month >= start else date.year - 1 for date in dates]
     return years, list(map(str, years))
 
 

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 
 import numpy as np
+from jaxtyping import Bool, Int
 
 from msmodel.data.limits import LIMITS
 from msmodel.data.reading.columns.column import Column
@@ -35,7 +36,7 @@ def is_identifier(column: Column) -> bool:
     return key(column.name) in ANIMAL or len(column.values) == len(column.codes) >= 3
 
 
-def n_distinct(columns: Sequence[Column], signs: np.ndarray | None = None) -> int:
+def n_distinct(columns: Sequence[Column], signs: Bool[np.ndarray, "row"] | None = None) -> int:
     keys = [column.distinct().codes.astype(np.int32) for column in columns]
     return len(set(map(bytes, np.column_stack(keys if signs is None else [*keys, signs]))))
 
@@ -47,7 +48,7 @@ def named_series(table: Table, free: Sequence[int]) -> list[list[int]]:
         series[shape(table.columns[j].name)].append(j)
     found = [members for name, members in series.items() if name and len(members) > 1]
     likely = [m for m in found if sum(could_be_occasion(table.columns[j]) for j in m) * 2 > len(m)]
-    return [m for m in likely if "0" in symbols_of([table.columns[j] for j in m])] or likely
+    return [m for m in likely if "0" in symbols_of(table.at(m))] or likely
 
 
 def has_default_names(table: Table, members: Sequence[int]) -> bool:
@@ -70,7 +71,7 @@ def check_series(table: Table, members: list[int], free: Sequence[int]) -> None:
             f"{table.source}: the columns {table.names(members, 14)} are repeated or not in order of time; "
             f"list them in order in {option('history')}"
         )
-    states = symbols_of([table.columns[j] for j in members]) | _UNSEEN
+    states = symbols_of(table.at(members)) | _UNSEEN
     for j in sorted(set(free) & set(range(members[0] - 1, members[-1] + 2)) - set(members)):
         column = table.columns[j]
         known = key(column.name) in ANIMAL | ATTRIBUTE or column.symbols == {"."}
@@ -90,7 +91,7 @@ def _out_of_order(names: list[str]) -> bool:
     return len(set(names)) < len(names) or (alike and sortable and numbers != sorted(set(numbers)))
 
 
-def looks_measured(histories: np.ndarray, counts: np.ndarray) -> bool:
+def looks_measured(histories: Int[np.ndarray, "row occasion"], counts: Int[np.ndarray, "row"]) -> bool:
     """Whether supposed counts are never 1 although histories keep repeating, as with a measurement."""
     if len(counts) < ENOUGH or np.abs(counts).min() <= 1:
         return False
@@ -102,7 +103,7 @@ def by_content(
 ) -> tuple[list[int], list[int]]:
     """The occasions and the count among columns whose names say nothing."""
     columns, free = table.columns, list(free)
-    while free and columns[free[0]].values == {""}:
+    while free and columns[free[0]].is_blank:
         free.pop(0)
     listed = {*(states or ()), *(str(code + 1) for code in range(len(states or ())))}
     labels = []

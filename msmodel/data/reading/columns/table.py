@@ -1,11 +1,12 @@
 """From rows of cells to named columns: titles, the header, blank rows and totals."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise
 
 import numpy as np
+from jaxtyping import Bool
 
 from msmodel.data.conventions.series import find_series
 from msmodel.data.conventions.spelling import MISSING, NUMBER
@@ -30,6 +31,9 @@ class Table:
     @property
     def n_rows(self) -> int:
         return len(self.columns[0].codes)
+
+    def at(self, positions: Iterable[int] | None) -> list[Column]:
+        return [self.columns[j] for j in positions or ()]
 
     def select(self, wanted: Sequence[str], name: str) -> list[int]:
         """The positions of columns given by name, by number or as a range FIRST:LAST."""
@@ -191,8 +195,8 @@ def _is_header(first: list[str], sample: list[list[str]], place: str) -> bool:
 def _columns(sheet: Sheet, line: int, names: list[str], sample: list[list[str]]) -> list[Column]:
     width = len(names)
 
-    def rows() -> "filter[Row]":
-        return filter(lambda row: row[0] >= line, sheet.rows())
+    def rows() -> Iterator[Row]:
+        return (row for row in sheet.rows() if row[0] >= line)
 
     def place(row: int) -> str:
         return sheet.place(next(islice(rows(), row, None))[0])
@@ -218,13 +222,13 @@ def _columns(sheet: Sheet, line: int, names: list[str], sample: list[list[str]])
     return [Column.of(name, cells[j::width], place, sheet.decimal) for j, name in enumerate(names)]
 
 
-def _rows_where(columns: list[Column], text: Callable[[Column], str]) -> np.ndarray:
+def _rows_where(columns: list[Column], text: Callable[[Column], str]) -> Bool[np.ndarray, "row"]:
     """The rows in which every column holds its `text`."""
     found = np.ones(len(columns[0].codes), bool)
     for column in sorted(columns, key=lambda column: len(column.levels)):
         if text(column) not in column.levels:
             return np.zeros_like(found)
-        found &= column.where(text(column).__eq__)
+        found &= column.holds([text(column)])
     return found
 
 
@@ -251,14 +255,9 @@ def _without_extras(columns: list[Column], named: bool, notices: list[str]) -> l
 def _is_sum(columns: list[Column], row: int) -> bool:
     """Whether a row sums a column, so that an animal or a state named Total is not taken for a total."""
     for column in columns:
-        values = np.array(
-            [int(cell) if re.fullmatch(r"-?[0-9]{1,12}", cell) else 0 for cell in column.levels]
-        )
-        above, last = values[column.codes[:row]], values[column.codes[row]]
-        if np.count_nonzero(above) > 1 and last in (
-            above.sum(),
-            np.abs(above).sum(),
-            np.count_nonzero(above),
-        ):
+        values = [int(cell) if re.fullmatch(r"-?[0-9]{1,12}", cell) else 0 for cell in column.levels]
+        above, last = np.array(values)[column.codes[:row]], values[column.codes[row]]
+        filled = np.count_nonzero(above)
+        if filled > 1 and last in (above.sum(), np.abs(above).sum(), filled):
             return not any(OCCASION.fullmatch(each.name) for each in columns)
     return False

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
+from jaxtyping import Int
 
 from msmodel.data.conventions.stored import Stored
 from msmodel.data.reading.columns.column import Column
@@ -36,7 +37,7 @@ def read_headed(table: Table, stored: Stored, options: Options, notices: list[st
         if found := _MARKED.fullmatch(column.name):
             roles[found[1].upper()].append(j)
             columns[j] = replace(column, name=found[2].strip())
-        elif column.name or column.values != {""}:
+        elif column.name or not column.is_blank:
             raise DataError(
                 f"{table.source}: in a headed file each name begins with H:, S:, RC:, COV: or $COV:, "
                 f"but column {j + 1} is {quote(column.name)}"
@@ -95,7 +96,9 @@ def _name_columns(columns: list[Column], roles: dict[str, list[int]], stored: St
             columns[roles["$COV"][0]] = replace(column, levels=[labels[level] for level in column.levels])
 
 
-def _with_removals(counts: np.ndarray, column: Column, notices: list[str]) -> np.ndarray:
+def _with_removals(
+    counts: Int[np.ndarray, "row group"], column: Column, notices: list[str]
+) -> Int[np.ndarray, "row group"]:
     marks = column.numbers("RC:")
     column.refuse(~np.isin(marks, (0, 1, -1)), "RC: is {cell}, but must be 0, or -1 or 1 for a removal")
     if (marks < 0).any():

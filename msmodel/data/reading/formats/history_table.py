@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -36,6 +37,10 @@ class Layout:
     def free(self, table: Table) -> list[int]:
         return sorted(set(range(len(table.columns))) - set(self.used()))
 
+    def filled(self, table: Table) -> list[int]:
+        """The free columns that hold anything."""
+        return [j for j in self.free(table) if not table.columns[j].is_blank]
+
 
 def given_layout(table: Table, options: Options) -> Layout:
     layout = Layout(
@@ -56,7 +61,7 @@ def has_history_columns(table: Table) -> bool:
     names = [column.name for column in table.columns]
     series = roles.named_series(table, range(len(names)))
     return any(key(name) in HISTORY for name in names) or any(
-        roles.symbols_of([table.columns[j] for j in members]) & {"0", "."} for members in series
+        roles.symbols_of(table.at(members)) & {"0", "."} for members in series
     )
 
 
@@ -86,8 +91,8 @@ def read_table(table: Table, options: Options, notices: list[str], *, array: boo
 
 def build(table: Table, layout: Layout, options: Options, notices: list[str]) -> Draft:
     """The histories, counts and covariates in the columns of a layout."""
-    history = [table.columns[j] for j in layout.history or ()]
-    counted = [table.columns[j] for j in layout.count or ()]
+    history = table.at(layout.history)
+    counted = table.at(layout.count)
     check_size(table.n_rows, len(history), len(counted), table.source)
     counts = np.column_stack([column.counts() for column in counted] or [np.ones(table.n_rows, np.int64)])
     groups = [column.name for column in counted] if len(counted) > 1 and table.named else []
@@ -96,7 +101,7 @@ def build(table: Table, layout: Layout, options: Options, notices: list[str]) ->
             raise DataError(
                 f"{table.source}: groups come from count columns or {option('group_by')}, not both"
             )
-        codes, groups = group_codes([table.columns[j] for j in layout.group_by], options.group_names)
+        codes, groups = group_codes(table.at(layout.group_by), options.group_names)
         counts = spread_counts(counts[:, 0], codes, len(groups), table.source)
 
     if len(history) == 1:
@@ -106,9 +111,8 @@ def build(table: Table, layout: Layout, options: Options, notices: list[str]) ->
         names = [column.name for column in history]
         labelled = table.named and all(names) and len(set(names)) == len(names)
         draft = Draft(codes, counts, history[0].place, symbols, occasions=names if labelled else ())
-    width = draft.codes.shape[1]
     values = {name: table.columns[j].numbers(f"covariate {name}") for name, j in layout.covariates.items()}
-    draft.covariates = gather_series(values, width // 2 + 1 if options.live_dead else width)
+    draft.covariates = gather_series(values, options.n_occasions(draft.codes.shape[1]))
     draft.groups = groups
     return draft
 
@@ -118,11 +122,8 @@ def _strip_prefixes(table: Table, occasions: bool) -> tuple[Table, list[int], li
     columns = list(table.columns)
     marked = {j: found for j, column in enumerate(columns) if (found := OCCASION.fullmatch(column.name))}
     order = sorted(marked, key=lambda j: int(marked[j][1]))
-    if (
-        not occasions
-        or len(order) < 2
-        or [int(marked[j][1]) for j in order] != list(range(1, len(order) + 1))
-    ):
+    complete = [int(marked[j][1]) for j in order] == list(range(1, len(order) + 1))
+    if not occasions or len(order) < 2 or not complete:
         order = []
     covariates = {j: found for j, column in enumerate(columns) if (found := COVARIATE.fullmatch(column.name))}
     names = {j: marked[j][2] or marked[j][1] for j in order} | {j: c[1] for j, c in covariates.items()}
@@ -165,7 +166,7 @@ def _by_name(table: Table, layout: Layout, options: Options, reserved: set[int])
 
 
 def _without_names(table: Table, layout: Layout, options: Options, notices: list[str], array: bool) -> None:
-    free = [j for j in layout.free(table) if table.columns[j].values != {""}]
+    free = layout.filled(table)
     words = [j for j in free[:2] if _holds_histories(table, j, free)]
     if not words:
         if array and table.n_rows < roles.ENOUGH and len(free) > 1:
@@ -180,10 +181,10 @@ def _without_names(table: Table, layout: Layout, options: Options, notices: list
         raise roles.ambiguous(table, f"either of the columns {table.names(words)} could be the histories")
     layout.history = words[:1]
     after = [j for j in free if j > words[0]]
-    numeric = after[: next((i for i, j in enumerate(after) if not table.columns[j].is_numeric()), None)]
+    numeric = list(takewhile(lambda j: table.columns[j].is_numeric(), after))
     if layout.count is None and numeric:
         codes = whole_histories(table.columns[words[0]], options, table.source, [])
-        columns = [table.columns[j] for j in numeric]
+        columns = table.at(numeric)
         settle = f"give the count columns in {option('count')}"
         size = len(options.group_names or ()) if not layout.group_by else 0
         layout.count = numeric[: size or infer_count_columns(columns, codes, table.source, notices, settle)]
@@ -209,7 +210,7 @@ def _holds_histories(table: Table, j: int, free: Sequence[int]) -> bool:
 
 def _check_no_count(table: Table, layout: Layout) -> None:
     """Refuse to take each row for one animal when another column may say how many there are."""
-    spare = [table.columns[j] for j in layout.free(table) if table.columns[j].values != {""}]
+    spare = table.at(layout.filled(table))
     whole = [
         column
         for column in spare
@@ -220,7 +221,7 @@ def _check_no_count(table: Table, layout: Layout) -> None:
     ]
     if not whole or any(key(column.name) in ANIMAL for column in spare):
         return
-    rest = [table.columns[j] for j in layout.used()] + [column for column in spare if not column.is_numeric()]
+    rest = table.at(layout.used()) + [column for column in spare if not column.is_numeric()]
     signed = any(symbol.startswith("-") for symbol in whole[0].symbols)
     if not table.named or signed or roles.n_distinct(rest) >= 0.9 * table.n_rows:
         raise DataError(
@@ -255,7 +256,7 @@ def _describe(table: Table, layout: Layout, guessed: bool) -> list[str]:
             f"read column {table.names(layout.history or (), 4)} as the history and {counts}; "
             f"if not, give {option('history')} and {option('count')}"
         )
-    if unused := [j for j in layout.free(table) if table.columns[j].values != {""}]:
+    if unused := layout.filled(table):
         notices.append(
             f"did not use column {table.names(unused)}"
             + ("" if layout.count else ", and took each row as one animal")

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+from jaxtyping import Int
 
 from msmodel.data.conventions.series import gather_series
 from msmodel.data.conventions.stored import Stored, is_stored, parse_stored
@@ -75,7 +76,6 @@ def read_mark(text: Text, options: Options, notices: list[str]) -> Draft:
     if len(set(names)) < len(names):
         raise DataError(f"{option('covariates')} names one covariate twice: {listing(names)}")
     values = {n: c.numbers(f"covariate {n}") for n, c in zip(names, columns[n_groups:], strict=True)}
-    n_occasions = codes.shape[1] // 2 + 1 if options.live_dead else codes.shape[1]
     labels = {int(number): label.strip() for number, label in _GROUP_LABEL.findall(remarks)}
     numbers = list(range(1, len(counts) + 1))
     complete = sorted(labels) == numbers and len(set(labels.values()) - {""}) == len(numbers)
@@ -84,14 +84,15 @@ def read_mark(text: Text, options: Options, notices: list[str]) -> Draft:
         np.column_stack(counts),
         place,
         groups=[labels[number] for number in sorted(labels)] if complete else (),
-        covariates=gather_series(values, n_occasions),
+        covariates=gather_series(values, options.n_occasions(codes.shape[1])),
     )
     return apply_stored(draft, stored, text.name)
 
 
 def _without_title(text: Text, body: str, notices: list[str]) -> str:
     while (found := _TITLE.match(body)) and len(notices) < 50:
-        notices.append(f"skipped a title at {text.place(body.count(chr(10), 0, found.start(1)) + 1)}")
+        line = body.count("\n", 0, found.start(1)) + 1
+        notices.append(f"skipped a title at {text.place(line)}")
         body = body[: found.start(1)] + body[found.end(1) :]
     return body
 
@@ -125,7 +126,7 @@ def _like(word: str, history: str) -> bool:
     return len(word) == len(history) and word.isalnum()
 
 
-def _records(text: Text, body: str, pieces: list[str]) -> tuple[np.ndarray, Place]:
+def _records(text: Text, body: str, pieces: list[str]) -> tuple[Int[np.ndarray, "row"], Place]:
     """The number of words in each piece that has any. The pieces tile `body`, one character apart."""
     sizes = np.fromiter(map(len, map(str.split, pieces)), np.intp, len(pieces))
     filled = np.flatnonzero(sizes)
@@ -153,7 +154,7 @@ def _check_declared(source: str, declared: int | None, length: int, options: Opt
 
 def _count_columns(
     columns: list[Column],
-    histories: np.ndarray,
+    histories: Int[np.ndarray, "row occasion"],
     covariates: Sequence[str] | None,
     options: Options,
     declared: int | None,
@@ -194,7 +195,7 @@ def _count_columns(
     return n_groups
 
 
-def _check_all_counts(columns: list[Column], histories: np.ndarray, source: str) -> None:
+def _check_all_counts(columns: list[Column], histories: Int[np.ndarray, "row occasion"], source: str) -> None:
     if len(columns) > 1 and infer_count_columns(columns, histories, source, []) < len(columns):
         raise DataError(
             f"{source}: more columns look like covariates than {option('covariates')} names; name them all, "
@@ -203,7 +204,11 @@ def _check_all_counts(columns: list[Column], histories: np.ndarray, source: str)
 
 
 def infer_count_columns(
-    columns: list[Column], histories: np.ndarray, source: str, notices: list[str], settle: str = _SETTLE
+    columns: list[Column],
+    histories: Int[np.ndarray, "row occasion"],
+    source: str,
+    notices: list[str],
+    settle: str = _SETTLE,
 ) -> int:
     """Tell counts from covariates by the two ways in which such files are laid out, or refuse."""
     whole = _whole_columns(columns)
@@ -234,7 +239,7 @@ def infer_count_columns(
     )
 
 
-def _whole_columns(columns: list[Column]) -> list[np.ndarray]:
+def _whole_columns(columns: list[Column]) -> list[Int[np.ndarray, "row"]]:
     """The leading columns that could be counts."""
 
     def decimals(column: Column) -> list[bool]:

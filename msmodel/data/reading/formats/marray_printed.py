@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from itertools import groupby, pairwise, product
 
 import numpy as np
+from jaxtyping import Int
 
 from msmodel.data.classes import MArray
 from msmodel.data.limits import LIMITS, check_limit
@@ -28,8 +29,8 @@ _TOTALS = ("the total recaptured", "the number never seen again")
 
 @dataclass(frozen=True)
 class _Reading:
-    recaptures: np.ndarray  # (rows, rows)
-    releases: np.ndarray
+    recaptures: Int[np.ndarray, "row row"]
+    releases: Int[np.ndarray, "row"]
     n_states: int
     occasions: list[str]  # of release; empty if the rows have no labels
     states: list[str]
@@ -130,7 +131,8 @@ def _split_header(rows: list[Row]) -> tuple[list[list[str]], list[Row]]:
         names_releases(rows[start][1]) or heads(rows[start][1], rows[start + 1][1])
     ):
         start += 1
-    end = len(rows) - bool(rows and re.match(r"total|sum|m_?\(?j", rows[-1][1][0], re.I))
+    has_totals = rows and re.match(r"total|sum|m_?\(?j", rows[-1][1][0], re.I)
+    end = len(rows) - 1 if has_totals else len(rows)
     return [cells for _, cells in rows[:start]], rows[start:end]
 
 
@@ -199,9 +201,9 @@ def _readings(
         # Packed rows leave out the cells before the release, which are put back here.
         unpacked = [r[: n_labels + 1] + [""] * (i // s * s) + r[n_labels + 1 :] for i, r in enumerate(packed)]
         tables = [(unpacked, False)] if len(set(map(len, unpacked))) == 1 else []
-        if len(set(map(len, rows))) == 1 or not tables:
-            # Short rows can only be told apart from misplaced ones if the cells keep their places.
-            tables += [(placed, True)] if all(len(row) >= width - 2 for row in rows) else []
+        # Short rows can only be told apart from misplaced ones if the cells keep their places.
+        if (len(set(map(len, rows))) == 1 or not tables) and all(len(row) >= width - 2 for row in rows):
+            tables.append((placed, True))
         for table, in_place in tables:
             labels = _labels([row[:n_labels] for row in table], s)
             cells = [row[n_labels:] for row in table]
@@ -228,8 +230,8 @@ def _labels(cells: list[list[str]], s: int) -> tuple[list[str], list[str]] | Non
 
 
 def _arrangements(
-    values: np.ndarray, s: int, in_place: bool, faults: list[tuple[int, str]]
-) -> Iterator[tuple[np.ndarray, np.ndarray, str]]:
+    values: Int[np.ndarray, "row column"], s: int, in_place: bool, faults: list[tuple[int, str]]
+) -> Iterator[tuple[Int[np.ndarray, "row row"], Int[np.ndarray, "row"], str]]:
     n, extra = len(values), values.shape[1] - len(values) - 1
     if not 0 <= extra <= 2:
         return

@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+from jaxtyping import Bool, Int
 
 from msmodel.data.conventions.spelling import MISSING, symbol
 from msmodel.data.limits import check_limit, check_size
@@ -15,7 +16,7 @@ from msmodel.data.reading.columns.table import Table
 from msmodel.data.reading.draft import Draft
 from msmodel.data.reading.formats.history_table import given_layout, has_history_columns
 from msmodel.data.reading.options import Options
-from msmodel.data.wording import option, plural, quote
+from msmodel.data.wording import look_alikes, option, plural, quote
 from msmodel.errors import DataError
 
 _OPTIONS = ("records", "period", "date_format", "repeats", "group_by", "group_names", "covariates", "header")
@@ -31,13 +32,15 @@ def read_records(table: Table, options: Options, notices: list[str]) -> Draft:
     options.allow(table.source, "field records", *_OPTIONS)
     layout = given_layout(table, options)
     chosen = _record_columns(table, options, layout.free(table), notices)
-    if unused := [j for j in layout.free(table) if j not in chosen and table.columns[j].values != {""}]:
+    if unused := [j for j in layout.filled(table) if j not in chosen]:
         notices.append(f"did not use column {table.names(unused)}")
     animal, time, *site = (table.columns[j].distinct() for j in chosen)
     for column, what in zip((animal, time, *site), ("animal", "time", "site"), strict=False):
-        column.refuse(column.where(MISSING.__contains__), f"the {what} ({quote(column.name)}) is missing")
+        column.refuse(column.holds(MISSING), f"the {what} ({quote(column.name)}) is missing")
     animal = _in_order_of_appearance(animal)
-    notices += _look_alikes(animal)
+    if twins := look_alikes(animal.levels, lambda name: re.sub(r"^0+|\s+|\.0$", "", name.casefold())):
+        both = " and ".join(map(quote, twins))
+        notices.append(f"{both} were read as two animals; if they are one, spell them alike")
     times = read_times(time, options, table.source, notices)
     n_animals, n_occasions = len(animal.levels), len(times.labels)
     check_size(n_animals, n_occasions, 1, table.source)
@@ -45,7 +48,8 @@ def read_records(table: Table, options: Options, notices: list[str]) -> Draft:
     spelled = [symbol(level) for level in site[0].levels] if site else ["1"]
     symbols = list(dict.fromkeys(["0", *spelled]))
     check_limit("states", len(symbols) - 1, table.source)
-    state = np.array([symbols.index(each) for each in spelled])[site[0].codes if site else 0 * animal.codes]
+    numbers = np.array([symbols.index(each) for each in spelled])
+    state = numbers[site[0].codes] if site else np.ones(table.n_rows, int)
     cell = animal.codes.astype(np.int64) * n_occasions + times.occasion
     if state.all():
         _refuse_absences(table, unused, complete=len(np.unique(cell)) == n_animals * n_occasions)
@@ -102,7 +106,7 @@ def _record_columns(table: Table, options: Options, free: list[int], notices: li
 
 def _refuse_absences(table: Table, unused: list[int], complete: bool) -> None:
     """Refuse a table that also has rows for animals that were not seen."""
-    for column in (table.columns[j] for j in unused):
+    for column in table.at(unused):
         absences = {level.casefold() for level in column.symbols} & {"0", "no", "n"}
         if absences and (complete or key(column.name) in DETECTED):
             raise DataError(
@@ -119,25 +123,14 @@ def _in_order_of_appearance(column: Column) -> Column:
     )
 
 
-def _look_alikes(animal: Column) -> list[str]:
-    seen: dict[str, str] = {}
-    for name in animal.levels:
-        if (other := seen.setdefault(re.sub(r"^0+|\s+|\.0$", "", name.casefold()), name)) != name:
-            return [
-                f"{quote(other)} and {quote(name)} were read as two animals; if they are one, spell them "
-                "alike"
-            ]
-    return []
-
-
 def _one_each(
-    rows: np.ndarray,
-    cell: np.ndarray,
-    state: np.ndarray,
+    rows: Int[np.ndarray, "sighting"],
+    cell: Int[np.ndarray, "record"],
+    state: Int[np.ndarray, "record"],
     animal: Column,
     rule: str | None,
     notices: list[str],
-) -> np.ndarray:
+) -> Int[np.ndarray, "kept"]:
     """One of the sightings `rows`, which are in order of time, for each animal and occasion."""
     again = cell[rows[1:]] == cell[rows[:-1]]
     moved = again & (state[rows[1:]] != state[rows[:-1]])
@@ -155,16 +148,18 @@ def _one_each(
     return rows[np.append(~again, True) if rule == "last" else np.append(True, ~again)]
 
 
-def _first_rows(order: np.ndarray, animal: Column, missing: np.ndarray | None = None) -> np.ndarray:
+def _first_rows(
+    order: Int[np.ndarray, "record"], animal: Column, missing: Bool[np.ndarray, "record"] | None = None
+) -> Int[np.ndarray, "animal"]:
     """Each animal's earliest row, or its earliest with a value if it has one."""
     if missing is not None:
         order = order[np.argsort(missing[order], kind="stable")]
     return order[np.unique(animal.codes[order], return_index=True)[1]]
 
 
-def _class_of(column: Column, order: np.ndarray, animal: Column) -> Column:
+def _class_of(column: Column, order: Int[np.ndarray, "record"], animal: Column) -> Column:
     """A column with one row an animal. The value need only be noted at one of its sightings."""
-    missing = column.where(MISSING.__contains__)
+    missing = column.holds(MISSING)
     first = _first_rows(order, animal, missing)
     changed = ~missing & (column.codes != column.codes[first][animal.codes])
     if changed.any():

@@ -3,8 +3,9 @@
 import io
 
 import numpy as np
+from jaxtyping import Int
 
-Cells = tuple[list[str], np.ndarray]  # the levels and the codes of a column
+Cells = tuple[list[str], Int[np.ndarray, "row"]]  # the levels and the codes of a column
 
 _BLOCK = 1 << 17  # bytes whose work arrays stay in the processor's cache
 _NEWLINE = ord("\n")

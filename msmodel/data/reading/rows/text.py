@@ -30,8 +30,8 @@ class Text:
     def place(self, line: int) -> str:
         """The file, the number of a line (from 1) and its text."""
         lines = self.content.split("\n", line)
-        shown = lines[line - 1] if line <= len(lines) else ""
-        return f"{self.name}, line {line} ({quote(shown.replace(chr(9), ' ').strip())})"
+        shown = lines[line - 1].replace("\t", " ") if line <= len(lines) else ""
+        return f"{self.name}, line {line} ({quote(shown.strip())})"
 
     def error(self, line: int, message: str) -> DataError:
         return DataError(f"{self.place(line)}: {message}")

@@ -26,7 +26,7 @@ def is_workbook(raw: bytes) -> bool:
     return raw.startswith((_ZIP, _OLD_EXCEL))
 
 
-def cell_text(value: Any) -> str:
+def cell_text(value: object) -> str:
     """A value of a workbook or DataFrame as a text file would spell it."""
     if isinstance(value, str):
         return plain_typography(value).strip()
@@ -106,7 +106,7 @@ def _open_xlsx(raw: bytes, name: str) -> Book:
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         check_limit("bytes", sum(member.file_size for member in archive.infolist()), name)
 
-    def shown(cell: Any) -> str:
+    def shown(cell: openpyxl.cell.ReadOnlyCell) -> str:
         text = cell_text(cell.value)
         # A format such as 0000000 shows the leading zeros of a history that is stored as a number.
         padded = cell.data_type == "n" and text.isdecimal() and re.fullmatch("00+", cell.number_format or "")
@@ -125,13 +125,13 @@ def _open_xls(raw: bytes) -> Book:
 
     book = xlrd.open_workbook(file_contents=raw, logfile=io.StringIO(), ragged_rows=True)
 
-    def shown(cell: Any) -> str:
+    def shown(cell: xlrd.sheet.Cell) -> str:
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return str(xlrd.error_text_from_code[cell.value])
         dated = cell.ctype == xlrd.XL_CELL_DATE
         return cell_text(xlrd.xldate_as_datetime(cell.value, book.datemode) if dated else cell.value)
 
-    def rows(sheet: Any) -> Iterator[list[str]]:
+    def rows(sheet: xlrd.sheet.Sheet) -> Iterator[list[str]]:
         return ([shown(cell) for cell in row] for row in sheet.get_rows())
 
     return {sheet.name: (sheet.visibility == 0, partial(rows, sheet)) for sheet in book.sheets()}
