@@ -1,5 +1,7 @@
 """Models as plain values: the TOML model file, and the model inside a saved fit."""
 
+from __future__ import annotations
+
 import inspect
 import os
 import tomllib

@@ -1,5 +1,7 @@
 """Steps: the elementary matrices that a model multiplies."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property

@@ -30,9 +30,8 @@ _HISTORY = r"[0-9A-Za-z.]{2,}"
 _MARK_RECORD = re.compile(rf"\s*{_HISTORY}(?:\s*;\s*$|\s+[-+]?\d[^;]*;\s*(?:$|{_HISTORY}\s|/\*))")
 
 
-Reader = Callable[
-    [Options, list[str]], Draft | MArray
-]  # of one content; it takes the options and the notices
+# A reader that has been given its content, and still takes the options and the notices.
+Reader = Callable[[Options, list[str]], Draft | MArray]
 
 
 def recognise(content: Content, form: str | None, options: Options, notices: list[str]) -> Reader:

@@ -1,5 +1,7 @@
 """The models that the tests of fit point to."""
 
+from __future__ import annotations
+
 from typing import Unpack
 
 from msmodel.model.catalogue import parts

@@ -1,5 +1,7 @@
 """CJS, Arnason-Schwarz and JMV."""
 
+from __future__ import annotations
+
 from typing import Unpack
 
 from msmodel.errors import ModelError

@@ -1,5 +1,7 @@
 """Models whose states are observed, with the transition split into more steps (Choquet 2008)."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Unpack
 

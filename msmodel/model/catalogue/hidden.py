@@ -1,5 +1,7 @@
 """Models with states that are uncertain, or never observed."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Unpack
 
