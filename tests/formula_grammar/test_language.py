@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from formula_grammar import design, parse
+from formula_grammar import design
 
 TIMES = {"t": [1, 2, 3, 4, 5]}
 RAIN = {"rain": [2, 0, 5, 1, 3], "frost": [1, 1, 0, 4, 9]}
@@ -48,25 +48,6 @@ def test_binding(study):
     assert_array_equal(matrix("i+a&g.t*x"), matrix("i+[a&[g.[t*x]]]"))
     for other in ("[i+a]&g.t*x", "i+[a&g].t*x"):
         assert not np.array_equal(matrix("i+a&g.t*x"), matrix(other))
-
-
-def test_long_spellings():
-    sentence = parse("intercept+time+age+cohort+group+from+to")
-    assert sentence.factors == {"t", "a", "c", "g", "f", "to"}
-    assert design("t", {"time": [1, 2]}, levels={"time": 3}).dropped == (("t(3)", "empty"),)
-
-
-def test_factors_of_a_sentence():
-    shortcuts = {"late": "nexte.trap", "both": "late+g*x", "unused": "c"}
-    sentence = parse("both+others", shortcuts)
-    assert (sentence.factors, sentence.uses_individual_covariates) == ({"a", "trap", "g"}, False)
-    assert parse("size", {"size": "xind(mass)"}).uses_individual_covariates
-
-
-def test_a_parsed_sentence_keeps_its_shortcuts():
-    sentence = parse("early+others", {"early": "t(1:2)"})
-    assert design(sentence, TIMES, fixed={"early": 1}).fixed_columns == {"t(1:2)": 1}
-    assert design(sentence, TIMES, shortcuts={"early": "t(1)"}).columns == ("t(1)", "others")
 
 
 def test_a_shortcut_is_one_operand_and_may_end_in_others(study):

@@ -257,7 +257,7 @@ def test_zeros_that_a_workbook_only_displays(load, lines):
 
 def test_old_workbooks(lines):
     """The fixture has ring a at site 1 in 2001 and at site 2 in 2002, and ring b at site 1 in 2002."""
-    data = read(Path(__file__).parent / "fixtures" / "records.xls", period="year")
+    data = read(Path(__file__).parents[1] / "fixtures" / "records.xls", period="year")
     assert (lines(data), data.occasions) == (["12 1", "01 1"], ("2001", "2002"))
 
 

@@ -13,7 +13,7 @@ from msmodel.data import Data, read
 from msmodel.data.conventions.spelling import restored, safe_cell, safe_frame
 from msmodel.errors import DataError, MsmodelError
 
-FIXTURES = Path(__file__).parent / "fixtures"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 HOLDS = {
     "mark": {"states", "covariates", "unsampled", "intervals"},
     "headed": {"states", "covariates", "unsampled", "intervals"},

@@ -14,7 +14,7 @@ from msmodel.data import Data, read
 from msmodel.data.reading.rows import delimited
 from msmodel.errors import DataError
 
-FIXTURES = Path(__file__).parent / "fixtures"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 TABLES = {
     "wide": 'id,y1,y2,y3,freq,group\na,1,0,2,3,M\n"b",0,1,1,-1,F\nc,2,2,0,12,F\nd,1,0,0,1,M\n',
     "ch": "ch;freq;covariate_mass\n0101;3;1,5\n1100;1;2,5\n0011;2;3\n",
