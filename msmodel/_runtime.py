@@ -12,11 +12,23 @@ import numpy as np
 
 from msmodel import _progress
 from msmodel._cache import use_compilation_cache
-from msmodel._workers import check_interrupted
+from msmodel._workers import check_interrupted, on_processor
 
 P = ParamSpec("P")
 R = TypeVar("R")
 Effort = Literal["brief", "quick", "full"]
+# The engine gives each core its own work, and its matrices are too small for the libraries.
+_ALWAYS: dict[str, bool | int | str] = {
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_multi_thread_eigen": False,
+}
+# XLA's older code generator is the quicker to compile, and the newer one vectorises more.
+_OLDER = _ALWAYS | {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 1}
+_OPTIONS = {
+    "brief": _OLDER | {"xla_backend_optimization_level": 0},
+    "quick": _OLDER | {"xla_backend_optimization_level": 1},
+    "full": _ALWAYS,
+}
 _brief_blocks: list[None] = []  # not a context variable, since the engine's own threads must see it
 
 
@@ -75,30 +87,26 @@ def briefly(applies: bool = True) -> Iterator[None]:
             _brief_blocks.pop()
 
 
-@cache
 def _options(effort: Effort) -> dict[str, bool | int | str]:
-    if jax.default_backend() != "cpu":
-        return {}
-    # The engine gives each core its own work, and its matrices are too small for the libraries.
-    options: dict[str, bool | int | str] = {
-        "xla_cpu_experimental_ynn_fusion_type": "",
-        "xla_cpu_multi_thread_eigen": False,
-    }
-    if effort != "full":
-        # XLA's older code generator is the quicker to compile, and the newer one vectorises more.
-        options["xla_cpu_use_fusion_emitters"] = False
-        options["xla_backend_optimization_level"] = 0 if effort == "brief" else 1
-    return {name: value for name, value in options.items() if _is_known(name, value)}
+    names = _known_options()
+    return {name: value for name, value in _OPTIONS[effort].items() if name in names}
 
 
 @cache
-def _is_known(option: str, value: bool | int | str) -> bool:
-    """Releases of XLA differ in their options."""
-    try:
-        jax.jit(lambda: (), compiler_options={option: value}).lower().compile()
-    except (jax.errors.JaxRuntimeError, ValueError):
-        return False
-    return True
+def _known_options() -> set[str]:
+    """They are for processors, and releases of XLA differ in which they know."""
+
+    def accepted(options: dict[str, bool | int | str]) -> bool:
+        try:
+            jax.jit(lambda: (), compiler_options=options).lower().compile()
+        except (jax.errors.JaxRuntimeError, ValueError):
+            return False
+        return True
+
+    every = _OPTIONS["full"] | _OPTIONS["brief"]
+    if not on_processor():
+        return set()
+    return set(every) if accepted(every) else {name for name in every if accepted({name: every[name]})}
 
 
 class _OneThread:

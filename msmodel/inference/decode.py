@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING
 
 import jax
@@ -85,11 +84,10 @@ def decode(fit: "Fit") -> Decoded:
 def _decode(deviance: Deviance, inputs: Inputs, z: Numbers) -> tuple[jax.Array, jax.Array]:
     histories, support = inputs.in_lanes(np.zeros(1, int)).statistics, deviance.support
     assert isinstance(histories, forward.Histories)
-    matrices_of = forward.by_chunk(partial(deviance.matrices, z, None, inputs.arrays), histories)
     event, origin, state = np.indices((support.n_events + 1, support.n_states, support.n_states))
 
     def of_chunk(chunk: forward.Histories) -> tuple[jax.Array, jax.Array]:
-        matrices = matrices_of(chunk)
+        matrices = deviance.matrices(z, None, inputs.arrays, chunk.animals)
         start, followed = forward.begin(matrices, support, chunk)
         by_event = forward.own(matrices.kernel(origin, state, event), chunk)
         kernels = (by_event * (event[..., None, None, None] == chunk.events[1:])).sum(axis=0)

@@ -3,7 +3,6 @@
 It serves where animals have matrices of their own, so that no table of segments can be shared.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,8 +19,6 @@ from msmodel.likelihood.matrices import (
     of_animals,
     rows_of,
     safe_log,
-    sum_over_chunks,
-    weighted,
 )
 from msmodel.likelihood.steps import Animals
 from msmodel.model.chain import Support
@@ -39,6 +36,11 @@ class Histories:
     count: Float[Numbers, "chunk history lane"]
     covariates: tuple[Float[Numbers, "chunk ... history lane"], ...]
 
+    @property
+    def animals(self) -> Animals | None:
+        """Those of one chunk, if they have matrices of their own."""
+        return Animals(self.context, self.covariates) if self.covariates else None
+
 
 class _Arrival(NamedTuple):
     """How some states are reached in one interval, from the live states that lead to them."""
@@ -48,22 +50,6 @@ class _Arrival(NamedTuple):
 
 
 _Carry = tuple[Array, Array, Array]
-MatricesOf = Callable[[Animals | None], Matrices]
-
-
-def loglik(matrices: MatricesOf, support: Support, histories: Histories) -> Float[Array, " lane"]:
-    of_chunk = by_chunk(matrices, histories)
-    return sum_over_chunks(
-        lambda chunk: weighted(chunk.count, log_probabilities(of_chunk(chunk), support, chunk)), histories
-    )
-
-
-def by_chunk(matrices: MatricesOf, histories: Histories) -> Callable[[Histories], Matrices]:
-    """Matrices are made once for all chunks, unless the animals have covariates of their own."""
-    if histories.covariates:
-        return lambda chunk: matrices(Animals(chunk.context, chunk.covariates))
-    shared = matrices(None)
-    return lambda chunk: shared
 
 
 def own(array: Float[Array, "... #context #lane"], chunk: Histories) -> Float[Array, "... #history #lane"]:

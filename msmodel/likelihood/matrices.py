@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 import jax
@@ -11,7 +12,9 @@ from jax import Array
 from jaxtyping import Float, Int
 from numpy.typing import NDArray
 
+S = TypeVar("S")
 T = TypeVar("T")
+X = TypeVar("X")
 Indices = NDArray[np.intp]
 Numbers = np.ndarray | Array  # made on the host, and used in a kernel
 _FEW_SLICES, _FEW_ROWS, _LONG_ROW = 8, 64, 256
@@ -110,11 +113,35 @@ def weighted(count: Float[Numbers, "... #lane"], logs: Float[Array, "... lane"])
     return terms.reshape(-1, terms.shape[-1]).sum(axis=0)
 
 
-def sum_over_chunks(function: Callable[[T], Array], chunks: T) -> Array:
-    """Derivatives recompute each chunk rather than store them all, so memory does not grow with the data."""
+def sum_over_chunks(
+    function: Callable[[X, S, T], Array], x: X, shared: S, chunks: T
+) -> Float[Array, " lane"]:
+    """Σ function(x, shared, chunk), which has derivatives in `x`, whose arrays are (entry, lane)."""
     if len(jax.tree.leaves(chunks)[0]) == 1:
-        return function(jax.tree.map(lambda array: array[0], chunks))
-    return jax.lax.map(jax.checkpoint(function, prevent_cse=False), chunks).sum(axis=0)
+        return function(x, shared, jax.tree.map(lambda array: array[0], chunks))
+    return _summed(function, x, shared, chunks)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _summed(function: Callable[[X, S, T], Array], x: X, shared: S, chunks: T) -> Array:
+    return jax.lax.map(partial(function, x, shared), chunks).sum(axis=0)
+
+
+@_summed.defjvp
+def _summed_slope(
+    function: Callable[[X, S, T], Array], primals: tuple[X, S, T], tangents: tuple[X, S, T]
+) -> tuple[Array, Array]:
+    """Each chunk's gradient is taken with its value, so nothing is stored, and nothing computed twice."""
+    x, shared, chunks = primals
+
+    def add(total: tuple[Array, X], chunk: T) -> tuple[tuple[Array, X], None]:
+        value, pull_back = jax.vjp(lambda at: function(at, shared, chunk), x)
+        return jax.tree.map(jnp.add, total, (value, *pull_back(jnp.ones_like(value)))), None
+
+    nothing = jnp.zeros(jax.tree.leaves(x)[0].shape[-1]), jax.tree.map(jnp.zeros_like, x)
+    value, gradient = jax.lax.scan(add, nothing, chunks)[0]
+    along = jax.tree.map(lambda slope, tangent: (slope * tangent).sum(axis=0), gradient, tangents[0])
+    return value, sum(jax.tree.leaves(along))
 
 
 def multiply(a: Matrix, b: Matrix) -> Matrix:

@@ -16,7 +16,7 @@ from msmodel.likelihood import forward, segments
 from msmodel.likelihood.designs import Arrays
 from msmodel.likelihood.forward import Histories
 from msmodel.likelihood.function import FunctionKernel
-from msmodel.likelihood.matrices import Matrices, Numbers, gather
+from msmodel.likelihood.matrices import Matrices, Numbers, gather, sum_over_chunks, weighted
 from msmodel.likelihood.segments import Tracks
 from msmodel.likelihood.steps import Animals, StepKernel
 from msmodel.model.chain import Support
@@ -63,10 +63,13 @@ class Deviance:
     support: Support
 
     def __call__(self, z: ByLane, nudge: ByLane | None, inputs: Inputs) -> Float[Array, " lane"]:
-        matrices = partial(self.matrices, z, nudge, inputs.arrays)
         if isinstance(inputs.statistics, Histories):
-            return -2 * forward.loglik(matrices, self.support, inputs.statistics)
-        return -2 * segments.loglik(matrices(None), inputs.statistics)
+            return -2 * sum_over_chunks(self._of_chunk, (z, nudge), inputs.arrays, inputs.statistics)
+        return -2 * segments.loglik(self.matrices(z, nudge, inputs.arrays, None), inputs.statistics)
+
+    def _of_chunk(self, at: tuple[ByLane, ByLane | None], arrays: KernelArrays, chunk: Histories) -> Array:
+        matrices = self.matrices(*at, arrays, chunk.animals)
+        return weighted(chunk.count, forward.log_probabilities(matrices, self.support, chunk))
 
     def matrices(
         self, z: Numbers, nudge: ByLane | None, arrays: KernelArrays, animals: Animals | None

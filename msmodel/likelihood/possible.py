@@ -1,7 +1,5 @@
 """The probability of each cell or history, and the refusal of data that a model rules out."""
 
-from functools import partial
-
 import jax
 import numpy as np
 from jax import Array
@@ -26,8 +24,12 @@ def _table(deviance: Deviance, table: segments.Table, arrays: KernelArrays, z: N
 def _log_probabilities(deviance: Deviance, inputs: Inputs, z: Numbers) -> Array:
     histories = inputs.in_lanes(np.zeros(1, int)).statistics
     assert isinstance(histories, forward.Histories)
-    matrices = forward.by_chunk(partial(deviance.matrices, z, None, inputs.arrays), histories)
-    return jax.lax.map(lambda c: forward.log_probabilities(matrices(c), deviance.support, c), histories)
+
+    def of_chunk(chunk: forward.Histories) -> Array:
+        matrices = deviance.matrices(z, None, inputs.arrays, chunk.animals)
+        return forward.log_probabilities(matrices, deviance.support, chunk)
+
+    return jax.lax.map(of_chunk, histories)
 
 
 def cell_probabilities(

@@ -25,6 +25,7 @@ Owners = Int[np.ndarray, " point"]
 
 # Work is a rough count of a processor's nanoseconds for one gradient. It only sets sizes.
 _LIGHT = 200_000  # below this, compiling outweighs one fit
+_SMALL = 2_000_000
 _ONE_CALL = 500_000_000  # so that Ctrl-C is prompt
 
 
@@ -59,7 +60,12 @@ class Batch:
 
     @property
     def effort(self) -> Effort:
-        return "quick" if self.is_light and self.capacity == 1 else "full"
+        """It depends on the problem alone, so that the same call always gives the same digits."""
+        if self.capacity > 1 or not self.is_light:
+            return "full"
+        # Code for histories is slow to optimise, and for a small model never repays it.
+        is_small = isinstance(self.observed, Records) and self.work * (self.engine.n + 10) < _SMALL
+        return "brief" if is_small else "quick"
 
     @property
     def lanes(self) -> int:
@@ -101,7 +107,7 @@ class Batch:
     def _probe(self, probes: Probes, *, second: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         engine, lanes = self.engine, self.lanes
         # For one light fit, a second derivative that is not needed costs less than compiling without it.
-        second = second or self.effort == "quick"
+        second = second or self.effort != "full"
         wanted = max(self.capacity * engine.size // n_workers(), 128)
         length = power_of_two(min(2 * wanted, self.per_call // 3, (1 << 19) // engine.size), lanes, 1 << 16)
         run = partial(derivatives.at(self.effort), engine.deviance, lanes, second, self.inputs)

@@ -107,15 +107,18 @@ def tabulate(matrices: Matrices, table: Table) -> Float[Array, "entry lane"]:
         if n_live < _MANY_STATES:
             ahead = (missed[:, :, None] * later).sum(axis=1)
         else:
-            ahead = jnp.einsum("abcl,bjcl->ajcl", missed, later)
+            ahead = jnp.einsum("abl,bjl->ajl", missed, later)
         now = jnp.concatenate([ahead[:, :1] + lost.sum(axis=1, keepdims=True), seen, ahead[:, 1:]], axis=1)
         return now, now
 
-    end = jnp.broadcast_to(np.eye(n_columns, 1)[:, :, None], (n_live, n_columns, *rest))
-    kernel = jnp.broadcast_to(kernel, (n_times, *kernel.shape[1:3], *rest))
+    kernel = jnp.broadcast_to(kernel, (n_times, n_live, len(state), *rest)).reshape(
+        n_times, n_live, len(state), -1
+    )
+    end = jnp.broadcast_to(np.eye(n_columns, 1), (n_live, n_columns, kernel.shape[-1]))
+    segments = jax.lax.scan(earlier, end, kernel, reverse=True)[1].reshape(-1, *rest)
     parts = [
         jnp.broadcast_to(np.array([[0.0], [1.0]]), (2, lanes)),
-        jnp.broadcast_to(jax.lax.scan(earlier, end, kernel, reverse=True)[1], (*table.shape, lanes)),
+        jnp.broadcast_to(segments, (len(segments), n_contexts, lanes)),
     ]
     if matrices.start is not None:
         shape = (support.n_events, support.n_states, n_times + 1, n_contexts, lanes)
@@ -124,12 +127,14 @@ def tabulate(matrices: Matrices, table: Table) -> Float[Array, "entry lane"]:
 
 
 def loglik(matrices: Matrices, tracks: Tracks) -> Float[Array, " lane"]:
+    return sum_over_chunks(_along_tracks, tabulate(matrices, tracks.table), None, tracks)
+
+
+def _along_tracks(entries: Float[Array, "entry lane"], _: None, chunk: Tracks) -> Float[Array, " lane"]:
     """Σ count × log c over the links, where c α′ = α M, and α′ sums to one.
 
     α is the state at a sighting given the past, M is the next link, and c is its probability.
     """
-    entries = tabulate(matrices, tracks.table)
-    lanes = entries.shape[-1]
 
     def follow(alpha: Array, link: Array) -> tuple[Array, Array]:
         ahead = (alpha[:, None] * link).sum(axis=0)
@@ -137,12 +142,10 @@ def loglik(matrices: Matrices, tracks: Tracks) -> Float[Array, " lane"]:
         # Padding has no probability, and must not spoil the chain that comes after it.
         return jnp.where(chance > 0, ahead / jnp.where(chance > 0, chance, 1), 1 / len(alpha)), chance
 
-    def of_chunk(chunk: Tracks) -> Array:
-        if chunk.links.shape[-1] == 1:
-            links = gather(entries, chunk.links[..., 0])
-        else:
-            links = gather(entries.ravel(), chunk.links * lanes + np.arange(lanes, dtype=np.int32))
-        first = jnp.full(links.shape[2:], 1 / links.shape[1])
-        return weighted(chunk.count, safe_log(jax.lax.scan(follow, first, links)[1]))
-
-    return sum_over_chunks(of_chunk, tracks)
+    lanes = entries.shape[-1]
+    if chunk.links.shape[-1] == 1:
+        links = gather(entries, chunk.links[..., 0])
+    else:
+        links = gather(entries.ravel(), chunk.links * lanes + np.arange(lanes, dtype=np.int32))
+    first = jnp.full(links.shape[2:], 1 / links.shape[1])
+    return weighted(chunk.count, safe_log(jax.lax.scan(follow, first, links)[1]))

@@ -143,18 +143,23 @@ def _distinct_pieces(links: _Links, begins: Ints, lengths: Ints, owner: Ints) ->
         each, which = distinct_rows([prefix[longer], code[begins[longer] + step]])
         prefix[longer] = n_prefixes + which
         n_prefixes += len(each)
-    return distinct_rows([owner, lengths, prefix])
+    return distinct_rows([owner, prefix])
 
 
 def _pack(owner: Ints, lengths: Ints, n_links: int) -> tuple[Ints, Ints]:
-    """Each piece's track and place on it. They come by data set and length, and a track has one length."""
-    first, run = distinct_rows([owner, lengths])
-    per_track = n_links // lengths[first]
-    n_tracks = -(-np.bincount(run) // per_track)
-    first_track = n_tracks.cumsum() - n_tracks
-    first_track -= first_track[np.searchsorted(owner[first], owner[first])]
-    track, turn = np.divmod(np.arange(len(run)) - first[run], per_track[run])
-    return first_track[run] + track, turn * lengths
+    """Each piece's track and its place on it. The longest go first, and a full track is not gone back to."""
+    track, place = np.zeros((2, len(owner)), np.intp)
+    open_track, used = np.zeros((2, owner[-1] + 1), np.intp)
+    for length in np.unique(lengths)[::-1]:
+        at = np.flatnonzero(lengths == length)
+        sets, per_track = owner[at], n_links // length
+        turn, room = np.arange(len(at)) - np.searchsorted(sets, sets), (n_links - used[sets]) // length
+        further, turn_there = np.divmod(turn - room, per_track)
+        track[at] = open_track[sets] + np.where(turn < room, 0, further + 1)
+        place[at] = np.where(turn < room, used[sets] + turn * length, turn_there * length)
+        last = at[np.diff(sets, append=-1) != 0]
+        open_track[owner[last]], used[owner[last]] = track[last], place[last] + length
+    return track, place
 
 
 def _positions(links: _Links, kinds: _Kinds, table: Table) -> Int[np.ndarray, "link before after"]:

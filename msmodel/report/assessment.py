@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +12,7 @@ from msmodel._arguments import seed_of, whole
 from msmodel._display import Sheet, Shown, figure, p_equals, p_value, sheet
 from msmodel._json import plain
 from msmodel._runtime import briefly
+from msmodel._workers import threads
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError, MsmodelError, MsmodelWarning
 from msmodel.inference.fitting import fit_problem, prepare
@@ -178,13 +178,13 @@ def assess_in_stages(
     else:
         first = prepare(model, data)
         # The tests compile while the models do.
-        with briefly(first.is_light), ThreadPoolExecutor(1) as pool:
+        with briefly(first.is_light), threads(1) as pool:
             testing = pool.submit(test)
             fits[name] = fit_problem(first, seed, starts)
             if name == "AS" and not left_out:
                 fits["JMV"] = fit_problem(prepare(jmv(), data), seed, starts, start=fits["AS"])
                 lrt = likelihood_ratio(fits["AS"], fits["JMV"], 1.0)[0]
-        tests, unequal = testing.result()
+            tests, unequal = testing.result()
     deviance = None if lrt is None else f_test(lrt, tests.total.statistic, tests.total.df)
     advice = (
         conclude_without_fits(data, tests, unequal, size.not_fitted(left_out, limit))

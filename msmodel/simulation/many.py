@@ -139,6 +139,7 @@ def fit_many(
     """
     _check_alike(replicates)
     fitter, level = make_fitter(model, replicates, se, starts, max_starts, seed, start), share(level, "level")
+    _check_covariates(replicates, fitter.engine.layout.individual_covariates)
     parts = []
     with progress_bar("Fitting", len(replicates), progress) as advance:
         for batch in fitter.batches(replicates):
@@ -161,3 +162,11 @@ def _check_alike(replicates: object) -> None:
         for name, ours in fieldwork.labels_of(data).items():
             if not np.array_equal(ours, getattr(replicates[0], name)):
                 raise ModelError(f"replicate {at} differs from the first in its {name}")
+
+
+def _check_covariates(replicates: Sequence[Data | MArray], names: Sequence[str]) -> None:
+    for name in () if isinstance(replicates, Replicates) else names:
+        shapes = [np.shape(getattr(data, "covariates", {}).get(name)) for data in replicates]
+        for at, shape in enumerate(shapes):
+            if not shape or shape[1:] != shapes[0][1:]:
+                raise ModelError(f"replicate {at} differs from the first in its covariate {name!r}")

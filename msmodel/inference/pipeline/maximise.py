@@ -84,7 +84,8 @@ def maximise(batch: Batch, options: Options, warm: Starts) -> Maxima:
         finished = np.pad(maxima.finished, ((0, 0), (0, more.value.shape[1])))
         maxima = _finish(batch, options, maxima._replace(ends=ends, finished=finished), doubtful)
 
-        needed = np.where(maxima.optimum.max(axis=1) == 0, 2, 3)
+        # Twice is enough if nothing else was found, or if it is most of the starts.
+        needed = np.where((maxima.optimum.max(axis=1) == 0) | (finished.shape[1] < 4), 2, 3)
         in_doubt = (maxima.at_best < needed) & np.isfinite(maxima.best.value)
         doubtful = doubtful[in_doubt[doubtful]]
         if not len(doubtful) or not 0 < wanted < options.max_starts:

@@ -63,7 +63,7 @@ def locate(
     batch: Batch, options: Options, warm: Starts, known: dict[bytes, Structure] | None = None
 ) -> tuple[Maxima, Structure]:
     """Each data set's maximum and rank. Neither needs the other, so they compile and run side by side."""
-    with small_algebra(batch.engine.n), threads(1) as pool:
+    with small_algebra(batch.engine.n), threads(2) as pool:
         ranking = pool.submit(structure, batch, known)
         pool.submit(batch.engine.values, batch.engine.layout.centre[None])
         return maximise(batch, options, warm), ranking.result()
