@@ -13,16 +13,21 @@ class _Lines:
         self.totals = list(totals)
         self.sets = singly(len(totals))
 
-    def __len__(self) -> int:
-        return len(self.totals)
-
     def merge(self, line: int, into: int) -> None:
         self.totals[into] += self.totals[line]
         self.sets[into] += self.sets[line]
         del self.totals[line], self.sets[line]
 
-    def merge_with_smallest(self, line: int, among: Sequence[int]) -> None:
-        self.merge(min((other for other in among if other != line), key=self.totals.__getitem__), line)
+    def merge_with_smallest(self, line: int, among: range) -> None:
+        others = self.totals[among.start : line] + self.totals[line + 1 : among.stop]
+        other = among.start + others.index(min(others))
+        self.merge(other if other < line else other + 1, line)
+
+    def merge_empty(self, line: int) -> None:
+        """Let the first empty line take the others, while more than two lines remain."""
+        empty = [other for other, total in enumerate(self.totals) if not total and other != line]
+        for other in reversed(empty[: len(self.totals) - 2]):
+            del self.totals[other], self.sets[other]
 
     def result(self) -> list[list[int]]:
         return occupied(self.sets, self.original)
@@ -34,14 +39,16 @@ def _start(table: Table, threshold: float) -> tuple[_Lines, _Lines, float]:
     return _Lines(rows), _Lines(columns), threshold * sum(rows)
 
 
-def _smallest_cell(rows: Sequence[int], columns: Sequence[int]) -> tuple[int, int]:
-    """The first cell, column by column, with the smallest product of margins."""
-    column = columns.index(min(columns)) if min(rows) else 0
-    return rows.index(min(rows)) if columns[column] else 0, column
+def _smallest_cell(rows: list[int], columns: list[int]) -> tuple[int, int, int]:
+    """The smallest product of margins, with the first column that has it and the first row there."""
+    row_total, column_total = min(rows), min(columns)
+    column = columns.index(column_total) if row_total else 0
+    row = rows.index(row_total) if columns[column] else 0
+    return row_total * column_total, column, row
 
 
-def _row_is_fuller(rows: _Lines, columns: _Lines, row: int, column: int) -> bool:
-    return rows.totals[row] * len(rows) > columns.totals[column] * len(columns)
+def _row_is_fuller(rows: list[int], columns: list[int], row: int, column: int) -> bool:
+    return rows[row] * len(rows) > columns[column] * len(columns)
 
 
 def unpooled(table: Table, threshold: float = 0) -> Table:
@@ -56,9 +63,9 @@ def pool_ends(table: Table, threshold: float) -> Table:
     """Merge ordered columns from the ends, starting with the last two."""
     rows, columns, low = _start(table, threshold)
     at_right = True
-    while len(columns) > 2 and min(rows.totals) * min(columns.totals) < low:
+    while len(columns.totals) > 2 and min(rows.totals) * min(columns.totals) < low:
         if at_right:
-            columns.merge(len(columns) - 1, len(columns) - 2)
+            columns.merge(len(columns.totals) - 1, len(columns.totals) - 2)
         else:
             columns.merge(0, 1)
         if columns.totals[0] != columns.totals[-1]:
@@ -69,12 +76,18 @@ def pool_ends(table: Table, threshold: float) -> Table:
 def pool_smallest(table: Table, threshold: float) -> Table:
     """Merge the row or the column of the smallest expected count, down to 2 × 2."""
     rows, columns, low = _start(table, threshold)
-    while (len(rows) > 2 or len(columns) > 2) and min(rows.totals) * min(columns.totals) < low:
-        row, column = _smallest_cell(rows.totals, columns.totals)
-        if len(rows) <= 2 or (len(columns) > 2 and _row_is_fuller(rows, columns, row, column)):
-            columns.merge_with_smallest(column, range(len(columns)))
+    while len(rows.totals) > 2 or len(columns.totals) > 2:
+        n_rows, n_columns = len(rows.totals), len(columns.totals)
+        product, column, row = _smallest_cell(rows.totals, columns.totals)
+        if product >= low:
+            break
+        if n_rows > 2 and (n_columns <= 2 or not _row_is_fuller(rows.totals, columns.totals, row, column)):
+            rows.merge_with_smallest(row, range(n_rows))
+        elif not columns.totals[column] and columns.totals.count(0) > 1:
+            # The rule would take them one by one, and most columns of a long study are empty.
+            columns.merge_empty(column)
         else:
-            rows.merge_with_smallest(row, range(len(rows)))
+            columns.merge_with_smallest(column, range(n_columns))
     return merged(table, rows.result(), columns.result())
 
 
@@ -84,29 +97,34 @@ def pool_mixture(table: Table, n_bases: int, threshold: float, split: int = 0) -
     Also returns the number of pooled columns that lie before the split.
     """
     rows, columns, low = _start(table, threshold)
+    n_before = split
     while True:
-        n_mixtures = len(rows) - n_bases
-        n_before = sum(lines[0] < split for lines in columns.sets)
-        halves = [half for half in (range(n_before), range(n_before, len(columns))) if len(half) > 1]
-        free = [column for half in halves for column in half] if len(columns) > n_bases + 1 else []
+        n_mixtures, n_columns = len(rows.totals) - n_bases, len(columns.totals)
         # A low cell counts only if its column or its row can still be merged.
+        free = range(0)
+        if n_columns > n_bases + 1:
+            free = range(0 if n_before > 1 else n_before, n_columns if n_columns - n_before > 1 else n_before)
         cells = []
         if free:
-            row, place = _smallest_cell(rows.totals, [columns.totals[column] for column in free])
-            cells.append((rows.totals[row] * columns.totals[free[place]], free[place], row))
+            product, place, row = _smallest_cell(rows.totals, columns.totals[free.start : free.stop])
+            cells.append((product, free[place], row))
         if n_mixtures > 1:
-            row, column = _smallest_cell(rows.totals[:n_mixtures], columns.totals)
-            cells.append((rows.totals[row] * columns.totals[column], column, row))
+            cells.append(_smallest_cell(rows.totals[:n_mixtures], columns.totals))
         if not cells or min(cells)[0] >= low:
-            kept = columns.result()
-            return merged(table, rows.result(), kept), sum(lines[0] < split for lines in kept)
+            break
         _, column, row = min(cells)
-        if column in free and (
-            row >= n_mixtures or n_mixtures == 1 or _row_is_fuller(rows, columns, row, column)
+        row_can_merge = row < n_mixtures and n_mixtures > 1
+        if column not in free or (
+            row_can_merge and not _row_is_fuller(rows.totals, columns.totals, row, column)
         ):
-            columns.merge_with_smallest(column, next(half for half in halves if column in half))
-        else:
             rows.merge_with_smallest(row, range(n_mixtures))
+        elif column < n_before:
+            columns.merge_with_smallest(column, range(n_before))
+            n_before -= 1
+        else:
+            columns.merge_with_smallest(column, range(n_before, n_columns))
+    kept = columns.result()
+    return merged(table, rows.result(), kept), sum(lines[0] < split for lines in kept)
 
 
 def here_or_elsewhere(table: Table, state: int, n_states: int) -> Table:
