@@ -1,8 +1,10 @@
 """Maximum-likelihood expected counts for many mixture tables at once: padding, starts and the best fit."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,92 +17,121 @@ Floats = NDArray[np.float64]
 
 _STARTS = 8
 _EM_STEPS = 5
-_NUMBERS_AT_ONCE = 4_000_000
+_TABLES_IN_A_BATCH = 128
+_CELLS_IN_A_BATCH = 100_000
+# With more weights than this, padding a table costs more time than compiling another shape.
+_MANY_WEIGHTS = 36
 # Starts whose deviances are this close found the same maximum.
 _SAME = 1e-6
 
 
+class Shape(NamedTuple):
+    mixtures: int
+    bases: int
+    columns: int
+
+
+class Mixture(NamedTuple):
+    """A table whose last rows are the bases and in which no row is empty, and the shape to pad it to."""
+
+    counts: Counts
+    n_bases: int
+    shape: Shape
+
+
 @dataclass(frozen=True)
 class Fitted:
+    """The best of several starts on one table, and whether they all found it."""
+
     expected: Floats
-    converged: bool
+    converged: bool = True
+    deviance: float = 0.0
+    unanimous: bool = True
 
 
-@dataclass(frozen=True)
-class _Round:
-    """The best of one round of starts on one table."""
+def padded(tables: Sequence[tuple[Counts, int]]) -> list[Mixture]:
+    """Give shapes to the tables of one data set: few, and rounded up so that similar data reuse code.
 
-    fitted: Fitted
-    deviance: float
-    unanimous: bool
+    Other data sets have no say, since padding changes the rounding and a result must not depend on them.
+    """
+    if not tables:
+        return []
+    s = max(n_bases for _, n_bases in tables)
+    if s * s <= _MANY_WEIGHTS:
+        m = max(s, *(len(counts) - n_bases for counts, n_bases in tables))
+        widest = max(counts.shape[1] for counts, _ in tables)
+        return [Mixture(*table, Shape(m, s, _doubled(8, widest))) for table in tables]
+    widths = [_doubled(s + 2, counts.shape[1]) for counts, _ in tables]
+    mixtures: dict[int, int] = defaultdict(int)
+    for (counts, n_bases), width in zip(tables, widths, strict=True):
+        mixtures[width] = max(mixtures[width], len(counts) - n_bases)
+    return [
+        Mixture(*table, Shape(mixtures[width], s, width)) for table, width in zip(tables, widths, strict=True)
+    ]
 
 
-def fit_mixtures(tables: Sequence[tuple[Counts, int]]) -> list[Fitted]:
-    """Fit each table, given with its number of bases. The bases are its last rows, and no row is empty."""
-    # With one base, every row has that base's distribution.
-    found = {
-        i: Fitted(independent(counts), True) for i, (counts, n_bases) in enumerate(tables) if n_bases == 1
-    }
-    pending = [i for i in range(len(tables)) if i not in found]
-    if pending:
-        shape = _padded_shape([tables[i] for i in pending])
-        best = dict(zip(pending, _rounds([(*tables[i], 0) for i in pending], shape), strict=True))
+def _doubled(size: int, needed: int) -> int:
+    while size < needed:
+        size *= 2
+    return size
+
+
+def fit_mixtures(tables: Sequence[Mixture]) -> list[Fitted]:
+    """Fit the tables, those of one shape together."""
+    best: dict[int, Fitted] = {}
+    by_shape = defaultdict(list)
+    for i, table in enumerate(tables):
+        if table.n_bases == 1:
+            # Every row then has the distribution of that base.
+            best[i] = Fitted(independent(table.counts))
+        else:
+            by_shape[table.shape].append(i)
+
+    for shape, chosen in by_shape.items():
+        best.update(zip(chosen, _rounds([(tables[i], 0) for i in chosen], shape), strict=True))
         # Starts that disagree show several maxima, and the highest may not be among them yet.
         # More bases make more of them.
-        doubtful = [i for i in pending if not best[i].unanimous]
-        again = [(i, r) for i in doubtful for r in range(1, 8 if tables[i][1] < 4 else 16)]
-        for (i, _), other in zip(again, _rounds([(*tables[i], r) for i, r in again], shape), strict=True):
-            best[i] = min(best[i], other, key=lambda tried: tried.deviance - _SAME * tried.fitted.converged)
-        found |= {i: tried.fitted for i, tried in best.items()}
-    return [found[i] for i in range(len(tables))]
+        doubtful = [i for i in chosen if not best[i].unanimous]
+        again = [(i, r) for i in doubtful for r in range(1, 8 if tables[i].n_bases < 4 else 16)]
+        for (i, _), other in zip(again, _rounds([(tables[i], r) for i, r in again], shape), strict=True):
+            best[i] = min(best[i], other, key=lambda fit: fit.deviance - _SAME * fit.converged)
+    return [best[i] for i in range(len(tables))]
 
 
-def _padded_shape(tables: Sequence[tuple[Counts, int]]) -> tuple[int, int, int]:
-    """Mixtures, bases and columns, rounded up so that similar data reuse compiled code."""
-    n_bases = max(n for _, n in tables)
-    n_mixtures = max(n_bases, *(len(counts) - n for counts, n in tables))
-    columns = max(8, *(counts.shape[1] for counts, _ in tables))
-    return n_mixtures, n_bases, 1 << (columns - 1).bit_length()
+def _rounds(rounds: Sequence[tuple[Mixture, int]], shape: Shape) -> Iterator[Fitted]:
+    """The best fit from each round of starts, given as a table and the number of the round."""
+    size = _TABLES_IN_A_BATCH
+    while size > 1 and size * (shape.mixtures + shape.bases) * shape.columns > _CELLS_IN_A_BATCH:
+        size //= 2
+    for first in range(0, len(rounds), size):
+        yield from _batch(rounds[first : first + size], size, shape)
 
 
-def _rounds(problems: Sequence[tuple[Counts, int, int]], shape: tuple[int, int, int]) -> list[_Round]:
-    """Solve tables, each with its number of bases and its round of starts."""
-    m, s, columns = shape
-    most = max(16, _NUMBERS_AT_ONCE // ((m + s) * columns * _STARTS))
-    size = 64 if len(problems) <= 1024 else 4096
-    size = min(size, most)
-    return [
-        one for at in range(0, len(problems), size) for one in _batch(problems[at : at + size], size, shape)
-    ]
-
-
-def _batch(
-    problems: Sequence[tuple[Counts, int, int]], size: int, shape: tuple[int, int, int]
-) -> list[_Round]:
+def _batch(rounds: Sequence[tuple[Mixture, int]], size: int, shape: Shape) -> Iterator[Fitted]:
     from gof._newton import maximise
 
-    (m, s, columns), n = shape, len(problems)
-    counts, shares = np.zeros((n, m + s, columns)), np.zeros((n, _STARTS, m, s))
+    (m, s, columns), n = shape, len(rounds)
+    counts, shares = np.zeros((n, 1, m + s, columns)), np.zeros((n, _STARTS, m, s))
     places = []
-    for index, (table, n_bases, number) in enumerate(problems):
+    for i, ((table, n_bases, _), number) in enumerate(rounds):
         n_mixtures = len(table) - n_bases
         places.append(([*range(n_mixtures), *range(m, m + n_bases)], slice(table.shape[1])))
-        counts[index][places[-1]] = table
-        shares[index, :, :n_mixtures, :n_bases] = _starting_shares(n_mixtures, n_bases, number)
+        counts[i, 0][places[i]] = table
+        shares[i, :, :n_mixtures, :n_bases] = _starting_shares(n_mixtures, n_bases, number)
 
-    starts = (np.moveaxis(array, 1, -1) for array in _em(counts[:, None, :m], counts[:, None, m:], shares))
-    padded = (np.pad(array, [(0, size - n)] + [(0, 0)] * (array.ndim - 1)) for array in (counts, *starts))
-    weights, bases, converged = (np.moveaxis(array[:n], -1, 1) for array in maximise(*padded))
-
-    expected = np.concatenate([weights @ bases, bases], axis=2)
-    observed = counts[:, None]
-    deviance = 2 * (xlogy(observed, _ratio(observed, expected)) - observed + expected).sum(axis=(2, 3))
-    best = np.argmin(deviance - _SAME * converged, axis=1)
+    weights, bases = _em(counts[:, :, :m], counts[:, :, m:], shares)
+    weights, bases, converged = maximise(
+        np.repeat(counts[:, 0], _STARTS, axis=0),
+        weights.reshape(-1, m, s),
+        bases.reshape(-1, s, columns),
+        room=size * _STARTS,
+    )
+    expected = np.concatenate([weights @ bases, bases], axis=1).reshape(n, _STARTS, m + s, columns)
+    converged = converged.reshape(n, _STARTS)
+    deviance = 2 * (xlogy(counts, _ratio(counts, expected)) - counts + expected).sum(axis=(2, 3))
     unanimous = converged.all(axis=1) & (np.ptp(deviance, axis=1) < _SAME)
-    return [
-        _Round(Fitted(expected[i, k][places[i]], bool(converged[i, k])), deviance[i, k], unanimous[i])
-        for i, k in enumerate(best)
-    ]
+    for i, k in enumerate(np.argmin(deviance - _SAME * converged, axis=1)):
+        yield Fitted(expected[i, k][places[i]], bool(converged[i, k]), deviance[i, k], unanimous[i])
 
 
 @cache

@@ -9,7 +9,7 @@ import numpy as np
 from gof import _layouts as layouts
 from gof._component import Component
 from gof._homogeneity import Fields, g_squared, pearson
-from gof._mixture_fit import Fitted, Floats, fit_mixtures
+from gof._mixture_fit import Fitted, Floats, fit_mixtures, padded
 from gof._pooling import pool_mixture
 from gof._table import Table, merged, singly
 from gof._tally import Tally
@@ -70,7 +70,10 @@ def problem(fields: Fields, table: Table, n_bases: int, threshold: float = 0, sp
 
 def solve(posed: Sequence[Problem], threshold: float, bootstrap: int, seed: int) -> list[Solved]:
     """Fit all the tables together, and then all their bootstrap replicates together."""
-    fits = iter(fit_mixtures([(p.pooled.counts, p.n_bases) for p in posed if p.pooled is not None]))
+    places = [i for i, p in enumerate(posed) if p.pooled is not None]
+    given = padded([(p.pooled.counts, p.n_bases) for p in posed if p.pooled is not None])
+    tables = dict(zip(places, given, strict=True))
+    fits = iter(fit_mixtures(given))
     solved = [
         Solved(Component(**p.fields, g2=0.0) if p.pooled is None else _component(p, next(fits), threshold))
         for p in posed
@@ -79,9 +82,11 @@ def solve(posed: Sequence[Problem], threshold: float, bootstrap: int, seed: int)
     at_once = max(1, _TABLES_AT_ONCE // max(bootstrap, 1))
     for start in range(0, len(testable), at_once):
         chosen = testable[start : start + at_once]
-        drawn = [(t, posed[i].n_bases) for i in chosen for t in _draw(solved[i].component, bootstrap, seed)]
+        drawn = [
+            tables[i]._replace(counts=t) for i in chosen for t in _draw(solved[i].component, bootstrap, seed)
+        ]
         refits = fit_mixtures(drawn)
-        statistics = np.array([pearson(t, fit.expected) for (t, _), fit in zip(drawn, refits, strict=True)])
+        statistics = np.array([pearson(t.counts, fit.expected) for t, fit in zip(drawn, refits, strict=True)])
         failures = np.array([not fit.converged for fit in refits]).reshape(-1, bootstrap).sum(axis=1)
         for i, replicates, failed in zip(chosen, statistics.reshape(-1, bootstrap), failures, strict=True):
             component = solved[i].component

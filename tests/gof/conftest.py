@@ -17,3 +17,18 @@ def simulate():
         return state * ((i == first) | ((first < i) & (i <= last) & caught))
 
     return histories
+
+
+@pytest.fixture
+def compiled_calls(monkeypatch):
+    """A list that gains the shape of the tables at each call of the mixtures' kernel."""
+    from gof import _newton
+
+    kernel, calls = _newton._compiled(), []
+
+    def counted(tables, *others):
+        calls.append(tables.shape)
+        return kernel(tables, *others)
+
+    monkeypatch.setattr(_newton, "_compiled", lambda: counted)
+    return calls

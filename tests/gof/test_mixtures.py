@@ -2,6 +2,7 @@
 
 import itertools
 
+import jax
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -32,6 +33,45 @@ def test_the_maximum_is_that_of_em(seed, animals):
     # EM creeps towards a boundary, so it may stay a little above.
     assert best - 0.01 < component.g2 < best + 1e-6
     np.testing.assert_allclose(component.expected.counts.sum(axis=1), animals, rtol=1e-6)
+
+
+def test_the_maximum_of_a_table_with_many_bases_is_that_of_em():
+    rng = np.random.default_rng(0)
+    bases = np.eye(7, 13) * 0.35 + 0.05
+    counts = rng.multinomial(80, np.vstack([rng.dirichlet(np.ones(7), 4) @ bases, bases]))
+    component, best = gof.mixture(counts, bases=7), em_g2(counts, 7, rng)
+    assert component.converged
+    assert best - 0.01 < component.g2 < best + 1e-6
+
+
+def test_a_search_cut_into_many_calls_ends_at_the_same_point(monkeypatch, compiled_calls):
+    counts = np.random.default_rng(0).multinomial(30, np.full((6, 7), 1 / 7))
+    whole, few = gof.mixture(counts, bases=3), len(compiled_calls)
+    monkeypatch.setattr(gof._newton, "_WORK_IN_A_CALL", 1)
+    np.testing.assert_array_equal(gof.mixture(counts, bases=3).expected.counts, whole.expected.counts)
+    assert len(compiled_calls) > 10 * few
+
+
+@pytest.mark.parametrize("lanes", [1, 1024])
+def test_the_kernel_lowers_for_cuda(lanes):
+    search = gof._newton.Search(
+        weights=np.ones((2, 4, 3, lanes)),
+        bases=np.ones((2, 3, 8, lanes)),
+        damping=np.ones((2, lanes)),
+        converged=np.zeros((2, lanes), bool),
+        steps=np.zeros(2, int),
+    )
+    export = jax.export.export(jax.jit(gof._newton.climb), platforms=["cuda"])
+    exported = export(np.ones((2, 7, 8, lanes)), search, 100)
+    assert exported.platforms == ("cuda",)
+    assert "custom_call" not in exported.mlir_module()
+
+
+def test_the_layout_for_an_accelerator_finds_the_same_maximum(monkeypatch):
+    counts = np.random.default_rng(0).multinomial(200, np.eye(3, 7)[[0, 1, 0, 1, 2]] * 0.3 + 0.1)
+    on_processor = gof.mixture(counts, bases=3)
+    monkeypatch.setattr(gof._newton, "_lanes", lambda m, s, room: room)
+    assert gof.mixture(counts, bases=3).g2 == pytest.approx(on_processor.g2, abs=1e-9)
 
 
 def test_a_maximum_on_the_boundary_is_reached():
@@ -83,8 +123,8 @@ def test_an_empty_base_stops_only_its_own_occasion(simulate):
 def test_a_fit_that_stops_early_says_so(simulate, monkeypatch):
     maximise = gof._newton.maximise
 
-    def stopped(*arrays):
-        weights, bases, converged = maximise(*arrays)
+    def stopped(*arrays, room):
+        weights, bases, converged = maximise(*arrays, room)
         return weights, bases, np.zeros_like(converged)
 
     monkeypatch.setattr(gof._newton, "maximise", stopped)
