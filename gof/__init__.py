@@ -25,7 +25,7 @@ from gof._one_test import (
     wbwa,
 )
 from gof._result import Result
-from gof._run import cjs, jmv, run
+from gof._run import cjs, jmv, run, run_many
 from gof._suite import Suite
 from gof._table import Table
 
@@ -51,6 +51,7 @@ __all__ = [
     "mixture",
     "positive_association",
     "run",
+    "run_many",
     "three_g",
     "three_g_sm",
     "three_g_sr",

@@ -9,22 +9,24 @@ import numpy as np
 from gof import _layouts as layouts
 from gof._component import Component
 from gof._homogeneity import Fields, g_squared, pearson
-from gof._mixture_fit import Fitted, Floats, fit_mixtures, padded
+from gof._mixture_fit import Fitted, Floats, Mixture, fit_mixtures, padded
 from gof._pooling import pool_mixture
 from gof._table import Table, merged, singly
 from gof._tally import Tally
 
-_TABLES_AT_ONCE = 20_000
+_TABLES_DRAWN_AT_ONCE = 20_000
+_CELLS_DRAWN_AT_ONCE = 4_000_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Problem:
-    """A table to fit. `pooled` is None when it cannot be tested, and `fields` then says why."""
+    """A table that is still to be fitted. `n_immediate` counts the columns of M.ITEC's first half."""
 
-    fields: Fields
-    pooled: Table | None = None
-    n_bases: int = 0
-    n_immediate: int | None = None
+    place: Fields
+    raw: Table
+    pooled: Table
+    n_bases: int
+    n_immediate: int | None
 
 
 @dataclass(frozen=True)
@@ -36,96 +38,138 @@ class Solved:
     failures: int = 0
 
 
-def problems(name: str, tally: Tally, threshold: float) -> Iterator[Problem]:
-    """The tables of one mixture test in one group."""
+def immediate_trap_effect(tally: Tally, threshold: float, _: object) -> Iterator[Component | Problem]:
+    """M.ITEC."""
+    for i in range(1, len(tally.occasions) - 2):
+        yield _at(tally, i, layouts.immediacy_by_capture(tally, i), threshold, split=len(tally.states))
+
+
+def lasting_trap_effect(tally: Tally, threshold: float, _: object) -> Iterator[Component | Problem]:
+    """M.LTEC."""
+    for i in range(1, len(tally.occasions) - 3):
+        yield _at(tally, i, layouts.next_encounter_by_capture(tally, i, skip=1), threshold)
+
+
+def any_trap_effect(tally: Tally, *_: object) -> Iterator[Component | Problem]:
+    """M, which is never pooled."""
+    for i in range(1, len(tally.occasions) - 2):
+        yield _at(tally, i, layouts.next_encounter_by_capture(tally, i), threshold=0)
+
+
+def _at(tally: Tally, i: int, raw: Table, threshold: float, split: int = 0) -> Component | Problem:
     s = len(tally.states)
     rows = [[state] for state in tally.bases] + [[s + state] for state in tally.bases]
-    for i in range(1, len(tally.occasions) - (3 if name == "M.LTEC" else 2)):
-        if name == "M.ITEC":
-            raw = layouts.immediacy_by_capture(tally, i)
-        else:
-            raw = layouts.next_encounter_by_capture(tally, i, skip=int(name == "M.LTEC"))
-        yield problem(
-            {"raw": raw, "group": tally.group, "occasion": tally.occasions[i]},
-            merged(raw, rows, singly(len(raw.columns))),
-            len(tally.bases),
-            threshold=0 if name == "M" else threshold,
-            split=s if name == "M.ITEC" else 0,
-        )
+    table = merged(raw, rows, singly(len(raw.columns)))
+    place: Fields = {"group": tally.group, "occasion": tally.occasions[i]}
+    return pose(place, raw, table, len(tally.bases), threshold, split)
 
 
-def problem(fields: Fields, table: Table, n_bases: int, threshold: float = 0, split: int = 0) -> Problem:
-    """Pool a table whose last rows are the bases, or say why it cannot be tested."""
-    totals, n_mixtures = table.counts.sum(axis=1), len(table.rows) - n_bases
-    if not totals[:n_mixtures].any():
-        return Problem(fields | {"note": "the mixture rows have no animals"})
-    if not totals[n_mixtures:].all():
-        empty = table.rows[n_mixtures + int(np.argmin(totals[n_mixtures:]))]
-        return Problem(fields | {"note": f"the base '{empty}' has no animals"})
+def pose(
+    place: Fields, raw: Table, table: Table, n_bases: int, threshold: float = 0, split: int = 0
+) -> Component | Problem:
+    """Pool a table whose last rows are the bases, or give a Component that says why it cannot be tested."""
+    totals, n_mixtures = table.counts.sum(axis=1).tolist(), len(table.rows) - n_bases
+    if not any(totals[:n_mixtures]):
+        return Component(**place, raw=raw, g2=0.0, note="the mixture rows have no animals")
+    if 0 in totals[n_mixtures:]:
+        empty = table.rows[totals.index(0, n_mixtures)]
+        return Component(**place, raw=raw, g2=0.0, note=f"the base '{empty}' has no animals")
     pooled, n_immediate = pool_mixture(table, n_bases, threshold, split)
     if len(pooled.columns) <= n_bases:
-        return Problem(fields | {"pooled": pooled, "note": "the table has no more columns than bases"})
-    return Problem(fields, pooled, n_bases, n_immediate if split else None)
+        note = "the table has no more columns than bases"
+        return Component(**place, raw=raw, pooled=pooled, g2=0.0, note=note)
+    return Problem(place, raw, pooled, n_bases, n_immediate if split else None)
 
 
-def solve(posed: Sequence[Problem], threshold: float, bootstrap: int, seed: int) -> list[Solved]:
-    """Fit all the tables together, and then all their bootstrap replicates together."""
-    places = [i for i, p in enumerate(posed) if p.pooled is not None]
-    given = padded([(p.pooled.counts, p.n_bases) for p in posed if p.pooled is not None])
-    tables = dict(zip(places, given, strict=True))
-    fits = iter(fit_mixtures(given))
-    solved = [
-        Solved(Component(**p.fields, g2=0.0) if p.pooled is None else _component(p, next(fits), threshold))
-        for p in posed
-    ]
-    testable = [index for index, p in enumerate(posed) if bootstrap and p.pooled is not None]
-    at_once = max(1, _TABLES_AT_ONCE // max(bootstrap, 1))
-    for start in range(0, len(testable), at_once):
-        chosen = testable[start : start + at_once]
+def base_notes(groups: Sequence[Tally]) -> list[str]:
+    """A note for each group in which some state is not a base."""
+    notes = []
+    for tally in groups:
+        ends = [label for state, label in enumerate(tally.states) if state not in tally.bases]
+        if tally.bases and ends:
+            where = f" in group {tally.group}" if len(groups) > 1 else ""
+            notes.append(f"Nobody is recaptured from state {', '.join(ends)}{where}, so it is not a base.")
+    return notes
+
+
+def solve(
+    data_sets: Sequence[Sequence[Problem]], threshold: float, bootstrap: int, seed: int
+) -> dict[Problem, Solved]:
+    """Fit the tables of all the data sets together, and then their bootstrap replicates together."""
+    tables: dict[Problem, Mixture] = {}
+    for problems in data_sets:
+        tables.update(zip(problems, padded([(p.pooled.counts, p.n_bases) for p in problems]), strict=True))
+    fits = dict(zip(tables, fit_mixtures(list(tables.values())), strict=True))
+    solved = {problem: Solved(_component(problem, fit, threshold)) for problem, fit in fits.items()}
+    if not bootstrap or not tables:
+        return solved
+
+    largest = max(table.counts.size for table in tables.values())
+    at_once = max(1, min(_TABLES_DRAWN_AT_ONCE, _CELLS_DRAWN_AT_ONCE // largest) // bootstrap)
+    problems = list(tables)
+    for start in range(0, len(problems), at_once):
+        chosen = problems[start : start + at_once]
         drawn = [
-            tables[i]._replace(counts=t) for i in chosen for t in _draw(solved[i].component, bootstrap, seed)
+            tables[problem]._replace(counts=counts)
+            for problem in chosen
+            for counts in _draw(problem, fits[problem].expected, bootstrap, seed)
         ]
         refits = fit_mixtures(drawn)
         statistics = np.array([pearson(t.counts, fit.expected) for t, fit in zip(drawn, refits, strict=True)])
         failures = np.array([not fit.converged for fit in refits]).reshape(-1, bootstrap).sum(axis=1)
-        for i, replicates, failed in zip(chosen, statistics.reshape(-1, bootstrap), failures, strict=True):
-            component = solved[i].component
-            component = replace(component, bootstrap_p=bootstrap_p(component.statistic, replicates))
-            solved[i] = Solved(component, replicates, int(failed))
+        for problem, replicates, failed in zip(
+            chosen, statistics.reshape(-1, bootstrap), failures, strict=True
+        ):
+            component = solved[problem].component
+            component = replace(component, bootstrap_p=_share_as_extreme(component.statistic, replicates))
+            solved[problem] = Solved(component, replicates, int(failed))
     return solved
 
 
-def bootstrap_p(statistic: float, replicates: Floats) -> float:
+def bootstrap_of_sum(solved: Sequence[Solved]) -> tuple[list[str], float | None]:
+    """What to say of the bootstrap of a test with these tables, and its p if there was one."""
+    replicates = [one.replicates for one in solved if one.replicates is not None]
+    if not replicates:
+        return [], None
+    notes = []
+    if failures := sum(one.failures for one in solved):
+        notes.append(f"{failures} bootstrap fits did not converge; they are counted as they stood.")
+    statistic = sum(one.component.statistic for one in solved)
+    return notes, _share_as_extreme(statistic, np.sum(replicates, axis=0))
+
+
+def _share_as_extreme(statistic: float, replicates: Floats) -> float:
     """The share of replicates, with the data counted as one, that are at least as extreme."""
     return (1 + int((replicates >= statistic - 1e-6).sum())) / (1 + len(replicates))
 
 
-def _component(posed: Problem, fit: Fitted, threshold: float) -> Component:
-    assert posed.pooled is not None
-    counts, n_mixtures = posed.pooled.counts, len(posed.pooled.rows) - posed.n_bases
-    excess = (counts - fit.expected)[:n_mixtures, : posed.n_immediate].sum()
+def _component(problem: Problem, fit: Fitted, threshold: float) -> Component:
+    pooled = problem.pooled
+    counts, n_mixtures = pooled.counts, len(pooled.rows) - problem.n_bases
+    excess = None
+    if problem.n_immediate is not None:
+        excess = float((counts - fit.expected)[:n_mixtures, : problem.n_immediate].sum())
     return Component(
-        **posed.fields,
-        pooled=posed.pooled,
-        expected=Table(fit.expected, posed.pooled.rows, posed.pooled.columns),
+        **problem.place,
+        raw=problem.raw,
+        pooled=pooled,
+        expected=Table(fit.expected, pooled.rows, pooled.columns),
         statistic=pearson(counts, fit.expected),
         g2=g_squared(counts, fit.expected),
-        df=n_mixtures * (counts.shape[1] - posed.n_bases),
+        df=n_mixtures * (counts.shape[1] - problem.n_bases),
         method="mixture",
         # The margin keeps a count fitted at exactly the threshold from being low by rounding.
         low_cells=int(np.count_nonzero(fit.expected < threshold - 1e-6)),
         converged=fit.converged,
         note=None if fit.converged else "the fit did not converge, so the statistic is not reliable",
-        immediate_excess=None if posed.n_immediate is None else float(excess),
+        immediate_excess=excess,
     )
 
 
-def _draw(component: Component, replicates: int, seed: int) -> np.ndarray:
+def _draw(problem: Problem, expected: Floats, replicates: int, seed: int) -> np.ndarray:
     """Tables from the fitted model, with the row totals of the pooled table."""
-    assert component.pooled is not None and component.expected is not None
-    counts, expected = component.pooled.counts, component.expected.counts
     # Each table has its own stream, so that its p does not depend on which other tests are run.
-    identity = repr((component.group, component.occasion, component.raw.columns)).encode()
-    rng = np.random.default_rng([seed, zlib.crc32(identity)])
+    identity = (problem.place.get("group"), problem.place.get("occasion"), problem.raw.columns)
+    rng = np.random.default_rng([seed, zlib.crc32(repr(identity).encode())])
     shares = expected / expected.sum(axis=1, keepdims=True)
-    return rng.multinomial(counts.sum(axis=1), shares, (replicates, len(counts)))
+    return rng.multinomial(problem.pooled.counts.sum(axis=1), shares, (replicates, len(shares)))

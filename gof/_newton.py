@@ -135,7 +135,7 @@ def _reduced_hessian(
     m, s, lanes = weights.shape
     wa = _times(weights, inverse.reshape(s, -1, lanes)).reshape(m, s, -1, lanes)
     waw = (wa[:, None] * weights[:, :, None]).sum(axis=2)
-    own = np.eye(m)[:, :, None, None]
+    own = jnp.eye(m)[:, :, None, None]
     curves = _over_columns((own - waw * curve) * curve[:, None], bases[:, None] * bases)
     slopes = _over_columns(slope[:, None] * slope, inverse)
     mixed = _over_columns(wa * curve[:, None], slope[:, None] * bases)

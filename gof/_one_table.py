@@ -5,7 +5,7 @@ from typing import Any, Literal
 from gof._component import Component
 from gof._errors import InputError, check_threshold, check_whole
 from gof._homogeneity import homogeneity_fields
-from gof._mixtures import problem, solve
+from gof._mixtures import pose, solve
 from gof._pooling import pool_ends, pool_smallest, unpooled
 from gof._table import as_table
 
@@ -56,4 +56,7 @@ def mixture(
     raw = as_table(table, "table")
     if not 0 < bases < len(raw.rows):
         raise InputError(f"bases must be at least 1 and fewer than the {len(raw.rows)} rows, not {bases}")
-    return solve([problem({"raw": raw}, raw, int(bases))], threshold, bootstrap, seed)[0].component
+    posed = pose({}, raw, raw, int(bases))
+    if isinstance(posed, Component):
+        return posed
+    return solve([[posed]], threshold, bootstrap, seed)[posed].component

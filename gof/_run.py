@@ -1,36 +1,38 @@
 """Running tests by name: the tests of the CJS and JMV models, or any choice among their relatives."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from gof import _contingency as contingency
+from gof._catalogue import TESTS, chosen
+from gof._component import Component
 from gof._contingency import Pooling, check_pooling
 from gof._errors import InputError, check_threshold, check_whole
-from gof._input import NEEDS_HISTORIES, Recaptures, accept
-from gof._mixtures import Solved, bootstrap_p, problems, solve
-from gof._result import Result, summed
+from gof._input import NEEDS_HISTORIES, Histories, Recaptures, accept
+from gof._mixtures import Problem, base_notes, bootstrap_of_sum, solve
+from gof._result import summed
 from gof._suite import FAMILIES, Suite, assemble
 from gof._tally import Tally, tallies
 
-_CONTINGENCY = {
-    "3.SR": contingency.transience,
-    "3.Sm": contingency.delay,
-    "2.CT": contingency.immediate_trap_effect,
-    "2.CL": contingency.lasting_trap_effect,
-    "3G.SR": contingency.transience,
-    "WBWA": contingency.memory,
-    "3G.Sm": contingency.remainder,
-    "3G": contingency.past_and_future,
-}
-_MIXTURES = ("M.ITEC", "M.LTEC", "M")
-_NAMES = {name.lower(): name for name in (*_CONTINGENCY, *_MIXTURES)}
-_FROM_M_ARRAY = ("2.CT", "2.CL", *_MIXTURES)
-_OCCASIONS_NEEDED = {"2.CT": 4, "M": 4, "M.ITEC": 4, "2.CL": 5, "M.LTEC": 5}
-
 MERGED_STATES = "States are merged, so differences between them can show as lack of fit."
+
+# A batch of data sets is closed when it has this many mixture tables.
+_TABLES_IN_A_BATCH = 2048
+
+
+@dataclass
+class _Draft:
+    """The tests of one data set, by name, before its mixtures are fitted."""
+
+    tables: dict[str, list[Component | Problem]] = field(default_factory=dict)
+    notes: dict[str, list[str]] = field(default_factory=dict)
+    unavailable: list[str] = field(default_factory=list)
+
+    @property
+    def problems(self) -> list[Problem]:
+        return [table for tables in self.tables.values() for table in tables if isinstance(table, Problem)]
 
 
 def run(
@@ -62,38 +64,53 @@ def run(
     >>> list(gof.run([[1, 2, 1, 0], [2, 0, 2, 1]], tests=["3G", "M"]))
     ['3G', 'M', '3G+M']
     """
-    names = _names(tests)
-    check_threshold(threshold)
-    check_pooling(pooling)
-    check_whole("bootstrap", bootstrap)
-    check_whole("seed", seed)
-    study = accept(data, counts)
-    unavailable = [name for name in names if isinstance(study, Recaptures) and name not in _FROM_M_ARRAY]
-    results = {name: Result(name, notes=(NEEDS_HISTORIES,)) for name in unavailable}
-    for name in names:
-        needed = _OCCASIONS_NEEDED.get(name, 3)
-        if name not in results and len(study.occasions) < needed:
-            results[name] = Result(name, notes=(f"It needs at least {needed} occasions.",))
+    names = _checked(tests, threshold, pooling, bootstrap, seed)
+    draft = _draft(accept(data, counts), names, threshold, pooling)
+    return _finish([draft], threshold, bootstrap, seed)[0]
 
-    for single in (True, False):
-        chosen = [name for name in names if name not in results and (name in FAMILIES["CJS"]) == single]
-        groups = tallies(study, merge_states=single) if chosen else []
-        notes = [MERGED_STATES] if single and len(study.states) > 1 else []
-        for name in (name for name in chosen if name in _CONTINGENCY):
-            components = [c for tally in groups for c in _CONTINGENCY[name](tally, threshold, pooling)]
-            results[name] = summed(name, components, notes)
-        posed = [
-            (n, p)
-            for n in chosen
-            if n in _MIXTURES
-            for tally in groups
-            for p in problems(n, tally, threshold)
-        ]
-        solved = solve([problem for _, problem in posed], threshold, bootstrap, seed)
-        for name in (name for name in chosen if name in _MIXTURES):
-            own = [one for (owner, _), one in zip(posed, solved, strict=True) if owner == name]
-            results[name] = _mixture_result(name, own, groups)
-    return assemble([results[name] for name in names], unavailable)
+
+def run_many(
+    data_sets: Iterable[Any],
+    *,
+    tests: Iterable[str],
+    threshold: float = 2.0,
+    pooling: Pooling = "smallest",
+    bootstrap: int = 0,
+    seed: int = 0,
+) -> list[Suite]:
+    """Run the named tests on each of many data sets, such as the replicates of a simulation.
+
+    Each Suite is the one that `run` gives for that data set, with the same seed, but the mixture tables of
+    many data sets are fitted together. `run` describes the options.
+
+    Args:
+        data_sets: Data sets, arrays with a row for each animal, or m-arrays, of any sizes. They are taken
+            one at a time, so a generator need not hold them all.
+
+    >>> import gof
+    >>> suites = gof.run_many([[[1, 1, 1], [0, 1, 0]], [[1, 0, 1], [0, 1, 1]]], tests="CJS")
+    >>> [suite.total.df for suite in suites]
+    [1, 0]
+    """
+    names = _checked(tests, threshold, pooling, bootstrap, seed)
+    is_one = hasattr(data_sets, "histories") or hasattr(data_sets, "recaptures")
+    if is_one or isinstance(data_sets, str | Mapping) or not isinstance(data_sets, Iterable):
+        raise InputError(
+            f"data_sets must be a list of data sets, not {type(data_sets).__name__}; gof.run tests one"
+        )
+    suites: list[Suite] = []
+    batch, waiting = [], 0
+    for index, data in enumerate(data_sets):
+        try:
+            draft = _draft(accept(data, None), names, threshold, pooling)
+        except InputError as error:
+            raise InputError(f"data_sets[{index}]: {error}") from error
+        batch.append(draft)
+        waiting += len(draft.problems)
+        if waiting >= _TABLES_IN_A_BATCH:
+            suites += _finish(batch, threshold, bootstrap, seed)
+            batch, waiting = [], 0
+    return suites + _finish(batch, threshold, bootstrap, seed)
 
 
 def cjs(data: Any, counts: ArrayLike | None = None, *, threshold: float = 2.0) -> Suite:
@@ -124,27 +141,52 @@ def jmv(
     return run(data, counts, tests=FAMILIES["JMV"], threshold=threshold, bootstrap=bootstrap, seed=seed)
 
 
-def _names(tests: Iterable[str]) -> list[str]:
-    asked = [tests] if isinstance(tests, str) or not isinstance(tests, Iterable) else list(tests)
-    given = [name for word in asked for name in FAMILIES.get(str(word).upper(), [word])]
-    choices = ", ".join([*_NAMES.values(), *FAMILIES])
-    for name in given:
-        if str(name).lower() not in _NAMES:
-            raise InputError(f"there is no test {name!r}; choose among {choices}")
-    if not given:
-        raise InputError(f"name at least one test among {choices}")
-    return list(dict.fromkeys(_NAMES[name.lower()] for name in given))
+def _checked(
+    tests: Iterable[str], threshold: float, pooling: Pooling, bootstrap: int, seed: int
+) -> list[str]:
+    """The names of the tests, once every option is known to be good."""
+    names = chosen(tests)
+    check_threshold(threshold)
+    check_pooling(pooling)
+    check_whole("bootstrap", bootstrap)
+    check_whole("seed", seed)
+    return names
 
 
-def _mixture_result(name: str, solved: Sequence[Solved], groups: Sequence[Tally]) -> Result:
-    notes = []
-    for tally in groups:
-        if tally.bases and (ends := [label for s, label in enumerate(tally.states) if s not in tally.bases]):
-            where = f" in group {tally.group}" if len(groups) > 1 else ""
-            notes.append(f"Nobody is recaptured from state {', '.join(ends)}{where}, so it is not a base.")
-    if failures := sum(one.failures for one in solved):
-        notes.append(f"{failures} bootstrap fits did not converge; they are counted as they stood.")
-    statistic = sum(one.component.statistic for one in solved)
-    replicates = [one.replicates for one in solved if one.replicates is not None]
-    p = bootstrap_p(statistic, np.sum(replicates, axis=0)) if replicates else None
-    return summed(name, [one.component for one in solved], notes, p)
+def _draft(study: Histories | Recaptures, names: Sequence[str], threshold: float, pooling: Pooling) -> _Draft:
+    draft = _Draft()
+    counted: dict[bool, list[Tally]] = {}
+    for name in names:
+        test = TESTS[name]
+        tables, notes = draft.tables.setdefault(name, []), draft.notes.setdefault(name, [])
+        if test.needs_histories and isinstance(study, Recaptures):
+            draft.unavailable.append(name)
+            notes.append(NEEDS_HISTORIES)
+            continue
+        if len(study.occasions) < test.occasions:
+            notes.append(f"It needs at least {test.occasions} occasions.")
+            continue
+        if test.merges_states not in counted:
+            counted[test.merges_states] = tallies(study, merge_states=test.merges_states)
+        groups = counted[test.merges_states]
+        for tally in groups:
+            tables += test.tables(tally, threshold, pooling)
+        if test.merges_states and len(study.states) > 1:
+            notes.append(MERGED_STATES)
+        if test.uses_bases:
+            notes += base_notes(groups)
+    return draft
+
+
+def _finish(drafts: Sequence[_Draft], threshold: float, bootstrap: int, seed: int) -> list[Suite]:
+    """Fit the mixtures of all the drafts together, and sum each test."""
+    solved = solve([draft.problems for draft in drafts], threshold, bootstrap, seed)
+    suites = []
+    for draft in drafts:
+        results = []
+        for name, tables in draft.tables.items():
+            components = [solved[t].component if isinstance(t, Problem) else t for t in tables]
+            notes, p = bootstrap_of_sum([solved[t] for t in tables if isinstance(t, Problem)])
+            results.append(summed(name, components, draft.notes[name] + notes, p))
+        suites.append(assemble(results, draft.unavailable))
+    return suites

@@ -12,7 +12,10 @@ from gof._sheets import Detail, detail_sheets, figure_sheet, summary_sheets
 if TYPE_CHECKING:
     import pandas as pd
 
-FAMILIES = {"CJS": ("3.SR", "3.Sm", "2.CT", "2.CL"), "JMV": ("3G.SR", "WBWA", "3G.Sm", "M.ITEC", "M.LTEC")}
+FAMILIES: dict[str, tuple[str, ...]] = {
+    "CJS": ("3.SR", "3.Sm", "2.CT", "2.CL"),
+    "JMV": ("3G.SR", "WBWA", "3G.Sm", "M.ITEC", "M.LTEC"),
+}
 _SUMS = ("total", "3G+M")
 
 
