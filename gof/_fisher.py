@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +36,13 @@ class Fisher:
 
 def fisher(counts: Counts) -> Fisher:
     """The probability, given the margins, of a table no more probable than this one."""
+    return _fisher(tuple(map(tuple, counts.tolist())))
+
+
+# Sparse studies, and their replicates, meet the same small tables again and again.
+@lru_cache(maxsize=4096)
+def _fisher(table: tuple[tuple[int, ...], ...]) -> Fisher:
+    counts = np.array(table)
     observed = -gammaln(counts + 1).sum()
     rows, columns = np.sort(counts.sum(axis=1)), np.sort(counts.sum(axis=0))
     weights = _all_log_weights(rows, columns)

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import xlogy
 
 from gof._component import upper_tail
 from gof._fisher import chi_square_quantile, fisher
@@ -15,14 +14,18 @@ from gof._table import Table, independent
 Fields = dict[str, Any]
 
 
-def pearson(observed: NDArray[Any], expected: NDArray[Any]) -> float:
-    """Pearson's X². A cell in which nothing is expected is empty at a maximum, and adds nothing."""
-    return float(((observed - expected) ** 2 / np.maximum(expected, 1e-300)).sum())
-
-
-def g_squared(observed: NDArray[Any], expected: NDArray[Any]) -> float:
-    terms = xlogy(observed, observed / np.maximum(expected, 1e-300)) - observed + expected
-    return max(2 * float(terms.sum()), 0.0)
+def chi_squares(observed: NDArray[Any], expected: NDArray[Any]) -> tuple[float, float]:
+    """Pearson's X² and G². An empty cell is taken apart, since nothing may be expected in it."""
+    # On the few cells of a pooled table, a loop is faster than NumPy.
+    x2 = g2 = 0.0
+    for count, mean in zip(observed.ravel().tolist(), expected.ravel().tolist(), strict=True):
+        if count:
+            x2 += (count - mean) ** 2 / mean
+            g2 += count * math.log(count / mean) - count + mean
+        else:
+            x2 += mean
+            g2 += mean
+    return x2, max(2 * g2, 0.0)
 
 
 def homogeneity_fields(raw: Table, pooled: Table, threshold: float) -> Fields:
@@ -36,11 +39,8 @@ def homogeneity_fields(raw: Table, pooled: Table, threshold: float) -> Fields:
     fields: Fields = {"raw": raw, "pooled": pooled, "expected": Table(expected, pooled.rows, pooled.columns)}
     fields |= {"df": df, "low_cells": int(np.count_nonzero(expected < threshold))}
     if not fields["low_cells"]:
-        return fields | {
-            "method": "Pearson",
-            "statistic": pearson(counts, expected),
-            "g2": g_squared(counts, expected),
-        }
+        x2, g2 = chi_squares(counts, expected)
+        return fields | {"method": "Pearson", "statistic": x2, "g2": g2}
     exact = fisher(counts)
     statistic = chi_square_quantile(exact.log_p, df)
     if exact.draws and exact.p_value < 1.5 / exact.draws:

@@ -1,5 +1,7 @@
 """Each kind of table, summed from a tally. The single-state tests use the same tables with one state."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from gof._input import Counts, Labels
@@ -25,8 +27,9 @@ def _fates(tally: Tally, i: int, state: int) -> Counts:
     return np.array([again.sum(axis=(1, 2)), never]).T
 
 
-def _named(tally: Tally, words: str) -> Labels:
-    return tuple(f"{words} {state}" for state in tally.states)
+@lru_cache
+def _named(states: Labels, words: str) -> Labels:
+    return tuple(f"{words} {state}" for state in states)
 
 
 def _after(tally: Tally, i: int) -> Labels:
@@ -46,27 +49,27 @@ def next_encounter_by_age(tally: Tally, i: int, state: int) -> Table:
 
 def fate_by_origin(tally: Tally, i: int, state: int) -> Table:
     """Part b of 3G.Sm."""
-    return Table(_fates(tally, i, state)[1:], _named(tally, "last in"), _FATE)
+    return Table(_fates(tally, i, state)[1:], _named(tally.states, "last in"), _FATE)
 
 
 def delay_by_origin(tally: Tally, i: int, state: int, destination: int) -> Table:
     """Part c of 3G.Sm."""
     again, _ = _batch(tally, i, state)
     columns = _after(tally, i)[destination :: len(tally.states)]
-    return Table(again[1:, :, destination], _named(tally, "last in"), columns)
+    return Table(again[1:, :, destination], _named(tally.states, "last in"), columns)
 
 
 def destination_by_origin(tally: Tally, i: int, state: int) -> Table:
     """WBWA."""
     again, _ = _batch(tally, i, state)
-    return Table(again[1:].sum(axis=1), _named(tally, "last in"), _named(tally, "next in"))
+    return Table(again[1:].sum(axis=1), _named(tally.states, "last in"), _named(tally.states, "next in"))
 
 
 def future_by_past(tally: Tally, i: int, state: int) -> Table:
     """3G."""
     again, never = _batch(tally, i, state)
     counts = np.column_stack([again.reshape(len(again), -1), never])
-    return Table(counts, ("new", *_named(tally, "last in")), (*_after(tally, i), _FATE[1]))
+    return Table(counts, ("new", *_named(tally.states, "last in")), (*_after(tally, i), _FATE[1]))
 
 
 def _missed_and_seen(tally: Tally, i: int) -> tuple[Counts, Labels]:
@@ -75,7 +78,7 @@ def _missed_and_seen(tally: Tally, i: int) -> tuple[Counts, Labels]:
     counts = np.concatenate([missed, tally.recaptures[i, :, i + 1 :]])
     if len(tally.states) == 1:
         return counts, ("missed", "seen")
-    return counts, _named(tally, "missed, last in") + _named(tally, "seen in")
+    return counts, _named(tally.states, "missed, last in") + _named(tally.states, "seen in")
 
 
 def next_encounter_by_capture(tally: Tally, i: int, skip: int = 0) -> Table:
@@ -88,7 +91,7 @@ def immediacy_by_capture(tally: Tally, i: int) -> Table:
     """2.CT and M.ITEC."""
     counts, rows = _missed_and_seen(tally, i)
     s = len(tally.states)
-    later = ("later",) if s == 1 else _named(tally, "later in")
+    later = ("later",) if s == 1 else _named(tally.states, "later in")
     return Table(
         np.add.reduceat(counts, [0, 1], axis=1).reshape(len(rows), -1), rows, _after(tally, i)[:s] + later
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from gof import _layouts as layouts
 from gof._component import Component
-from gof._homogeneity import Fields, g_squared, pearson
+from gof._homogeneity import Fields, chi_squares
 from gof._mixture_fit import Fitted, Floats, Mixture, fit_mixtures, padded
 from gof._pooling import pool_mixture
 from gof._table import Table, merged, singly
@@ -115,7 +115,9 @@ def solve(
             for counts in _draw(problem, fits[problem].expected, bootstrap, seed)
         ]
         refits = fit_mixtures(drawn)
-        statistics = np.array([pearson(t.counts, fit.expected) for t, fit in zip(drawn, refits, strict=True)])
+        statistics = np.array(
+            [chi_squares(t.counts, fit.expected)[0] for t, fit in zip(drawn, refits, strict=True)]
+        )
         failures = np.array([not fit.converged for fit in refits]).reshape(-1, bootstrap).sum(axis=1)
         for problem, replicates, failed in zip(
             chosen, statistics.reshape(-1, bootstrap), failures, strict=True
@@ -146,6 +148,7 @@ def _share_as_extreme(statistic: float, replicates: Floats) -> float:
 def _component(problem: Problem, fit: Fitted, threshold: float) -> Component:
     pooled = problem.pooled
     counts, n_mixtures = pooled.counts, len(pooled.rows) - problem.n_bases
+    x2, g2 = chi_squares(counts, fit.expected)
     excess = None
     if problem.n_immediate is not None:
         excess = float((counts - fit.expected)[:n_mixtures, : problem.n_immediate].sum())
@@ -154,8 +157,8 @@ def _component(problem: Problem, fit: Fitted, threshold: float) -> Component:
         raw=problem.raw,
         pooled=pooled,
         expected=Table(fit.expected, pooled.rows, pooled.columns),
-        statistic=pearson(counts, fit.expected),
-        g2=g_squared(counts, fit.expected),
+        statistic=x2,
+        g2=g2,
         df=n_mixtures * (counts.shape[1] - problem.n_bases),
         method="mixture",
         # The margin keeps a count fitted at exactly the threshold from being low by rounding.

@@ -1,17 +1,14 @@
 """The rules that merge sparse rows and columns. They need only the margins, and compare exact integers."""
 
-from collections.abc import Sequence
-
-from gof._table import Table, margins, merged, occupied, singly
+from gof._table import Table, margins, merged
 
 
 class _Lines:
-    """The rows or the columns of a table while they are being merged."""
+    """The rows or the columns of a table while they are being merged. Empty lines are in no set."""
 
-    def __init__(self, totals: Sequence[int]) -> None:
-        self.original = totals
-        self.totals = list(totals)
-        self.sets = singly(len(totals))
+    def __init__(self, totals: list[int]) -> None:
+        self.totals = totals
+        self.sets = [[line] if total else [] for line, total in enumerate(totals)]
 
     def merge(self, line: int, into: int) -> None:
         self.totals[into] += self.totals[line]
@@ -30,12 +27,12 @@ class _Lines:
             del self.totals[other], self.sets[other]
 
     def result(self) -> list[list[int]]:
-        return occupied(self.sets, self.original)
+        return sorted([sorted(lines) for lines in self.sets if lines])
 
 
 def _start(table: Table, threshold: float) -> tuple[_Lines, _Lines, float]:
     """Rows, columns, and the product of two margins below which an expected count is low."""
-    rows, columns = margins(table)
+    rows, columns = margins(table.counts)
     return _Lines(rows), _Lines(columns), threshold * sum(rows)
 
 
@@ -53,10 +50,10 @@ def _row_is_fuller(rows: list[int], columns: list[int], row: int, column: int) -
 
 def unpooled(table: Table, threshold: float = 0) -> Table:
     """The table without its empty rows and columns."""
-    rows, columns, _ = _start(table, threshold)
-    if all(rows.totals) and all(columns.totals):
+    rows, columns = margins(table.counts)
+    if all(rows) and all(columns):
         return table
-    return merged(table, rows.result(), columns.result())
+    return merged(table, _Lines(rows).result(), _Lines(columns).result())
 
 
 def pool_ends(table: Table, threshold: float) -> Table:

@@ -87,37 +87,36 @@ def as_table(values: Any, name: str) -> Table:
 
 def merged(table: Table, rows: Sets, columns: Sets) -> Table:
     """One line for each set. Lines that are in no set are left out."""
-    counts, row_labels = _merge_rows(table.counts, table.rows, rows)
-    counts, column_labels = _merge_rows(counts.T, table.columns, columns)
-    return Table(counts.T, row_labels, column_labels)
-
-
-def occupied(sets: Sets, totals: Sequence[int]) -> list[list[int]]:
-    """The sets without their empty lines, in the order of the table."""
-    kept = (sorted(line for line in lines if totals[line]) for lines in sets)
-    return sorted(lines for lines in kept if lines)
+    counts, row_labels = _merge(table.counts, table.rows, rows, axis=0)
+    counts, column_labels = _merge(counts, table.columns, columns, axis=1)
+    return Table(counts, row_labels, column_labels)
 
 
 def singly(size: int) -> list[list[int]]:
     return [[line] for line in range(size)]
 
 
-def margins(table: Table) -> tuple[list[int], list[int]]:
-    return table.counts.sum(axis=1).tolist(), table.counts.sum(axis=0).tolist()
+def margins(counts: NDArray[Any]) -> tuple[list[int], list[int]]:
+    return counts.sum(axis=1).tolist(), counts.sum(axis=0).tolist()
 
 
 def independent(counts: NDArray[Any]) -> NDArray[np.float64]:
     """Expected counts when all rows share one distribution."""
-    return counts.sum(axis=1, keepdims=True) * counts.sum(axis=0) / counts.sum()
+    columns = counts.sum(axis=0)
+    return counts.sum(axis=1, keepdims=True) * columns / sum(columns.tolist())
 
 
-def _merge_rows(counts: NDArray[Any], names: Labels, sets: Sets) -> tuple[NDArray[Any], Labels]:
-    order = [line for lines in sets for line in lines]
-    if len(order) == len(sets):
-        return counts[order], tuple(names[line] for line in order)
-    starts = np.cumsum([0, *map(len, sets[:-1])])
-    joined = tuple(" + ".join(names[line] for line in lines) for lines in sets)
-    return np.add.reduceat(counts[order], starts, axis=0), joined
+def _merge(counts: NDArray[Any], names: Labels, sets: Sets, axis: int) -> tuple[NDArray[Any], Labels]:
+    order: list[int] = []
+    starts, joined = [], []
+    for lines in sets:
+        starts.append(len(order))
+        order += lines
+        joined.append(names[lines[0]] if len(lines) == 1 else " + ".join([names[line] for line in lines]))
+    counts = counts.take(order, axis)
+    if len(order) > len(sets):
+        counts = np.add.reduceat(counts, starts, axis)
+    return counts, tuple(joined)
 
 
 def _complete(sets: Sets, size: int, kind: str) -> list[list[int]]:
