@@ -4,12 +4,10 @@
 be run alone. All take a data set, or an array with a row for each history.
 """
 
-from gof._association import Association, positive_association
-from gof._catchability import carothers, leslie
-from gof._component import Component
-from gof._directional import Directional, LogOdds
 from gof._errors import InputError
-from gof._heterogeneity import Heterogeneity, heterogeneity
+from gof._heterogeneity.all_tests import Heterogeneity, heterogeneity
+from gof._heterogeneity.association import Association, positive_association
+from gof._heterogeneity.catchability import carothers, leslie
 from gof._one_table import homogeneity, mixture
 from gof._one_test import (
     m,
@@ -24,10 +22,12 @@ from gof._one_test import (
     two_ct,
     wbwa,
 )
-from gof._result import Result
+from gof._results.component import Component
+from gof._results.directional import Directional, LogOdds
+from gof._results.result import Result
+from gof._results.suite import Suite
 from gof._run import cjs, jmv, run, run_many
-from gof._suite import Suite
-from gof._table import Table
+from gof._tables.table import Table
 
 __all__ = [
     "Association",

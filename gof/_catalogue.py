@@ -3,14 +3,14 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from gof import _contingency as contingency
-from gof import _mixtures as mixtures
-from gof._component import Component
-from gof._contingency import Pooling
+from gof._contingency import components as contingency
+from gof._contingency.components import Pooling
 from gof._errors import InputError
-from gof._mixtures import Problem
-from gof._suite import FAMILIES
-from gof._tally import Tally
+from gof._mixtures import components as mixtures
+from gof._mixtures.components import Problem
+from gof._results.component import Component
+from gof._results.suite import FAMILIES
+from gof._tables.tally import Tally
 
 
 @dataclass(frozen=True)

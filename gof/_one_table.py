@@ -2,12 +2,12 @@
 
 from typing import Any, Literal
 
-from gof._component import Component
+from gof._contingency.homogeneity import homogeneity_fields
 from gof._errors import InputError, check_threshold, check_whole
-from gof._homogeneity import homogeneity_fields
-from gof._mixtures import pose, solve
-from gof._pooling import pool_ends, pool_smallest, unpooled
-from gof._table import as_table
+from gof._mixtures.components import pose, solve
+from gof._results.component import Component
+from gof._tables.pooling import pool_ends, pool_smallest, unpooled
+from gof._tables.table import as_table
 
 _RULES = {"none": unpooled, "smallest": pool_smallest, "ends": pool_ends}
 

@@ -4,8 +4,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from gof._contingency import Pooling
-from gof._result import Result
+from gof._contingency.components import Pooling
+from gof._results.result import Result
 from gof._run import run
 
 

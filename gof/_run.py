@@ -7,14 +7,14 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from gof._catalogue import TESTS, chosen
-from gof._component import Component
-from gof._contingency import Pooling, check_pooling
+from gof._contingency.components import Pooling, check_pooling
 from gof._errors import InputError, check_threshold, check_whole
 from gof._input import NEEDS_HISTORIES, Histories, Recaptures, accept
-from gof._mixtures import Problem, base_notes, bootstrap_of_sum, solve
-from gof._result import summed
-from gof._suite import FAMILIES, Suite, assemble
-from gof._tally import Tally, tallies
+from gof._mixtures.components import Problem, base_notes, bootstrap_of_sum, solve
+from gof._results.component import Component
+from gof._results.result import summed
+from gof._results.suite import FAMILIES, Suite, assemble
+from gof._tables.tally import Tally, tallies
 
 MERGED_STATES = "States are merged, so differences between them can show as lack of fit."
 

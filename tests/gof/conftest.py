@@ -22,13 +22,13 @@ def simulate():
 @pytest.fixture
 def compiled_calls(monkeypatch):
     """A list that gains the shape of the tables at each call of the mixtures' kernel."""
-    from gof import _newton
+    from gof._mixtures import newton
 
-    kernel, calls = _newton._compiled(), []
+    kernel, calls = newton._compiled(), []
 
     def counted(tables, *others):
         calls.append(tables.shape)
         return kernel(tables, *others)
 
-    monkeypatch.setattr(_newton, "_compiled", lambda: counted)
+    monkeypatch.setattr(newton, "_compiled", lambda: counted)
     return calls

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from gof._display import Sheet, figure, probability
 from gof._errors import InputError
-from gof._table import table_sheet
+from gof._tables.table import table_sheet
 
 if TYPE_CHECKING:
-    from gof._component import Component
-    from gof._result import Result
+    from gof._results.component import Component
+    from gof._results.result import Result
 
 Detail = Literal["summary", "components", "tables", "full"]
 # Heading, attribute and format.

@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from gof._input import Counts, Labels
-from gof._table import Table
-from gof._tally import Tally
+from gof._tables.table import Table
+from gof._tables.tally import Tally
 
 _AGE = ("new", "old")
 _FATE = ("seen again", "never seen again")

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.special import xlogy
 
 from gof._input import Counts
-from gof._table import independent
+from gof._tables.table import independent
 
 Floats = NDArray[np.float64]
 
@@ -108,7 +108,7 @@ def _rounds(rounds: Sequence[tuple[Mixture, int]], shape: Shape) -> Iterator[Fit
 
 
 def _batch(rounds: Sequence[tuple[Mixture, int]], size: int, shape: Shape) -> Iterator[Fitted]:
-    from gof._newton import maximise
+    from gof._mixtures.newton import maximise
 
     (m, s, columns), n = shape, len(rounds)
     counts, shares = np.zeros((n, 1, m + s, columns)), np.zeros((n, _STARTS, m, s))

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator
 from typing import Literal
 
-from gof import _layouts as layouts
-from gof._component import Component
+from gof._contingency.homogeneity import Fields, homogeneity_fields, return_z, two_by_two_fields
 from gof._errors import InputError
-from gof._homogeneity import Fields, homogeneity_fields, return_z, two_by_two_fields
-from gof._pooling import here_or_elsewhere, pool_ends, pool_smallest, unpooled
-from gof._table import Table, as_table
-from gof._tally import Tally
+from gof._results.component import Component
+from gof._tables import layouts
+from gof._tables.pooling import here_or_elsewhere, pool_ends, pool_smallest, unpooled
+from gof._tables.table import Table, as_table
+from gof._tables.tally import Tally
 
 Pooling = Literal["smallest", "here-elsewhere", "none"] | Callable[[Table, str, str], Table]
 Rule = Callable[[Table, float], Table]

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from gof._component import NOT_TESTABLE
 from gof._display import Sheet, Shown, figure, probability
 from gof._errors import InputError, check_whole
-from gof._gamma import pairs, shuffled_excess
+from gof._heterogeneity.pairs import pairs, shuffled_excess
+from gof._heterogeneity.windows import Study, Windows, windows
 from gof._input import Counts, Labels
-from gof._sheets import Column, Detail, grid, grouped_notes, level
-from gof._table import Table, table_sheet
-from gof._windows import Study, Windows, windows
+from gof._results.component import NOT_TESTABLE
+from gof._results.sheets import Column, Detail, grid, grouped_notes, level
+from gof._tables.table import Table, table_sheet
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gof._component import upper_tail
-from gof._fisher import chi_square_quantile, fisher
 from gof._input import Counts
-from gof._table import Table, independent
+from gof._results.component import upper_tail
+from gof._tables.fisher import chi_square_quantile, fisher
+from gof._tables.table import Table, independent
 
 Fields = dict[str, Any]
 

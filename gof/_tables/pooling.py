@@ -1,6 +1,6 @@
 """The rules that merge sparse rows and columns. They need only the margins, and compare exact integers."""
 
-from gof._table import Table, margins, merged
+from gof._tables.table import Table, margins, merged
 
 
 class _Lines:

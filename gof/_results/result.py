@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
-from gof._component import Component, upper_tail
-from gof._directional import Directional, LogOdds, directional, log_odds
 from gof._display import Report, Sheet, Shown
 from gof._errors import InputError
-from gof._sheets import Detail, detail_sheets, level, summary_sheets
+from gof._results.component import Component, upper_tail
+from gof._results.directional import Directional, LogOdds, directional, log_odds
+from gof._results.sheets import Detail, detail_sheets, level, summary_sheets
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,7 +7,7 @@ from typing import Any
 
 from scipy.special import ndtr
 
-from gof._component import Component
+from gof._results.component import Component
 
 _TRANSIENCE = ("transience", "an excess of new animals seen again")
 # What a positive and a negative z point to.

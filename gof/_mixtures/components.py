@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gof import _layouts as layouts
-from gof._component import Component
-from gof._homogeneity import Fields, chi_squares
-from gof._mixture_fit import Fitted, Floats, Mixture, fit_mixtures, padded
-from gof._pooling import pool_mixture
-from gof._table import Table, merged, singly
-from gof._tally import Tally
+from gof._contingency.homogeneity import Fields, chi_squares
+from gof._mixtures.starts import Fitted, Floats, Mixture, fit_mixtures, padded
+from gof._results.component import Component
+from gof._tables import layouts
+from gof._tables.pooling import pool_mixture
+from gof._tables.table import Table, merged, singly
+from gof._tables.tally import Tally
 
 _TABLES_DRAWN_AT_ONCE = 20_000
 _CELLS_DRAWN_AT_ONCE = 4_000_000

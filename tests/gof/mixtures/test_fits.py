@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 import gof
-import gof._newton
+from gof._mixtures import newton
 
 
 def em_g2(counts, n_bases, rng):
@@ -47,21 +47,21 @@ def test_the_maximum_of_a_table_with_many_bases_is_that_of_em():
 def test_a_search_cut_into_many_calls_ends_at_the_same_point(monkeypatch, compiled_calls):
     counts = np.random.default_rng(0).multinomial(30, np.full((6, 7), 1 / 7))
     whole, few = gof.mixture(counts, bases=3), len(compiled_calls)
-    monkeypatch.setattr(gof._newton, "_WORK_IN_A_CALL", 1)
+    monkeypatch.setattr(newton, "_WORK_IN_A_CALL", 1)
     np.testing.assert_array_equal(gof.mixture(counts, bases=3).expected.counts, whole.expected.counts)
     assert len(compiled_calls) > 10 * few
 
 
 @pytest.mark.parametrize("lanes", [1, 1024])
 def test_the_kernel_lowers_for_cuda(lanes):
-    search = gof._newton.Search(
+    search = newton.Search(
         weights=np.ones((2, 4, 3, lanes)),
         bases=np.ones((2, 3, 8, lanes)),
         damping=np.ones((2, lanes)),
         converged=np.zeros((2, lanes), bool),
         steps=np.zeros(2, int),
     )
-    export = jax.export.export(jax.jit(gof._newton.climb), platforms=["cuda"])
+    export = jax.export.export(jax.jit(newton.climb), platforms=["cuda"])
     exported = export(np.ones((2, 7, 8, lanes)), search, 100)
     assert exported.platforms == ("cuda",)
     assert "custom_call" not in exported.mlir_module()
@@ -70,7 +70,7 @@ def test_the_kernel_lowers_for_cuda(lanes):
 def test_the_layout_for_an_accelerator_finds_the_same_maximum(monkeypatch):
     counts = np.random.default_rng(0).multinomial(200, np.eye(3, 7)[[0, 1, 0, 1, 2]] * 0.3 + 0.1)
     on_processor = gof.mixture(counts, bases=3)
-    monkeypatch.setattr(gof._newton, "_lanes", lambda m, s, room: room)
+    monkeypatch.setattr(newton, "_lanes", lambda m, s, room: room)
     assert gof.mixture(counts, bases=3).g2 == pytest.approx(on_processor.g2, abs=1e-9)
 
 
@@ -121,13 +121,13 @@ def test_an_empty_base_stops_only_its_own_occasion(simulate):
 
 
 def test_a_fit_that_stops_early_says_so(simulate, monkeypatch):
-    maximise = gof._newton.maximise
+    maximise = newton.maximise
 
     def stopped(*arrays, room):
         weights, bases, converged = maximise(*arrays, room)
         return weights, bases, np.zeros_like(converged)
 
-    monkeypatch.setattr(gof._newton, "maximise", stopped)
+    monkeypatch.setattr(newton, "maximise", stopped)
     tests = gof.jmv(simulate(5, 2000, 5, states=3))
     assert not tests["M.ITEC"].converged
     assert "did not converge" in tests["M.ITEC"].notes[0]

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from gof._display import Report, Sheet, Shown, figure
-from gof._result import Result, figures, summed
-from gof._sheets import Detail, detail_sheets, figure_sheet, summary_sheets
+from gof._results.result import Result, figures, summed
+from gof._results.sheets import Detail, detail_sheets, figure_sheet, summary_sheets
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from gof._association import Association, association, association_sheets, check_shuffles
-from gof._catchability import carothers_of, leslie_of
 from gof._display import Report, Sheet, Shown
-from gof._result import Result
-from gof._sheets import Detail, detail_sheets, figure_sheet, level, summary_sheets
-from gof._windows import windows
+from gof._heterogeneity.association import Association, association, association_sheets, check_shuffles
+from gof._heterogeneity.catchability import carothers_of, leslie_of
+from gof._heterogeneity.windows import windows
+from gof._results.result import Result
+from gof._results.sheets import Detail, detail_sheets, figure_sheet, level, summary_sheets
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from gof._fisher import random_tables
 from gof._input import Counts
+from gof._tables.fisher import random_tables
 
 _NUMBERS_AT_ONCE = 2_000_000
 

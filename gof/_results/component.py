@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import chdtrc
 
 from gof._display import Sheet, Shown
-from gof._fisher import Fisher, fisher
-from gof._pooling import unpooled
-from gof._sheets import Detail, component_sheet, level, table_sheets
-from gof._table import Table, independent
+from gof._results.sheets import Detail, component_sheet, level, table_sheets
+from gof._tables.fisher import Fisher, fisher
+from gof._tables.pooling import unpooled
+from gof._tables.table import Table, independent
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gof._component import Component
-from gof._homogeneity import Fields
+from gof._contingency.homogeneity import Fields
+from gof._heterogeneity.windows import Study, Windows, windows
 from gof._input import Counts
-from gof._result import Result, summed
-from gof._table import Table
-from gof._windows import Study, Windows, windows
+from gof._results.component import Component
+from gof._results.result import Result, summed
+from gof._tables.table import Table
 
 _FEWEST_BETWEEN = 3
 _FEWEST_FOR_LESLIE = 20

@@ -1,0 +1,1 @@
+"""The tests of heterogeneity in capture."""

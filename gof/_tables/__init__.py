@@ -1,0 +1,1 @@
+"""Building tables: counting encounters, laying them out, pooling, and the statistics of one table."""
