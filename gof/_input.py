@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from jaxtyping import Bool, Int, Real
+from numpy.typing import ArrayLike
 
 from gof._errors import InputError
 
-Counts = NDArray[np.int64]
 Labels = tuple[str, ...]
 
 NEEDS_HISTORIES = "It needs histories, not an m-array."
@@ -18,40 +18,61 @@ NEEDS_HISTORIES = "It needs histories, not an m-array."
 _MOST_ANIMALS = 10**9
 
 
+class DataSet(Protocol):
+    """It may also have `counts`, `unsampled`, and labels as `states`, `groups` and `occasions`."""
+
+    @property
+    def histories(self) -> ArrayLike: ...
+
+
+class MArray(Protocol):
+    """It may also have `releases`, and labels as `states`, `groups` and `occasions`."""
+
+    @property
+    def recaptures(self) -> ArrayLike: ...
+
+
+Encounters = DataSet | MArray | ArrayLike
+
+
 @dataclass(frozen=True)
 class Histories:
     """Encounter histories in which states are numbered 1..s and every state occurs."""
 
-    codes: Counts  # history, occasion
-    counts: Counts  # history, group; negative for animals removed at their last capture
+    codes: Int[np.ndarray, "history occasion"]
+    counts: Int[np.ndarray, "history group"]  # negative for animals removed at their last capture
     states: Labels
     groups: Labels
     occasions: Labels
-    unsampled: NDArray[np.bool_]  # group, occasion; True where there was no fieldwork
+    unsampled: Bool[np.ndarray, "group occasion"]  # True where there was no fieldwork
 
 
 @dataclass(frozen=True)
 class Recaptures:
     """An m-array, indexed by the occasions themselves."""
 
-    counts: Counts  # group, release occasion, release state, next occasion, next state
+    counts: Int[np.ndarray, "group occasion state next_occasion next_state"]
     states: Labels
     groups: Labels
     occasions: Labels
 
 
-def accept(data: Any, counts: ArrayLike | None) -> Histories | Recaptures:
+def accept(data: Encounters, counts: ArrayLike | None) -> Histories | Recaptures:
     """Check a data set, plain arrays or an m-array."""
-    if not hasattr(data, "histories") and not hasattr(data, "recaptures"):
-        return _histories(data, counts, None)
-    if counts is not None:
+    if counts is not None and is_data_set(data):
         raise InputError("counts go with a plain array of histories; this data set has its own")
     if hasattr(data, "histories"):
         return _histories(data.histories, getattr(data, "counts", None), data)
-    return _recaptures(data)
+    if hasattr(data, "recaptures"):
+        return _recaptures(data.recaptures, data)
+    return _histories(data, counts, None)
 
 
-def whole_numbers(values: Any, name: str, *, signed: bool = False) -> Counts:
+def is_data_set(data: object) -> bool:
+    return hasattr(data, "histories") or hasattr(data, "recaptures")
+
+
+def whole_numbers(values: object, name: str, *, signed: bool = False) -> Int[np.ndarray, "..."]:
     """The values as integers, or an error that points at the first one that is not a count."""
     if np.ma.is_masked(values):
         raise InputError(f"{name} has masked values; fill them in or leave those rows out")
@@ -72,7 +93,7 @@ def whole_numbers(values: Any, name: str, *, signed: bool = False) -> Counts:
     return array.astype(np.int64)
 
 
-def labels(given: Iterable[Any] | None, size: int, name: str) -> Labels:
+def labels(given: Iterable[object] | None, size: int, name: str) -> Labels:
     """The given labels as text, or the numbers from 1."""
     if given is None:
         return tuple(str(number + 1) for number in range(size))
@@ -85,13 +106,15 @@ def labels(given: Iterable[Any] | None, size: int, name: str) -> Labels:
     return found
 
 
-def _refuse(wrong: NDArray[np.bool_], array: NDArray[Any], name: str, fault: str) -> None:
+def _refuse(
+    wrong: Bool[np.ndarray, "*shape"], array: Real[np.ndarray, "*shape"], name: str, fault: str
+) -> None:
     if wrong.any():
         place = tuple(np.argwhere(wrong)[0].tolist())
         raise InputError(f"{name}[{', '.join(map(str, place))}] is {array[place]}, which is {fault}")
 
 
-def _histories(values: Any, weights: Any, source: Any) -> Histories:
+def _histories(values: object, weights: object, source: object) -> Histories:
     codes = whole_numbers(values, "histories")
     if codes.ndim != 2 or codes.shape[1] == 0:
         raise InputError(
@@ -134,15 +157,15 @@ def _histories(values: Any, weights: Any, source: Any) -> Histories:
     )
 
 
-def _recaptures(source: Any) -> Recaptures:
-    given = whole_numbers(source.recaptures, "recaptures")
+def _recaptures(values: object, source: object) -> Recaptures:
+    given = whole_numbers(values, "recaptures")
     if given.ndim != 5 or given.shape[1:3] != given.shape[3:] or 0 in given.shape:
         raise InputError(f"recaptures needs the shape (groups, K-1, states, K-1, states), not {given.shape}")
     n_groups, intervals, n_states = given.shape[:3]
     backwards = np.tri(intervals, k=-1, dtype=bool)[:, None, :, None]
     _refuse((given > 0) & backwards, given, "recaptures", "a recapture no later than the release")
-    if getattr(source, "releases", None) is not None:
-        releases = whole_numbers(source.releases, "releases")
+    if (released := getattr(source, "releases", None)) is not None:
+        releases = whole_numbers(released, "releases")
         if releases.shape != given.shape[:3]:
             raise InputError(f"releases needs the shape {given.shape[:3]}, not {releases.shape}")
         _refuse(releases < given.sum(axis=(3, 4)), releases, "releases", "fewer than were recaptured from it")

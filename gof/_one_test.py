@@ -1,67 +1,68 @@
 """Each test of the CJS and JMV families under its own name. `gof.run` describes the arguments."""
 
-from typing import Any
+from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
 from gof._contingency.components import Pooling
+from gof._input import Encounters
 from gof._results.result import Result
 from gof._run import run
 
 
-def _one(name: str, data: Any, counts: ArrayLike | None, **options: Any) -> Result:
-    return run(data, counts, tests=[name], **options)[name]
-
-
-def three_sr(data: Any, counts: ArrayLike | None = None, *, threshold: float = 2.0) -> Result:
+def three_sr(data: Encounters, counts: ArrayLike | None = None, *, threshold: float = 2.0) -> Result:
     """Test 3.SR: are new and old animals seen again equally often? A positive z points to transients.
 
     >>> result = three_sr([[1, 1, 1], [1, 1, 0], [0, 1, 1], [0, 1, 0]], [30, 10, 10, 30])
     >>> result.statistic, result.df, round(result.z, 3)
     (20.0, 1, 4.472)
     """
-    return _one("3.SR", data, counts, threshold=threshold)
+    return run(data, counts, tests="3.SR", threshold=threshold)["3.SR"]
 
 
-def three_sm(data: Any, counts: ArrayLike | None = None, *, threshold: float = 2.0) -> Result:
+def three_sm(data: Encounters, counts: ArrayLike | None = None, *, threshold: float = 2.0) -> Result:
     """Test 3.Sm: of the animals that are seen again, are new and old ones seen equally soon?
 
     >>> three_sm([[1, 1, 1, 0], [1, 1, 0, 1], [0, 1, 1, 0], [0, 1, 0, 1]], [30, 10, 10, 30]).statistic
     20.0
     """
-    return _one("3.Sm", data, counts, threshold=threshold)
+    return run(data, counts, tests="3.Sm", threshold=threshold)["3.Sm"]
 
 
-def two_ct(data: Any, counts: ArrayLike | None = None, *, threshold: float = 2.0) -> Result:
+def two_ct(data: Encounters, counts: ArrayLike | None = None, *, threshold: float = 2.0) -> Result:
     """Test 2.CT: does a capture change the chance of the next one? A negative z points to trap-happiness.
 
     >>> round(two_ct([[1, 1, 1, 0], [1, 1, 0, 1], [1, 0, 1, 0], [1, 0, 0, 1]], [30, 10, 10, 30]).z, 3)
     -4.472
     """
-    return _one("2.CT", data, counts, threshold=threshold)
+    return run(data, counts, tests="2.CT", threshold=threshold)["2.CT"]
 
 
-def two_cl(data: Any, counts: ArrayLike | None = None, *, threshold: float = 2.0) -> Result:
+def two_cl(data: Encounters, counts: ArrayLike | None = None, *, threshold: float = 2.0) -> Result:
     """Test 2.CL: does a capture still matter two or more occasions later?
 
     >>> histories = [[1, 1, 0, 1, 0], [1, 1, 0, 0, 1], [1, 0, 0, 1, 0], [1, 0, 0, 0, 1]]
     >>> two_cl(histories, [30, 10, 10, 30]).statistic
     20.0
     """
-    return _one("2.CL", data, counts, threshold=threshold)
+    return run(data, counts, tests="2.CL", threshold=threshold)["2.CL"]
 
 
-def three_g_sr(data: Any, counts: ArrayLike | None = None, *, threshold: float = 2.0) -> Result:
+def three_g_sr(data: Encounters, counts: ArrayLike | None = None, *, threshold: float = 2.0) -> Result:
     """Test 3G.SR: Test 3.SR within each state. A positive z points to transients.
 
     >>> round(three_g_sr([[1, 2, 1], [1, 2, 0], [0, 2, 1], [0, 2, 0]], [30, 10, 10, 30]).z, 3)
     4.472
     """
-    return _one("3G.SR", data, counts, threshold=threshold)
+    return run(data, counts, tests="3G.SR", threshold=threshold)["3G.SR"]
 
 
 def wbwa(
-    data: Any, counts: ArrayLike | None = None, *, threshold: float = 2.0, pooling: Pooling = "smallest"
+    data: Encounters,
+    counts: ArrayLike | None = None,
+    *,
+    threshold: float = 2.0,
+    pooling: Pooling = "smallest",
 ) -> Result:
     """Test WBWA, "where before, where after": does the next state depend on the previous one?
 
@@ -72,43 +73,57 @@ def wbwa(
     >>> result.statistic, result.components[0].contributions.counts.tolist()
     (20.0, [[5.0, -5.0], [-5.0, 5.0]])
     """
-    return _one("WBWA", data, counts, threshold=threshold, pooling=pooling)
+    return run(data, counts, tests="WBWA", threshold=threshold, pooling=pooling)["WBWA"]
 
 
-def three_g_sm(data: Any, counts: ArrayLike | None = None, *, threshold: float = 2.0) -> Result:
+def three_g_sm(data: Encounters, counts: ArrayLike | None = None, *, threshold: float = 2.0) -> Result:
     """Test 3G.Sm: what is left of Test 3G after 3G.SR and WBWA, in parts a, b and c.
 
     >>> result = three_g_sm([[1, 1, 1], [1, 1, 0], [2, 1, 1], [2, 1, 0]], [30, 10, 10, 30])
     >>> result.by("part")["b"].statistic
     20.0
     """
-    return _one("3G.Sm", data, counts, threshold=threshold)
+    return run(data, counts, tests="3G.Sm", threshold=threshold)["3G.Sm"]
 
 
 def three_g(
-    data: Any, counts: ArrayLike | None = None, *, threshold: float = 2.0, pooling: Pooling = "smallest"
+    data: Encounters,
+    counts: ArrayLike | None = None,
+    *,
+    threshold: float = 2.0,
+    pooling: Pooling = "smallest",
 ) -> Result:
     """Test 3G of Pradel et al. (2003): given the present state, does the future depend on the past?
 
     >>> three_g([[1, 1, 1], [1, 1, 2], [0, 1, 1], [0, 1, 2]], [30, 10, 10, 30]).statistic
     20.0
     """
-    return _one("3G", data, counts, threshold=threshold, pooling=pooling)
+    return run(data, counts, tests="3G", threshold=threshold, pooling=pooling)["3G"]
 
 
 def m_itec(
-    data: Any, counts: ArrayLike | None = None, *, threshold: float = 2.0, bootstrap: int = 0, seed: int = 0
+    data: Encounters,
+    counts: ArrayLike | None = None,
+    *,
+    threshold: float = 2.0,
+    bootstrap: int = 0,
+    seed: int = 0,
 ) -> Result:
     """Test M.ITEC, the multistate form of 2.CT: is there an immediate trap effect on capture?
 
     >>> m_itec([[1, 1, 1, 0], [1, 1, 0, 1], [1, 0, 1, 0], [1, 0, 0, 1]], [30, 10, 10, 30]).statistic
     20.0
     """
-    return _one("M.ITEC", data, counts, threshold=threshold, bootstrap=bootstrap, seed=seed)
+    return run(data, counts, tests="M.ITEC", threshold=threshold, bootstrap=bootstrap, seed=seed)["M.ITEC"]
 
 
 def m_ltec(
-    data: Any, counts: ArrayLike | None = None, *, threshold: float = 2.0, bootstrap: int = 0, seed: int = 0
+    data: Encounters,
+    counts: ArrayLike | None = None,
+    *,
+    threshold: float = 2.0,
+    bootstrap: int = 0,
+    seed: int = 0,
 ) -> Result:
     """Test M.LTEC, the multistate form of 2.CL: is there a long-term trap effect on capture?
 
@@ -116,11 +131,16 @@ def m_ltec(
     >>> m_ltec(histories, [30, 10, 10, 30]).statistic
     20.0
     """
-    return _one("M.LTEC", data, counts, threshold=threshold, bootstrap=bootstrap, seed=seed)
+    return run(data, counts, tests="M.LTEC", threshold=threshold, bootstrap=bootstrap, seed=seed)["M.LTEC"]
 
 
 def m(
-    data: Any, counts: ArrayLike | None = None, *, threshold: float = 2.0, bootstrap: int = 0, seed: int = 0
+    data: Encounters,
+    counts: ArrayLike | None = None,
+    *,
+    threshold: float = 2.0,
+    bootstrap: int = 0,
+    seed: int = 0,
 ) -> Result:
     """Test M of Pradel et al. (2003): are the animals that were missed a mixture of those that were seen?
 
@@ -130,4 +150,4 @@ def m(
     >>> result.statistic, result.bootstrap_p
     (20.0, 0.01)
     """
-    return _one("M", data, counts, threshold=threshold, bootstrap=bootstrap, seed=seed)
+    return run(data, counts, tests="M", threshold=threshold, bootstrap=bootstrap, seed=seed)["M"]

@@ -1,15 +1,16 @@
 """Running tests by name: the tests of the CJS and JMV models, or any choice among their relatives."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from numpy.typing import ArrayLike
 
 from gof._catalogue import TESTS, chosen
 from gof._contingency.components import Pooling, check_pooling
 from gof._errors import InputError, check_threshold, check_whole
-from gof._input import NEEDS_HISTORIES, Histories, Recaptures, accept
+from gof._input import NEEDS_HISTORIES, Encounters, Histories, Recaptures, accept, is_data_set
 from gof._mixtures.components import Problem, base_notes, bootstrap_of_sum, solve
 from gof._results.component import Component
 from gof._results.result import summed
@@ -36,7 +37,7 @@ class _Draft:
 
 
 def run(
-    data: Any,
+    data: Encounters,
     counts: ArrayLike | None = None,
     *,
     tests: Iterable[str],
@@ -70,7 +71,7 @@ def run(
 
 
 def run_many(
-    data_sets: Iterable[Any],
+    data_sets: Iterable[Encounters],
     *,
     tests: Iterable[str],
     threshold: float = 2.0,
@@ -93,8 +94,7 @@ def run_many(
     [1, 0]
     """
     names = _checked(tests, threshold, pooling, bootstrap, seed)
-    is_one = hasattr(data_sets, "histories") or hasattr(data_sets, "recaptures")
-    if is_one or isinstance(data_sets, str | Mapping) or not isinstance(data_sets, Iterable):
+    if is_data_set(data_sets) or isinstance(data_sets, str | Mapping) or not isinstance(data_sets, Iterable):
         raise InputError(
             f"data_sets must be a list of data sets, not {type(data_sets).__name__}; gof.run tests one"
         )
@@ -113,7 +113,7 @@ def run_many(
     return suites + _finish(batch, threshold, bootstrap, seed)
 
 
-def cjs(data: Any, counts: ArrayLike | None = None, *, threshold: float = 2.0) -> Suite:
+def cjs(data: Encounters, counts: ArrayLike | None = None, *, threshold: float = 2.0) -> Suite:
     """Test the Cormack-Jolly-Seber model: 3.SR, 3.Sm, 2.CT, 2.CL, their total and ĉ.
 
     Several states are merged into one, with a note. `run` describes the arguments.
@@ -127,7 +127,12 @@ def cjs(data: Any, counts: ArrayLike | None = None, *, threshold: float = 2.0) -
 
 
 def jmv(
-    data: Any, counts: ArrayLike | None = None, *, threshold: float = 2.0, bootstrap: int = 0, seed: int = 0
+    data: Encounters,
+    counts: ArrayLike | None = None,
+    *,
+    threshold: float = 2.0,
+    bootstrap: int = 0,
+    seed: int = 0,
 ) -> Suite:
     """Test the JMV model: 3G.SR, WBWA, 3G.Sm, M.ITEC, M.LTEC, their total and ĉ.
 

@@ -1,65 +1,68 @@
 """The test of homogeneity of one table, and the signed statistics that go with some tables."""
 
 import math
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
+from jaxtyping import Int
 
-from gof._input import Counts
-from gof._results.component import upper_tail
-from gof._tables.fisher import chi_square_quantile, fisher
-from gof._tables.table import Table, independent
-
-Fields = dict[str, Any]
+from gof._results.component import Component, Place
+from gof._tables.chi_square import chi_square_quantile, chi_squares, independent, upper_tail
+from gof._tables.fisher import fisher
+from gof._tables.table import Table
 
 
-def chi_squares(observed: NDArray[Any], expected: NDArray[Any]) -> tuple[float, float]:
-    """Pearson's X² and G². An empty cell is taken apart, since nothing may be expected in it."""
-    # On the few cells of a pooled table, a loop is faster than NumPy.
-    x2 = g2 = 0.0
-    for count, mean in zip(observed.ravel().tolist(), expected.ravel().tolist(), strict=True):
-        if count:
-            x2 += (count - mean) ** 2 / mean
-            g2 += count * math.log(count / mean) - count + mean
-        else:
-            x2 += mean
-            g2 += mean
-    return x2, max(2 * g2, 0.0)
+def compare_rows(place: Place, raw: Table, pooled: Table, threshold: float) -> Component:
+    """Test a pooled table, which has no empty lines."""
+    counts, note = pooled.counts, None
+    n_rows, n_columns = counts.shape
+    if not counts.size:
+        note = "the table has no animals"
+    elif n_rows == 1:
+        note = "the table has one row"
+    elif n_columns == 1:
+        note = "the table has one column"
+    if note:
+        return Component(**place, raw=raw, pooled=pooled, g2=0.0, note=note)
+
+    df, expected = (n_rows - 1) * (n_columns - 1), independent(counts)
+    low_cells = int(np.count_nonzero(expected < threshold))
+    if low_cells:
+        exact = fisher(counts)
+        method = exact.method
+        statistic = g2 = chi_square_quantile(exact.log_p, df)
+        if exact.draws and exact.p_value < 1.5 / exact.draws:
+            note = f"none of {exact.draws} random tables was as extreme, so the statistic is a lower bound"
+    else:
+        method = "Pearson"
+        statistic, g2 = chi_squares(counts, expected)
+    return Component(
+        **place,
+        raw=raw,
+        pooled=pooled,
+        expected=Table(expected, pooled.rows, pooled.columns),
+        statistic=statistic,
+        g2=g2,
+        df=df,
+        method=method,
+        low_cells=low_cells,
+        note=note,
+    )
 
 
-def homogeneity_fields(raw: Table, pooled: Table, threshold: float) -> Fields:
-    """The fields of a Component for a pooled table without empty lines."""
-    counts = pooled.counts
-    if min(counts.shape) < 2:
-        lacking = "no animals" if not counts.size else "one row" if len(counts) < 2 else "one column"
-        return {"raw": raw, "pooled": pooled, "g2": 0.0, "note": f"the table has {lacking}"}
-    df = (counts.shape[0] - 1) * (counts.shape[1] - 1)
-    expected = independent(counts)
-    fields: Fields = {"raw": raw, "pooled": pooled, "expected": Table(expected, pooled.rows, pooled.columns)}
-    fields |= {"df": df, "low_cells": int(np.count_nonzero(expected < threshold))}
-    if not fields["low_cells"]:
-        x2, g2 = chi_squares(counts, expected)
-        return fields | {"method": "Pearson", "statistic": x2, "g2": g2}
-    exact = fisher(counts)
-    statistic = chi_square_quantile(exact.log_p, df)
-    if exact.draws and exact.p_value < 1.5 / exact.draws:
-        fields["note"] = (
-            f"none of {exact.draws} random tables was as extreme, so the statistic is a lower bound"
-        )
-    return fields | {"method": exact.method, "statistic": statistic, "g2": statistic}
-
-
-def two_by_two_fields(counts: Counts, statistic: float, sign: int) -> Fields:
-    """z, the log odds ratio and Cochran's p. With sign 1, an excess in the first cell is positive."""
-    (a, b), (c, d) = counts.tolist()
-    cross = sign * (a * d - b * c)
-    return {
-        "z": math.copysign(math.sqrt(statistic), cross) if cross and statistic else 0.0,
-        "log_odds_ratio": sign * math.log((a + 0.5) * (d + 0.5) / ((b + 0.5) * (c + 0.5))) + 0.0,
-        "log_odds_se": math.sqrt(sum(1 / (cell + 0.5) for cell in (a, b, c, d))),
-        "cochran_p": upper_tail(_cochran(a, b, c, d), 1),
-    }
+def with_direction(component: Component, sign: int) -> Component:
+    """Add a 2 × 2 table's z, log odds ratio and Cochran's p. With sign 1, a full first cell is positive."""
+    if not component.df:
+        return component
+    (a, b), (c, d) = component.raw.counts.tolist()
+    cross, statistic = sign * (a * d - b * c), component.statistic
+    return replace(
+        component,
+        z=math.copysign(math.sqrt(statistic), cross) if cross and statistic else 0.0,
+        log_odds_ratio=sign * math.log((a + 0.5) * (d + 0.5) / ((b + 0.5) * (c + 0.5))) + 0.0,
+        log_odds_se=math.sqrt(sum(1 / (cell + 0.5) for cell in (a, b, c, d))),
+        cochran_p=upper_tail(_cochran(a, b, c, d), 1),
+    )
 
 
 def _cochran(a: int, b: int, c: int, d: int) -> float:
@@ -71,7 +74,7 @@ def _cochran(a: int, b: int, c: int, d: int) -> float:
     return n**3 * max(corrected, 0) ** 2 / (math.prod(rows) * math.prod(columns))
 
 
-def return_z(counts: Counts) -> float | None:
+def return_z(counts: Int[np.ndarray, "state state"]) -> float | None:
     """The standardised excess on the diagonal of a square table, from its exact moments given the margins."""
     rows, columns = counts.sum(axis=1).tolist(), counts.sum(axis=0).tolist()
     n = sum(rows)

@@ -1,8 +1,10 @@
 """All the tests of heterogeneity in capture on one data set."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
@@ -10,8 +12,10 @@ from gof._display import Report, Sheet, Shown
 from gof._heterogeneity.association import Association, association, association_sheets, check_shuffles
 from gof._heterogeneity.catchability import carothers_of, leslie_of
 from gof._heterogeneity.windows import windows
-from gof._results.result import Result
-from gof._results.sheets import Detail, detail_sheets, figure_sheet, level, summary_sheets
+from gof._input import Encounters
+from gof._json import Json
+from gof._results.result import Result, detail_sheets, figure_sheet, summary_sheets
+from gof._results.sheets import Detail, reaches
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,13 +43,13 @@ class Heterogeneity(Shown):
     def report(self, detail: Detail = "summary") -> Report:
         """The tests for display: "summary", with "components", or with "tables"."""
         sheets = [sheet for test in (self.leslie, self.carothers) for sheet in detail_sheets(test, detail)]
-        if level(detail) and self.leslie.df:
+        if reaches(detail, "components") and self.leslie.df:
             sums = [replace(part, name=f"first at {i}") for i, part in self.leslie.by("occasion").items()]
             sheets.append(figure_sheet("Leslie's test by first capture", sums))
         sheets += association_sheets([*self.by_occasion.values(), self.association], detail)
         return Report(sheets + summary_sheets("Equal catchability", [self.leslie, self.carothers]))
 
-    def to_dict(self, detail: Detail = "components") -> dict[str, Any]:
+    def to_dict(self, detail: Detail = "components") -> dict[str, Json]:
         """Plain values for JSON. "tables" and "full" add the tables."""
         return {
             "association": self.association.to_dict(detail),
@@ -54,7 +58,7 @@ class Heterogeneity(Shown):
             "carothers": self.carothers.to_dict(detail),
         }
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> pd.DataFrame:
         """One row for each test."""
         import pandas as pd
 
@@ -70,7 +74,7 @@ class Heterogeneity(Shown):
 
 
 def heterogeneity(
-    data: Any,
+    data: Encounters,
     counts: ArrayLike | None = None,
     *,
     closed: bool = False,

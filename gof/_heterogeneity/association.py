@@ -1,21 +1,26 @@
 """The test of positive association between past and future encounters (Jeyam et al. 2017)."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from fractions import Fraction
+from typing import TYPE_CHECKING
 
 import numpy as np
+from jaxtyping import Int
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from gof._display import Sheet, Shown, figure, probability
+from gof._display import Sheet, Shown
 from gof._errors import InputError, check_whole
 from gof._heterogeneity.pairs import pairs, shuffled_excess
 from gof._heterogeneity.windows import Study, Windows, windows
-from gof._input import Counts, Labels
+from gof._input import Encounters, Labels
+from gof._json import Json
 from gof._results.component import NOT_TESTABLE
-from gof._results.sheets import Column, Detail, grid, grouped_notes, level
+from gof._results.sheets import Detail, grid, grouped_notes, reaches
 from gof._tables.table import Table, table_sheet
 
 if TYPE_CHECKING:
@@ -24,14 +29,7 @@ if TYPE_CHECKING:
 _FEWEST_FOR_NORMAL = 30
 _PERMUTATIONS = 9_999
 _FIGURES = ("statistic", "df", "p_value", "method", "animals", "gamma", "se", "normal_p", "permutation_p")
-_COLUMNS: list[Column] = [
-    ("animals", "animals", figure),
-    ("γ", "gamma", figure),
-    ("z", "statistic", figure),
-    ("p", "p_value", probability),
-    ("method", "method", str),
-    ("p(permutation)", "permutation_p", probability),
-]
+_COLUMNS = {"animals": "animals", "gamma": "γ", "statistic": "z", "p_value": "p", "method": "method"}
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -94,19 +92,21 @@ class Association(Shown):
     @property
     def method(self) -> str:
         """Where `p_value` comes from: "normal", "permutation" or "not testable"."""
-        return NOT_TESTABLE if self.p_value is None else "permutation" if self.normal_p is None else "normal"
+        if self.p_value is None:
+            return NOT_TESTABLE
+        return "permutation" if self.normal_p is None else "normal"
 
-    def _figures(self) -> dict[str, Any]:
+    def _figures(self) -> dict[str, Json]:
         return {name: getattr(self, name) for name in ("occasion", *_FIGURES, "concordant", "discordant")}
 
-    def to_dict(self, detail: Detail = "components") -> dict[str, Any]:
+    def to_dict(self, detail: Detail = "components") -> dict[str, Json]:
         """Plain values for JSON. "tables" and "full" add the table of each group."""
-        found = self._figures() | {"closed": self.closed, "notes": list(self.notes)}
-        if level(detail) > 1:
+        found: dict[str, Json] = {**self._figures(), "closed": self.closed, "notes": list(self.notes)}
+        if reaches(detail, "tables"):
             found["tables"] = {group: table.to_dict() for group, table in self.tables.items()}
         return found
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> pd.DataFrame:
         """The test's figures as a DataFrame of one row."""
         import pandas as pd
 
@@ -117,7 +117,7 @@ class Association(Shown):
 
 
 def positive_association(
-    data: Any,
+    data: Encounters,
     counts: ArrayLike | None = None,
     *,
     occasion: str | int | None = None,
@@ -220,23 +220,25 @@ def _table(group: Windows, occasion: str | None) -> Table | None:
     return Table(counts, row_labels, column_labels)
 
 
-def _ranks(captures: Counts, chances: Counts) -> tuple[Counts, Labels]:
+def _ranks(
+    captures: Int[np.ndarray, " history"], chances: Int[np.ndarray, " history"]
+) -> tuple[Int[np.ndarray, " history"], Labels]:
     # Division is correctly rounded, so equal fractions such as 1/3 and 2/6 are the same float.
     _, example, ranks = np.unique(captures / chances, return_index=True, return_inverse=True)
-    above, below = (
-        part[example] // np.gcd(captures[example], chances[example]) for part in (captures, chances)
-    )
-    return ranks, tuple(f"{a}/{b}" if b > 1 else str(a) for a, b in zip(above, below, strict=True))
+    return ranks, tuple(str(Fraction(int(captures[i]), int(chances[i]))) for i in example)
 
 
 def association_sheets(results: Sequence[Association], detail: Detail) -> list[Sheet]:
     """The tests in one grid, after their tables at the higher levels of detail."""
-    sheets = [
-        table_sheet(f"Association ({result.name}, group {group}): past by future share of captures", table)
-        for result in (results if level(detail) > 1 else ())
-        for group, table in result.tables.items()
-    ]
+    sheets = []
+    if reaches(detail, "tables"):
+        for result in results:
+            for group, table in result.tables.items():
+                title = f"Association ({result.name}, group {group}): past by future share of captures"
+                sheets.append(table_sheet(title, table))
+    columns = dict(_COLUMNS)
+    if any(result.normal_p is not None and result.permutation_p is not None for result in results):
+        columns["permutation_p"] = "p(permutation)"
     title = f"Positive association, {'closed' if results[0].closed else 'open'} population"
-    both = any(result.normal_p is not None and result.permutation_p is not None for result in results)
-    sheet = grid(title, results, [("test", "name", str)], _COLUMNS if both else _COLUMNS[:-1])
-    return [*sheets, replace(sheet, notes=grouped_notes(results))]
+    notes = grouped_notes((result.name, result.notes) for result in results)
+    return [*sheets, grid(title, results, {"name": "test"}, columns, notes)]

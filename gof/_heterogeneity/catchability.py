@@ -1,14 +1,14 @@
 """The tests of equal catchability of Leslie and of Carothers: do numbers of captures vary too much?"""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from jaxtyping import Float, Int, Real
+from numpy.typing import ArrayLike
 
-from gof._contingency.homogeneity import Fields
 from gof._heterogeneity.windows import Study, Windows, windows
-from gof._input import Counts
-from gof._results.component import Component
+from gof._input import Encounters
+from gof._results.component import Component, Place
 from gof._results.result import Result, summed
 from gof._tables.table import Table
 
@@ -17,7 +17,7 @@ _FEWEST_FOR_LESLIE = 20
 _TOO_SHORT = f"No animal has {_FEWEST_BETWEEN} occasions between its first and last capture."
 
 
-def leslie(data: Any, counts: ArrayLike | None = None) -> Result:
+def leslie(data: Encounters, counts: ArrayLike | None = None) -> Result:
     """Leslie's test of equal catchability, in the form of Cochran's Q that Jeyam et al. (2017) use.
 
     A component is a set of animals with the same first (`occasion`) and last (`part`) capture. It needs
@@ -31,7 +31,7 @@ def leslie(data: Any, counts: ArrayLike | None = None) -> Result:
     return leslie_of(windows(data, counts, closed=False))
 
 
-def carothers(data: Any, counts: ArrayLike | None = None, *, closed: bool = False) -> Result:
+def carothers(data: Encounters, counts: ArrayLike | None = None, *, closed: bool = False) -> Result:
     """Carothers' test of equal catchability, reconstructed from its account in Jeyam et al. (2017).
 
     It takes the n animals with at least 3 occasions between first and last capture, estimates p at each
@@ -54,9 +54,7 @@ def leslie_of(study: Study) -> Result:
         window = group.first[rows] * k + group.last[rows]
         for key in np.unique(window).tolist():
             first, last = divmod(key, k)
-            fields = _cochran_q(group, rows[window == key], first + 1, last)
-            place = {"occasion": group.occasions[first], "part": f"last at {group.occasions[last]}"}
-            components.append(Component(group=group.group, **(place | fields)))
+            components.append(_cochran_q(group, rows[window == key], first, last))
     return summed("Leslie", components, study.notes if components else [_TOO_SHORT])
 
 
@@ -64,30 +62,33 @@ def carothers_of(study: Study) -> Result:
     if obstacle := study.obstacle(_FEWEST_BETWEEN):
         return Result("Carothers", notes=(obstacle,))
     chosen = [(group, rows) for group in study.groups if len(rows := _long_enough(group))]
-    components = [Component(group=group.group, **_dispersion(group, rows)) for group, rows in chosen]
+    components = [_dispersion(group, rows) for group, rows in chosen]
     return summed("Carothers", components, study.notes if components else [_TOO_SHORT])
 
 
-def _long_enough(group: Windows) -> Counts:
+def _long_enough(group: Windows) -> Int[np.ndarray, " chosen"]:
     return np.flatnonzero(group.last - group.first > _FEWEST_BETWEEN)
 
 
-def _cochran_q(group: Windows, rows: Counts, start: int, stop: int) -> Fields:
-    animals, seen = group.animals[rows], group.seen[rows, start:stop]
+def _cochran_q(group: Windows, rows: Int[np.ndarray, " chosen"], first: int, last: int) -> Component:
+    place = Place(group=group.group, occasion=group.occasions[first], part=f"last at {group.occasions[last]}")
+    animals, seen = group.animals[rows], group.seen[rows, first + 1 : last]
     captures, n = seen.sum(axis=1), int(animals.sum())
-    raw = _by_captures(np.bincount(captures, animals, stop - start + 1).astype(np.int64))
+    raw = _by_captures(np.bincount(captures, animals, last - first).astype(np.int64))
     if n < _FEWEST_FOR_LESLIE:
-        return {"raw": raw, "note": f"fewer than {_FEWEST_FOR_LESLIE} animals"}
+        return Component(**place, raw=raw, note=f"fewer than {_FEWEST_FOR_LESLIE} animals")
     p = animals @ seen / n
     variance = float(p @ (1 - p))
     if not variance:
-        return {"raw": raw, "note": "all the animals have the same history"}
+        return Component(**place, raw=raw, note="all the animals have the same history")
     statistic = (n - 1) * float(animals @ (captures - p.sum()) ** 2) / (n * variance)
     expected = _by_captures(n * _chances(p[None])[0])
-    return _tested(raw, expected, statistic, n - 1, "Cochran's Q")
+    return Component(
+        **place, raw=raw, pooled=raw, expected=expected, statistic=statistic, df=n - 1, method="Cochran's Q"
+    )
 
 
-def _dispersion(group: Windows, rows: Counts) -> Fields:
+def _dispersion(group: Windows, rows: Int[np.ndarray, " chosen"]) -> Component:
     animals, first, last, k = group.animals[rows], group.first[rows], group.last[rows], len(group.occasions)
     _, example, window = np.unique(first * (k + 1) + last, return_index=True, return_inverse=True)
     between = (first[example, None] < np.arange(k)) & (np.arange(k) < last[example, None])
@@ -100,28 +101,26 @@ def _dispersion(group: Windows, rows: Counts) -> Fields:
     free = variance > 0
     n = int(animals[free].sum())
     if n < 2:
-        return {"raw": raw, "note": "no two animals differ at an occasion when both are known to be alive"}
+        note = "no two animals differ at an occasion when both are known to be alive"
+        return Component(group=group.group, raw=raw, note=note)
     statistic = float(animals[free] @ ((captures - p.sum(axis=1)[window])[free] ** 2 / variance[free]))
     expected = _by_captures((sizes @ _chances(p))[: longest + 1])
-    return _tested(raw, expected, statistic, n - 1, "Carothers")
+    return Component(
+        group=group.group,
+        raw=raw,
+        pooled=raw,
+        expected=expected,
+        statistic=statistic,
+        df=n - 1,
+        method="Carothers",
+    )
 
 
-def _tested(raw: Table, expected: Table, statistic: float, df: int, method: str) -> Fields:
-    return {
-        "raw": raw,
-        "pooled": raw,
-        "expected": expected,
-        "statistic": statistic,
-        "df": df,
-        "method": method,
-    }
-
-
-def _by_captures(animals: NDArray[Any]) -> Table:
+def _by_captures(animals: Real[np.ndarray, " captures"]) -> Table:
     return Table(animals[None], ("animals",), tuple(f"{n} seen" for n in range(len(animals))))
 
 
-def _chances(p: NDArray[np.float64]) -> NDArray[np.float64]:
+def _chances(p: Float[np.ndarray, "window occasion"]) -> Float[np.ndarray, "window occasion+1"]:
     """For each row of capture probabilities, the distribution of the number of captures."""
     chances = np.zeros((len(p), p.shape[1] + 1))
     chances[:, 0] = 1

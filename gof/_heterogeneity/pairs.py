@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from jaxtyping import Float, Int
 
-from gof._input import Counts
 from gof._tables.fisher import random_tables
 
 _NUMBERS_AT_ONCE = 2_000_000
@@ -20,11 +19,11 @@ class Pairs:
     variance: float
 
 
-def _order(size: int) -> Counts:
+def _order(size: int) -> Int[np.ndarray, "size size"]:
     return np.sign(np.arange(size)[:, None] - np.arange(size))
 
 
-def pairs(counts: Counts) -> Pairs:
+def pairs(counts: Int[np.ndarray, "row column"]) -> Pairs:
     rows, columns = _order(len(counts)), _order(counts.shape[1])
     # For an animal in each cell: the others that agree with it, less those that disagree; and both.
     balance, untied = rows @ counts @ columns.T, abs(rows) @ counts @ abs(columns)
@@ -33,7 +32,9 @@ def pairs(counts: Counts) -> Pairs:
     return Pairs((either + excess) // 2, (either - excess) // 2, variance)
 
 
-def shuffled_excess(counts: Counts, draws: int, rng: np.random.Generator) -> NDArray[np.float64]:
+def shuffled_excess(
+    counts: Int[np.ndarray, "row column"], draws: int, rng: np.random.Generator
+) -> Float[np.ndarray, " draw"]:
     """C − D in each of so many shuffles of the columns among the animals."""
     rows, columns, n = counts.sum(axis=1), counts.sum(axis=0), int(counts.sum())
     # Drawing a cell costs about as much as comparing a hundred pairs.

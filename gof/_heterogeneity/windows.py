@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from jaxtyping import Bool, Int
+from numpy.typing import ArrayLike
 
 from gof._errors import InputError
-from gof._input import NEEDS_HISTORIES, Counts, Labels, Recaptures, accept
+from gof._input import NEEDS_HISTORIES, Encounters, Labels, Recaptures, accept
 
 
 @dataclass(frozen=True)
@@ -17,17 +17,22 @@ class Windows:
 
     group: str
     occasions: Labels  # those with fieldwork
-    seen: NDArray[np.bool_]  # history, occasion
-    animals: Counts  # history
-    first: Counts
-    last: Counts
+    seen: Bool[np.ndarray, "history occasion"]
+    animals: Int[np.ndarray, " history"]
+    first: Int[np.ndarray, " history"]
+    last: Int[np.ndarray, " history"]
 
     @cached_property
-    def so_far(self) -> Counts:
+    def so_far(self) -> Int[np.ndarray, "history occasion+1"]:
         """Column i holds the number of captures before occasion i, for i up to K."""
         return np.pad(self.seen.cumsum(axis=1), [(0, 0), (1, 0)])
 
-    def captures(self, rows: Counts, start: Counts | int, stop: Counts | int) -> Counts:
+    def captures(
+        self,
+        rows: Int[np.ndarray, " chosen"],
+        start: Int[np.ndarray, " chosen"],
+        stop: Int[np.ndarray, " chosen"],
+    ) -> Int[np.ndarray, " chosen"]:
         """The number of captures from occasion `start` up to, but without, `stop`."""
         return self.so_far[rows, stop] - self.so_far[rows, start]
 
@@ -51,7 +56,7 @@ class Study:
         return None
 
 
-def windows(data: Any, counts: ArrayLike | None, closed: bool) -> Study:
+def windows(data: Encounters, counts: ArrayLike | None, closed: bool) -> Study:
     if not isinstance(closed, bool | np.bool_):
         raise InputError(f"closed must be True or False, not {closed!r}")
     study = accept(data, counts)
@@ -63,7 +68,8 @@ def windows(data: Any, counts: ArrayLike | None, closed: bool) -> Study:
         seen = study.codes[:, sampled] > 0
         rows = np.flatnonzero(seen.any(axis=1) & (study.counts[:, g] != 0))
         seen, signed, k = seen[rows], study.counts[rows, g], len(sampled)
-        first, last = (seen.argmax(axis=1), k - 1 - seen[:, ::-1].argmax(axis=1)) if k else (rows, rows)
+        first = np.where(seen, np.arange(k), k).min(axis=1, initial=k)
+        last = np.where(seen, np.arange(k), -1).max(axis=1, initial=-1)
         if closed:
             # Every occasion counts, until a removal takes the animal out of the population.
             first, last = np.full_like(first, -1), np.where(signed < 0, last, k)

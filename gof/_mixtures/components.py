@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from jaxtyping import Float, Int
 
-from gof._contingency.homogeneity import Fields, chi_squares
-from gof._mixtures.starts import Fitted, Floats, Mixture, fit_mixtures, padded
-from gof._results.component import Component
+from gof._mixtures.starts import Fitted, Mixture, fit_mixtures, padded
+from gof._results.component import Component, Place
 from gof._tables import layouts
+from gof._tables.chi_square import chi_squares
 from gof._tables.pooling import pool_mixture
 from gof._tables.table import Table, merged, singly
 from gof._tables.tally import Tally
@@ -22,7 +23,7 @@ _CELLS_DRAWN_AT_ONCE = 4_000_000
 class Problem:
     """A table that is still to be fitted. `n_immediate` counts the columns of M.ITEC's first half."""
 
-    place: Fields
+    place: Place
     raw: Table
     pooled: Table
     n_bases: int
@@ -34,7 +35,7 @@ class Solved:
     """A component with its statistic in each bootstrap replicate, and how many of those fits failed."""
 
     component: Component
-    replicates: Floats | None = None
+    replicates: Float[np.ndarray, " replicate"] | None = None
     failures: int = 0
 
 
@@ -60,12 +61,12 @@ def _at(tally: Tally, i: int, raw: Table, threshold: float, split: int = 0) -> C
     s = len(tally.states)
     rows = [[state] for state in tally.bases] + [[s + state] for state in tally.bases]
     table = merged(raw, rows, singly(len(raw.columns)))
-    place: Fields = {"group": tally.group, "occasion": tally.occasions[i]}
+    place = Place(group=tally.group, occasion=tally.occasions[i])
     return pose(place, raw, table, len(tally.bases), threshold, split)
 
 
 def pose(
-    place: Fields, raw: Table, table: Table, n_bases: int, threshold: float = 0, split: int = 0
+    place: Place, raw: Table, table: Table, n_bases: int, threshold: float = 0, split: int = 0
 ) -> Component | Problem:
     """Pool a table whose last rows are the bases, or give a Component that says why it cannot be tested."""
     totals, n_mixtures = table.counts.sum(axis=1).tolist(), len(table.rows) - n_bases
@@ -140,7 +141,7 @@ def bootstrap_of_sum(solved: Sequence[Solved]) -> tuple[list[str], float | None]
     return notes, _share_as_extreme(statistic, np.sum(replicates, axis=0))
 
 
-def _share_as_extreme(statistic: float, replicates: Floats) -> float:
+def _share_as_extreme(statistic: float, replicates: Float[np.ndarray, " replicate"]) -> float:
     """The share of replicates, with the data counted as one, that are at least as extreme."""
     return (1 + int((replicates >= statistic - 1e-6).sum())) / (1 + len(replicates))
 
@@ -169,7 +170,9 @@ def _component(problem: Problem, fit: Fitted, threshold: float) -> Component:
     )
 
 
-def _draw(problem: Problem, expected: Floats, replicates: int, seed: int) -> np.ndarray:
+def _draw(
+    problem: Problem, expected: Float[np.ndarray, "row column"], replicates: int, seed: int
+) -> Int[np.ndarray, "replicate row column"]:
     """Tables from the fitted model, with the row totals of the pooled table."""
     # Each table has its own stream, so that its p does not depend on which other tests are run.
     identity = (problem.place.get("group"), problem.place.get("occasion"), problem.raw.columns)

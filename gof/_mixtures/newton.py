@@ -8,6 +8,7 @@ step costs time in proportion to the number of columns.
 A lane is one start on one table, and is the last axis. Padding is zero in both counts and parameters.
 """
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -245,7 +246,7 @@ def maximise(
         return np.moveaxis(padded.reshape(-1, lanes, *array.shape[1:]), 1, -1)
 
     def by_start(array: Shaped[np.ndarray, "team ... lane"]) -> Shaped[np.ndarray, "start ..."]:
-        used = array[: -(-n // lanes)]
+        used = array[: math.ceil(n / lanes)]
         return np.moveaxis(used, -1, 1).reshape(-1, *array.shape[1:-1])[:n]
 
     tables, steps = in_teams(counts), np.zeros(room // lanes, np.int64)

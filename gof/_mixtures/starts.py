@@ -1,5 +1,6 @@
 """Maximum-likelihood expected counts for many mixture tables at once: padding, starts and the best fit."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,13 +8,10 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from jaxtyping import Float, Int
 from scipy.special import xlogy
 
-from gof._input import Counts
-from gof._tables.table import independent
-
-Floats = NDArray[np.float64]
+from gof._tables.chi_square import independent
 
 _STARTS = 8
 _EM_STEPS = 5
@@ -34,7 +32,7 @@ class Shape(NamedTuple):
 class Mixture(NamedTuple):
     """A table whose last rows are the bases and in which no row is empty, and the shape to pad it to."""
 
-    counts: Counts
+    counts: Int[np.ndarray, "row column"]
     n_bases: int
     shape: Shape
 
@@ -43,13 +41,13 @@ class Mixture(NamedTuple):
 class Fitted:
     """The best of several starts on one table, and whether they all found it."""
 
-    expected: Floats
+    expected: Float[np.ndarray, "row column"]
     converged: bool = True
     deviance: float = 0.0
     unanimous: bool = True
 
 
-def padded(tables: Sequence[tuple[Counts, int]]) -> list[Mixture]:
+def padded(tables: Sequence[tuple[Int[np.ndarray, "row column"], int]]) -> list[Mixture]:
     """Give shapes to the tables of one data set: few, and rounded up so that similar data reuse code.
 
     Other data sets have no say, since padding changes the rounding and a result must not depend on them.
@@ -108,6 +106,7 @@ def _rounds(rounds: Sequence[tuple[Mixture, int]], shape: Shape) -> Iterator[Fit
 
 
 def _batch(rounds: Sequence[tuple[Mixture, int]], size: int, shape: Shape) -> Iterator[Fitted]:
+    # Imported late, so that the other tests run without JAX.
     from gof._mixtures.newton import maximise
 
     (m, s, columns), n = shape, len(rounds)
@@ -135,26 +134,29 @@ def _batch(rounds: Sequence[tuple[Mixture, int]], size: int, shape: Shape) -> It
 
 
 @cache
-def _starting_shares(n_mixtures: int, n_bases: int, number: int) -> Floats:
+def _starting_shares(n_mixtures: int, n_bases: int, number: int) -> Float[np.ndarray, "start mixture base"]:
     """Fixed mixing proportions, by turns near the corners and spread out; rival maxima lie in both."""
     rng = np.random.default_rng([n_mixtures, n_bases, number])
     if number % 2:
         return (rng.dirichlet(np.full(n_bases, 0.5), (_STARTS, n_mixtures)) + 0.002) / (1 + 0.002 * n_bases)
     # Each mixture goes through the bases in turn, so that every pairing is tried.
-    turns = -(-_STARTS // n_bases)
+    turns = math.ceil(_STARTS / n_bases)
     corners = [np.concatenate([rng.permutation(n_bases) for _ in range(turns)]) for _ in range(n_mixtures)]
-    shares = np.eye(n_bases)[np.transpose(corners)[:_STARTS]] + 0.05 * rng.random(
-        (_STARTS, n_mixtures, n_bases)
-    )
+    shares = np.eye(n_bases)[np.transpose(corners)[:_STARTS]]
+    shares += 0.05 * rng.random(shares.shape)
     shares[-1] = rng.dirichlet(np.ones(n_bases), n_mixtures)
     return shares / shares.sum(axis=2, keepdims=True)
 
 
-def _ratio(above: Floats, below: Floats) -> Floats:
+def _ratio(above: Float[np.ndarray, "..."], below: Float[np.ndarray, "..."]) -> Float[np.ndarray, "..."]:
     return above / np.where(below > 0, below, 1)
 
 
-def _em(mixtures: Floats, observed: Floats, shares: Floats) -> tuple[Floats, Floats]:
+def _em(
+    mixtures: Float[np.ndarray, "table 1 mixture column"],
+    observed: Float[np.ndarray, "table 1 base column"],
+    shares: Float[np.ndarray, "table start mixture base"],
+) -> tuple[Float[np.ndarray, "table start mixture base"], Float[np.ndarray, "table start base column"]]:
     """A few EM steps from the shares; then W and P, positive everywhere but in the padding."""
     bases = observed + shares.swapaxes(2, 3) @ mixtures
     weights = _ratio(shares * mixtures.sum(axis=3, keepdims=True), bases.sum(axis=3)[:, :, None])

@@ -1,17 +1,19 @@
 """The outcome of testing one table."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
-from scipy.special import chdtrc
 
 from gof._display import Sheet, Shown
-from gof._results.sheets import Detail, component_sheet, level, table_sheets
+from gof._json import Json
+from gof._results.sheets import BOOTSTRAP, CHI_SQUARE, G2, Detail, grid, reaches
+from gof._tables.chi_square import independent, upper_tail
 from gof._tables.fisher import Fisher, fisher
 from gof._tables.pooling import unpooled
-from gof._tables.table import Table, independent
+from gof._tables.table import Table, table_sheet
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,10 +25,26 @@ _WHERE_THEY_EXIST = (
     *("g2", "g2_p_value", "z", "log_odds_ratio", "log_odds_se", "cochran_p"),
     *("converged", "bootstrap_p", "immediate_excess"),
 )
+_COLUMNS = {
+    **CHI_SQUARE,
+    "method": "method",
+    "low_cells": "low",
+    **G2,
+    **BOOTSTRAP,
+    "z": "z",
+    "log_odds_ratio": "LOR",
+    "log_odds_se": "SE(LOR)",
+    "cochran_p": "p(Cochran)",
+}
 
 
-def upper_tail(statistic: float | None, df: int) -> float | None:
-    return None if statistic is None or not df else float(chdtrc(df, statistic))
+class Place(TypedDict, total=False):
+    """The labels that say which table a component is."""
+
+    group: str
+    occasion: str
+    state: str | None
+    part: str
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -116,12 +134,16 @@ class Component(Shown):
         excess = self._whole.counts - expected
         return Table(excess * np.abs(excess) / expected, self._whole.rows, self._whole.columns)
 
-    def to_dict(self, detail: Detail = "components") -> dict[str, Any]:
+    def to_dict(self, detail: Detail = "components") -> dict[str, Json]:
         """Plain values for JSON. "tables" adds the pooled table, and "full" all the others."""
         found = {name: getattr(self, name) for name in _ALWAYS}
         found |= {name: value for name in _WHERE_THEY_EXIST if (value := getattr(self, name)) is not None}
-        for name in ((), (), ("pooled",), ("raw", "pooled", "expected"))[level(detail)]:
-            table = getattr(self, name)
+        tables = {}
+        if reaches(detail, "full"):
+            tables = {"raw": self.raw, "pooled": self.pooled, "expected": self.expected}
+        elif reaches(detail, "tables"):
+            tables = {"pooled": self.pooled}
+        for name, table in tables.items():
             found[name] = None if table is None else table.to_dict()
         return found
 
@@ -133,3 +155,31 @@ class Component(Shown):
 
     def _sheets(self) -> list[Sheet]:
         return [component_sheet("Component", [self]), *table_sheets("Table", self, full=True)]
+
+
+def telling_labels(components: Sequence[Component]) -> list[str]:
+    """The labels that tell these components apart."""
+    names = [n for n in ("occasion", "state", "part") if any(getattr(c, n) is not None for c in components)]
+    return ["group", *names] if len({component.group for component in components}) > 1 else names
+
+
+def place_in_words(component: Component, names: Sequence[str]) -> str:
+    return ", ".join(f"{name} {label}" for name in names if (label := getattr(component, name)) is not None)
+
+
+def component_sheet(title: str, components: Sequence[Component]) -> Sheet:
+    names = telling_labels(components)
+    notes = [f"{place_in_words(c, names) or 'note'}: {c.note}" for c in components if c.note]
+    return grid(title, components, {name: name for name in names}, _COLUMNS, notes)
+
+
+def table_sheets(title: str, component: Component, *, full: bool) -> list[Sheet]:
+    if full:
+        tables = {"raw": component.raw, "as tested": component.pooled, "expected": component.expected}
+    elif component.df:
+        tables = {"as tested": component.pooled}
+    else:
+        tables = {"raw": component.raw}
+    return [
+        table_sheet(f"{title}: {kind}", t) for kind, t in tables.items() if t is not None and t.counts.size
+    ]

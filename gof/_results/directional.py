@@ -3,11 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
 
 from scipy.special import ndtr
 
-from gof._results.component import Component
+from gof._json import Json
 
 _TRANSIENCE = ("transience", "an excess of new animals seen again")
 # What a positive and a negative z point to.
@@ -47,7 +46,7 @@ class Directional:
         """The one-sided p against what `negative` names."""
         return float(ndtr(self.z))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Json]:
         """Plain values for JSON."""
         return asdict(self) | {name: getattr(self, name) for name in ("p_value", "p_positive", "p_negative")}
 
@@ -65,17 +64,16 @@ class LogOdds(Directional):
     compound: float
 
 
-def directional(name: str, components: Sequence[Component]) -> Directional | None:
-    signed = [component.z for component in components if component.z is not None]
+def directional(name: str, signed: Sequence[float]) -> Directional | None:
+    """The test from the z of each table."""
     if name not in _MEANINGS or not signed:
         return None
     return Directional(math.fsum(signed) / math.sqrt(len(signed)), *_MEANINGS[name])
 
 
-def log_odds(name: str, components: Sequence[Component]) -> LogOdds | None:
-    ratios = [component.log_odds_ratio for component in components if component.log_odds_ratio is not None]
+def log_odds(name: str, ratios: Sequence[float], errors: Sequence[float]) -> LogOdds | None:
+    """The test from the log odds ratio of each table and its standard error."""
     if name not in _MEANINGS or not ratios:
         return None
-    total, k = math.fsum(ratios), len(ratios)
-    spread = math.hypot(*(component.log_odds_se or 0 for component in components))
+    total, spread, k = math.fsum(ratios), math.hypot(*errors), len(ratios)
     return LogOdds(total / spread, *_MEANINGS[name], total / k, spread / k, total / math.sqrt(k))

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Literal
 
-from gof._display import Report, Sheet, Shown
+from gof._display import Report, Sheet, Shown, figure, probability
 from gof._errors import InputError
-from gof._results.component import Component, upper_tail
+from gof._json import Json
+from gof._results.component import Component, component_sheet, place_in_words, table_sheets, telling_labels
 from gof._results.directional import Directional, LogOdds, directional, log_odds
-from gof._results.sheets import Detail, detail_sheets, level, summary_sheets
+from gof._results.sheets import BOOTSTRAP, CHI_SQUARE, G2, Detail, grid, grouped_notes, reaches
+from gof._tables.chi_square import upper_tail
+from gof._tables.table import table_sheet
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,7 +59,7 @@ class Result(Shown):
     @property
     def directional(self) -> Directional | None:
         """The test for transience (3.SR, 3G.SR), trap-dependence (2.CT) or memory (WBWA)."""
-        return directional(self.name, self.components)
+        return directional(self.name, [c.z for c in self.components if c.z is not None])
 
     @property
     def z(self) -> float | None:
@@ -67,7 +70,9 @@ class Result(Shown):
     @property
     def log_odds(self) -> LogOdds | None:
         """The directional test on the log odds ratios of 3.SR, 3G.SR or 2.CT."""
-        return log_odds(self.name, self.components)
+        ratios = [c.log_odds_ratio for c in self.components if c.log_odds_ratio is not None]
+        errors = [c.log_odds_se for c in self.components if c.log_odds_se is not None]
+        return log_odds(self.name, ratios, errors)
 
     @property
     def low_cells(self) -> int:
@@ -92,10 +97,10 @@ class Result(Shown):
         """The test for display: "summary", "components", with pooled "tables", or "full"."""
         return Report([*detail_sheets(self, detail), *summary_sheets(f"Test {self.name}", [self])])
 
-    def to_dict(self, detail: Detail = "components") -> dict[str, Any]:
+    def to_dict(self, detail: Detail = "components") -> dict[str, Json]:
         """Plain values for JSON. "tables" adds the pooled tables, and "full" all the others."""
         components = [component.to_dict(detail) for component in self.components]
-        if level(detail) == 3 and self.name == "WBWA":
+        if reaches(detail, "full") and self.name == "WBWA":
             for entry, component in zip(components, self.components, strict=True):
                 if (contributions := component.contributions) is not None:
                     entry["contributions"] = contributions.to_dict()
@@ -105,7 +110,7 @@ class Result(Shown):
             if (test := getattr(self, name)) is not None:
                 found[name] = test.to_dict()
         if len(groups := self.by("group")) > 1:
-            found["groups"] = {group: figures(result) for group, result in groups.items()}
+            found["groups"] = {str(group): figures(result) for group, result in groups.items()}
         return found | {"components": components}
 
     def to_frame(self) -> "pd.DataFrame":
@@ -119,9 +124,9 @@ class Result(Shown):
         return self.report().sheets
 
 
-def figures(result: Result) -> dict[str, Any]:
+def figures(result: Result) -> dict[str, Json]:
     """The test's single numbers."""
-    found: dict[str, Any] = {name: getattr(result, name) for name in ("statistic", "df", "p_value")}
+    found: dict[str, Json] = {name: getattr(result, name) for name in ("statistic", "df", "p_value")}
     for name in ("g2", "g2_p_value", "z", "bootstrap_p"):
         if (value := getattr(result, name)) is not None:
             found[name] = value
@@ -144,9 +149,8 @@ def summed(
     low = sum(component.low_cells for component in components if component.method == "mixture")
     if low and bootstrap_p is None:
         said.append(f"Low expected counts remain ({low}), so the χ² p can be off; gof can bootstrap it.")
-    if bounded := sum(
-        component.method.startswith("Fisher") and bool(component.note) for component in components
-    ):
+    # The only note that Fisher's test makes is that no random table was as extreme.
+    if bounded := sum(c.method.startswith("Fisher") and c.note is not None for c in components):
         said.append(
             f"{bounded} of its Monte Carlo p are as small as they can be, so the statistic is a lower bound."
         )
@@ -155,3 +159,57 @@ def summed(
     return Result(
         name, statistic, df, tuple(components), math.fsum(g2) if g2 else None, tuple(said), bootstrap_p
     )
+
+
+def detail_sheets(result: Result, detail: Detail) -> list[Sheet]:
+    """A test's components and, at the higher levels, their tables."""
+    if not reaches(detail, "components") or not result.components:
+        return []
+    sheets = [component_sheet(f"Components of {result.name}", result.components)]
+    if not reaches(detail, "tables"):
+        return sheets
+    names, full = telling_labels(result.components), detail == "full"
+    for component in result.components:
+        title = f"{result.name} ({place_in_words(component, names)})" if names else result.name
+        sheets += table_sheets(title, component, full=full)
+        if full and result.name == "WBWA" and (contributions := component.contributions) is not None:
+            sheet = table_sheet(f"{title}: signed contributions to X²", contributions)
+            exact = f"Whole table: p {probability(component.fisher_p)} ({component.fisher_method})"
+            sheets.append(replace(sheet, notes=[*sheet.notes, exact]))
+    return sheets
+
+
+def figure_sheet(title: str, results: Sequence[Result], notes: Sequence[str] = ()) -> Sheet:
+    return grid(title, results, {"name": "test"}, CHI_SQUARE | BOOTSTRAP | G2, notes)
+
+
+def summary_sheets(
+    title: str, results: Sequence[Result], notes: Sequence[str] = (), *, brief: bool = False
+) -> list[Sheet]:
+    """The tests with their notes, and then the directional tests."""
+    sheets = [figure_sheet(title, results, [*notes, *grouped_notes((r.name, r.notes) for r in results)])]
+    rows, sizes = [], []
+    for result in results:
+        if (test := result.directional) is not None:
+            rows.append(_directional_row(result.name, test))
+        if brief or (odds := result.log_odds) is None:
+            continue
+        rows.append(_directional_row(f"{result.name} LOR", odds))
+        size = f"{result.name}: mean log odds ratio {figure(odds.mean)} (SE {figure(odds.se)})"
+        if result.name == "2.CT":
+            sizes.append(f"{size}; logit p* − logit p {figure(-odds.mean)}")
+        else:
+            sizes.append(f"{size}; compound {figure(odds.compound)}")
+        if result.low_cells:
+            sizes.append(f"{result.name}: low expected counts bias the log odds ratios; rely on z.")
+    if rows:
+        header = ["test", "for", "z", "one-sided p", "two-sided p"]
+        sheets.append(Sheet("Directional tests", header, rows, sizes, labels=2))
+    return sheets
+
+
+def _directional_row(name: str, test: Directional) -> list[str]:
+    sought, one_sided = test.positive, test.p_positive
+    if name.startswith("2.CT") and test.z < 0:
+        sought, one_sided = test.negative, test.p_negative
+    return [name, sought, figure(test.z), probability(one_sided), probability(test.p_value)]

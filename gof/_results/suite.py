@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from gof._display import Report, Sheet, Shown, figure
-from gof._results.result import Result, figures, summed
-from gof._results.sheets import Detail, detail_sheets, figure_sheet, summary_sheets
+from gof._json import Json
+from gof._results.result import Result, detail_sheets, figure_sheet, figures, summary_sheets, summed
+from gof._results.sheets import Detail
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,9 +53,9 @@ class Suite(Shown):
     @property
     def total(self) -> Result:
         """The test of the whole model. It has no df unless every one of its components was run."""
-        return self.tests.get("total") or Result(
-            "total", notes=("These tests do not make up one model's test.",)
-        )
+        if "total" in self.tests:
+            return self.tests["total"]
+        return Result("total", notes=("These tests do not make up one model's test.",))
 
     @property
     def c_hat(self) -> float | None:
@@ -64,17 +65,16 @@ class Suite(Shown):
     @property
     def corrected(self) -> dict[str, Result]:
         """3.SR, 2.CT and the CJS total without their directional parts (Péron et al. 2010)."""
-        squares = {
-            name: z * z for name in ("3.SR", "2.CT") if name in self.tests and (z := self[name].z) is not None
-        }
-        found = {name: _less(self[name], [squares[name]] if name in squares else []) for name in self._signed}
+        found, squares = {}, []
+        for name in ("3.SR", "2.CT"):
+            if name in self.tests:
+                z = self[name].z
+                own = [] if z is None else [z * z]
+                found[name] = _less(self[name], own)
+                squares += own
         if self.model == "CJS":
-            found["total"] = _less(self.total, list(squares.values()) if self.total.df else [])
+            found["total"] = _less(self.total, squares if self.total.df else [])
         return found
-
-    @property
-    def _signed(self) -> list[str]:
-        return [name for name in ("3.SR", "2.CT") if name in self.tests]
 
     def by_group(self) -> dict[str, "Suite"]:
         """The same tests within each group."""
@@ -103,13 +103,13 @@ class Suite(Shown):
             sheets + summary_sheets(title, list(self.tests.values()), notes, brief=detail == "summary")
         )
 
-    def to_dict(self, detail: Detail = "components") -> dict[str, Any]:
+    def to_dict(self, detail: Detail = "components") -> dict[str, Json]:
         """Plain values for JSON. "tables" adds the pooled tables, and "full" all the others."""
         tests = {name: test.to_dict(detail) for name, test in self.tests.items()}
         if len(groups := self.by_group()) > 1:
             for name in set(_SUMS) & set(tests):
                 tests[name]["groups"] = {group: figures(part[name]) for group, part in groups.items()}
-        found = {
+        found: dict[str, Json] = {
             "model": self.model,
             "tests": tests,
             "c_hat": self.c_hat,

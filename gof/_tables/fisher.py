@@ -6,10 +6,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.special import chdtri, gammaln
-
-from gof._input import Counts
+from jaxtyping import Float, Int
+from scipy.special import gammaln
 
 _MOST_TABLES = 200_000
 _DRAWS = 19_999
@@ -34,7 +32,7 @@ class Fisher:
         return "Fisher, Monte Carlo" if self.draws else "Fisher"
 
 
-def fisher(counts: Counts) -> Fisher:
+def fisher(counts: Int[np.ndarray, "row column"]) -> Fisher:
     """The probability, given the margins, of a table no more probable than this one."""
     return _fisher(tuple(map(tuple, counts.tolist())))
 
@@ -48,19 +46,23 @@ def _fisher(table: tuple[tuple[int, ...], ...]) -> Fisher:
     weights = _all_log_weights(rows, columns)
     if weights is not None:
         extreme = weights[weights <= observed + _TIE + 1e-15 * abs(observed)]
-        return Fisher(min(_log_sum(extreme) - _log_sum(weights), 0.0) if len(extreme) < len(weights) else 0.0)
+        if len(extreme) == len(weights):
+            return Fisher(0.0)
+        return Fisher(min(_log_sum(extreme) - _log_sum(weights), 0.0))
     # A fixed seed, so that a table has one p wherever it appears.
     drawn = random_tables(rows, columns, _DRAWS, np.random.default_rng(0))
     hits = sum(int((-gammaln(tables + 1).sum(axis=(1, 2)) <= observed + _TIE).sum()) for tables in drawn)
     return Fisher(math.log((hits + 1) / (_DRAWS + 1)), _DRAWS)
 
 
-def _log_sum(values: NDArray[np.float64]) -> float:
+def _log_sum(values: Float[np.ndarray, " table"]) -> float:
     top = values.max()
     return float(top + np.log(np.exp(values - top).sum()))
 
 
-def _all_log_weights(rows: Counts, columns: Counts) -> NDArray[np.float64] | None:
+def _all_log_weights(
+    rows: Int[np.ndarray, " row"], columns: Int[np.ndarray, " column"]
+) -> Float[np.ndarray, " table"] | None:
     """−Σ log(cell!) for every table with these margins, or None if there are too many."""
     if len(rows) == len(columns) == 2:
         corner = np.arange(min(rows[0], columns[0]) + 1)
@@ -83,7 +85,9 @@ def _all_log_weights(rows: Counts, columns: Counts) -> NDArray[np.float64] | Non
     return weights - gammaln(left + 1).sum(axis=1)
 
 
-def random_tables(rows: Counts, columns: Counts, draws: int, rng: np.random.Generator) -> Iterator[Counts]:
+def random_tables(
+    rows: Int[np.ndarray, " row"], columns: Int[np.ndarray, " column"], draws: int, rng: np.random.Generator
+) -> Iterator[Int[np.ndarray, "draw row column"]]:
     """Stacks of tables, `draws` in all, as if the column of each animal were shuffled."""
     at_once = max(1, _CELLS_AT_ONCE // (len(rows) * len(columns)))
     for start in range(0, draws, at_once):
@@ -99,15 +103,3 @@ def random_tables(rows: Counts, columns: Counts, draws: int, rng: np.random.Gene
             left = left - tables[row]
         tables[-1] = left
         yield tables.transpose(2, 0, 1)
-
-
-def chi_square_quantile(log_p: float, df: int) -> float:
-    """The χ² value with this upper tail, even when the tail is too small for a float."""
-    if log_p > -650:
-        return float(chdtri(df, math.exp(log_p)))
-    # This far out, the tail of a gamma(a) is x^(a−1) e^(−x) / Γ(a) times a series in 1/x.
-    a, x = df / 2, -log_p
-    for _ in range(30):
-        series = 1 + np.cumprod((a - np.arange(1, 20)) / x).sum()
-        x = -log_p + (a - 1) * math.log(x) - math.lgamma(a) + math.log(series)
-    return 2 * x

@@ -3,8 +3,9 @@
 from functools import lru_cache
 
 import numpy as np
+from jaxtyping import Int
 
-from gof._input import Counts, Labels
+from gof._input import Labels
 from gof._tables.table import Table
 from gof._tables.tally import Tally
 
@@ -12,17 +13,19 @@ _AGE = ("new", "old")
 _FATE = ("seen again", "never seen again")
 
 
-def _batch(tally: Tally, i: int, state: int) -> tuple[Counts, Counts]:
+def _batch(
+    tally: Tally, i: int, state: int
+) -> tuple[Int[np.ndarray, "previous later next_state"], Int[np.ndarray, " previous"]]:
     """Animals seen at i in a state: by previous state, later occasion and next state; and never again."""
     assert tally.again is not None and tally.never is not None
     return tally.again[i, state, :, i + 1 :], tally.never[i, state]
 
 
-def _new_and_old(counts: Counts) -> Counts:
+def _new_and_old(counts: Int[np.ndarray, "previous *future"]) -> Int[np.ndarray, "2 *future"]:
     return np.add.reduceat(counts, [0, 1], axis=0)
 
 
-def _fates(tally: Tally, i: int, state: int) -> Counts:
+def _fates(tally: Tally, i: int, state: int) -> Int[np.ndarray, "previous 2"]:
     again, never = _batch(tally, i, state)
     return np.array([again.sum(axis=(1, 2)), never]).T
 
@@ -72,7 +75,7 @@ def future_by_past(tally: Tally, i: int, state: int) -> Table:
     return Table(counts, ("new", *_named(tally.states, "last in")), (*_after(tally, i), _FATE[1]))
 
 
-def _missed_and_seen(tally: Tally, i: int) -> tuple[Counts, Labels]:
+def _missed_and_seen(tally: Tally, i: int) -> tuple[Int[np.ndarray, "row later next_state"], Labels]:
     """Animals known to be alive after i: by row, later occasion and next state."""
     missed = tally.recaptures[:i, :, i + 1 :].sum(axis=0)
     counts = np.concatenate([missed, tally.recaptures[i, :, i + 1 :]])

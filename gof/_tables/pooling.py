@@ -100,7 +100,10 @@ def pool_mixture(table: Table, n_bases: int, threshold: float, split: int = 0) -
         # A low cell counts only if its column or its row can still be merged.
         free = range(0)
         if n_columns > n_bases + 1:
-            free = range(0 if n_before > 1 else n_before, n_columns if n_columns - n_before > 1 else n_before)
+            # A half with a single column has nothing to merge it with.
+            start = 0 if n_before > 1 else n_before
+            stop = n_columns if n_columns - n_before > 1 else n_before
+            free = range(start, stop)
         cells = []
         if free:
             product, place, row = _smallest_cell(rows.totals, columns.totals[free.start : free.stop])

@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
+from jaxtyping import Int, Real
 
 from gof._display import Sheet, Shown, figure
 from gof._errors import InputError
 from gof._input import Labels, labels, whole_numbers
+from gof._json import Json
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +32,7 @@ class Table(Shown):
     old  7      3
     """
 
-    counts: NDArray[Any]
+    counts: Real[np.ndarray, "row column"]
     rows: Labels
     columns: Labels
 
@@ -41,7 +42,7 @@ class Table(Shown):
             self, _complete(rows, len(self.rows), "row"), _complete(columns, len(self.columns), "column")
         )
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Json]:
         """Labels and counts as plain lists."""
         return {"rows": list(self.rows), "columns": list(self.columns), "counts": self.counts.tolist()}
 
@@ -72,11 +73,12 @@ def table_sheet(title: str, table: Table) -> Sheet:
     return Sheet(title, header, rows, notes)
 
 
-def as_table(values: Any, name: str) -> Table:
+def as_table(values: object, name: str) -> Table:
     """A user's Table, DataFrame or array, checked."""
     rows, columns = None, None
     if isinstance(values, Table):
-        values, rows, columns = values.counts, values.rows, values.columns
+        rows, columns = values.rows, values.columns
+        values = values.counts
     elif hasattr(values, "columns") and hasattr(values, "index"):
         rows, columns = values.index, values.columns
     counts = whole_numbers(values, name)
@@ -96,17 +98,13 @@ def singly(size: int) -> list[list[int]]:
     return [[line] for line in range(size)]
 
 
-def margins(counts: NDArray[Any]) -> tuple[list[int], list[int]]:
+def margins(counts: Int[np.ndarray, "row column"]) -> tuple[list[int], list[int]]:
     return counts.sum(axis=1).tolist(), counts.sum(axis=0).tolist()
 
 
-def independent(counts: NDArray[Any]) -> NDArray[np.float64]:
-    """Expected counts when all rows share one distribution."""
-    columns = counts.sum(axis=0)
-    return counts.sum(axis=1, keepdims=True) * columns / sum(columns.tolist())
-
-
-def _merge(counts: NDArray[Any], names: Labels, sets: Sets, axis: int) -> tuple[NDArray[Any], Labels]:
+def _merge(
+    counts: Real[np.ndarray, "row column"], names: Labels, sets: Sets, axis: int
+) -> tuple[Real[np.ndarray, "_ _"], Labels]:
     order: list[int] = []
     starts, joined = [], []
     for lines in sets:
@@ -131,4 +129,5 @@ def _complete(sets: Sets, size: int, kind: str) -> list[list[int]]:
         if line in seen:
             raise InputError(f"{kind} {line} is pooled twice")
         seen.add(line)
-    return sorted([sorted(lines) for lines in given if lines] + [[i] for i in range(size) if i not in seen])
+    alone = [[line] for line in range(size) if line not in seen]
+    return sorted([sorted(lines) for lines in given if lines] + alone)

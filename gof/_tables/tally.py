@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from jaxtyping import Int
 
 from gof._errors import InputError
-from gof._input import Counts, Histories, Labels, Recaptures
+from gof._input import Histories, Labels, Recaptures
 
 _MOST_CELLS = 2 * 10**8
 
@@ -23,9 +24,9 @@ class Tally:
     states: Labels
     occasions: Labels
     multistate: bool  # whether the study has several states, though this group may not
-    recaptures: Counts  # occasion, state, next occasion, next state
-    again: Counts | None = None  # occasion, state, previous, next occasion, next state
-    never: Counts | None = None  # occasion, state, previous
+    recaptures: Int[np.ndarray, "occasion state next_occasion next_state"]
+    again: Int[np.ndarray, "occasion state previous next_occasion next_state"] | None = None
+    never: Int[np.ndarray, "occasion state previous"] | None = None
 
     @cached_property
     def encounters(self) -> Labels:
@@ -86,7 +87,8 @@ def _own_states(tally: Tally) -> Tally:
         visited |= tally.never.any(axis=(0, 2))
     if visited.all():
         return tally
-    used = np.flatnonzero(visited).tolist() or [0]
+    # A group without animals keeps one state, so that its tables exist.
+    used = np.flatnonzero(visited).tolist() if visited.any() else [0]
     previous = [0, *(state + 1 for state in used)]
     return replace(
         tally,
