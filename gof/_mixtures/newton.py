@@ -15,6 +15,7 @@ from functools import cache
 from typing import NamedTuple
 
 import jax
+import jax.experimental
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -30,6 +31,8 @@ _PROCESSOR_OPTIONS: dict[str, bool | str] = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_multi_thread_eigen": False,
 }
+# Older releases of JAX have it only under `experimental`, and newer ones only at the top.
+_enable_x64 = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64
 
 Cells = Float[Array, "row column lane"]
 Weights = Float[Array, "mixture base lane"]
@@ -235,6 +238,7 @@ def maximise(
     """
     (n, m, s), columns = weights.shape, counts.shape[2]
     lanes = _lanes(m, s, room)
+    # Roughly the multiplications in one step of one start. An accelerator does its wider team at once.
     work = 10_000 + (m * s) ** 3 + 3 * columns * (m * s) ** 2 + 10 * columns * s**3
     allowed = max(1, _WORK_IN_A_CALL // (work * min(lanes, 8)))
 
@@ -252,8 +256,8 @@ def maximise(
     tables, steps = in_teams(counts), np.zeros(room // lanes, np.int64)
     weights, bases = in_teams(weights), in_teams(bases)
     damping, converged = in_teams(np.full(n, 0.01)), in_teams(np.zeros(n, bool), padding=True)
-    with jax.enable_x64(True), jax.numpy_rank_promotion("allow"):
+    with _enable_x64(True), jax.numpy_rank_promotion("allow"):
         while (~converged.all(axis=1) & (steps < _MOST_STEPS)).any():
-            search = _compiled()(tables, Search._make([weights, bases, damping, converged, steps]), allowed)
-            weights, bases, damping, converged, steps = map(np.asarray, search)
+            search = Search._make([weights, bases, damping, converged, steps])
+            weights, bases, damping, converged, steps = map(np.asarray, _compiled()(tables, search, allowed))
     return by_start(weights), by_start(bases), by_start(converged)

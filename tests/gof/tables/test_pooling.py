@@ -1,6 +1,5 @@
 """Pooling against its rules, followed cell by cell."""
 
-
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
