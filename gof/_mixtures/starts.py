@@ -62,7 +62,9 @@ def padded(tables: Sequence[tuple[Int[np.ndarray, "row column"], int]]) -> list[
     widths = [_doubled(s + 2, counts.shape[1]) for counts, _ in tables]
     mixtures: dict[int, int] = defaultdict(int)
     for (counts, n_bases), width in zip(tables, widths, strict=True):
-        mixtures[width] = max(mixtures[width], len(counts) - n_bases)
+        m = len(counts) - n_bases
+        rounded = min(3 * math.ceil(m / 3), s)
+        mixtures[width] = max(mixtures[width], m, rounded)
     return [
         Mixture(*table, Shape(mixtures[width], s, width)) for table, width in zip(tables, widths, strict=True)
     ]
