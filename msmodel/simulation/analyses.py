@@ -124,7 +124,7 @@ def _ratio_tests(null: Fitter, alternative: Fitter, batch: Replicates) -> list[C
 def _tests_of_fit(name: str, data_sets: Sequence[Data]) -> Sequence[object]:
     if name == "heterogeneity":
         return [gof.heterogeneity(data) for data in data_sets]
-    return [gof.run(data, tests=name.replace(",", " ").split()) for data in data_sets]
+    return gof.run_many(data_sets, tests=name.replace(",", " ").split())
 
 
 def _from_data(name: str, analysis: str | Callable[[Data], object], batch: Replicates) -> list[Columns]:
@@ -132,7 +132,7 @@ def _from_data(name: str, analysis: str | Callable[[Data], object], batch: Repli
     if isinstance(analysis, str):
         try:
             results = _tests_of_fit(analysis, data_sets)
-        except gof.InputError:
+        except Exception:  # the replicates that fail are found one at a time
             results = _one_by_one(lambda data: _tests_of_fit(analysis, [data])[0], data_sets)
     else:
         results = _one_by_one(analysis, data_sets)

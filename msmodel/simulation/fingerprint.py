@@ -18,6 +18,28 @@ from msmodel.model.setting import Setting
 from msmodel.simulation.replicates import Replicates
 from msmodel.simulation.source import Lives
 
+# A digest names our functions by where they were in version 1 of the format, wherever they are now.
+_MOVED = {
+    "gof._association": "positive_association Association",
+    "gof._catchability": "carothers leslie",
+    "gof._component": "Component",
+    "gof._directional": "Directional",
+    "gof._heterogeneity": "heterogeneity Heterogeneity",
+    "gof._result": "Result",
+    "gof._suite": "Suite",
+    "gof._table": "Table",
+    "msmodel.data._study": "Study",
+    "msmodel.data.histories": "Data",
+    "msmodel.data.marray": "MArray",
+}
+_WERE_FUNCTIONS = {
+    "msmodel.data._rows": "clean history_layout individual_layout",
+    "msmodel.data._occasions": "collapse_states gather_occasions recode_states reverse_time select_occasions "
+    "suppress_first_encounter",
+    "msmodel.data._splits": "split_by_cohort split_fletcher split_trap_dependence "
+    "split_trap_dependence_by_age",
+}
+
 
 def of_scenario(replicates: Replicates) -> str:
     """Its first replicate is included, so a change in a distribution, or in how JAX draws, shows too."""
@@ -87,15 +109,25 @@ def _describe(value: Any, setting: Setting, within: tuple[int, ...]) -> Any:
 
 def _function(function: Any, inner: Any) -> Any:
     """A user's code with the values that it reads. A library's function is known by its name alone."""
-    if function.__module__ and (
-        function.__module__.split(".")[0] in ("msmodel", "gof")
-        or "site-packages" in function.__code__.co_filename
-    ):
+    if (function.__module__ or "").split(".")[0] in ("msmodel", "gof"):
+        return stored_name(function.__module__, function.__qualname__)
+    if function.__module__ and "site-packages" in function.__code__.co_filename:
         return f"{function.__module__}.{function.__qualname__}"
     steps, names = _code(function.__code__)
     read = {name: function.__globals__[name] for name in sorted(names) if name in function.__globals__}
     closure = [cell.cell_contents for cell in function.__closure__ or ()]
     return [steps, inner([read, closure, function.__defaults__, function.__kwdefaults__])]
+
+
+def stored_name(module: str, name: str) -> str:
+    owner, _, method = name.partition(".")
+    for old, names in _WERE_FUNCTIONS.items():
+        if owner == "Data" and method in names.split():
+            return f"{old}.{method}"
+    for old, names in _MOVED.items():
+        if owner in names.split() and old.split(".")[0] == module.split(".")[0]:
+            return f"{old}.{name}"
+    return f"{module}.{name}"
 
 
 def _code(code: CodeType) -> tuple[list[Any], set[str]]:

@@ -166,7 +166,7 @@ def _check_alike(replicates: object) -> None:
 
 def _check_covariates(replicates: Sequence[Data | MArray], names: Sequence[str]) -> None:
     for name in () if isinstance(replicates, Replicates) else names:
-        shapes = [np.shape(getattr(data, "covariates", {}).get(name)) for data in replicates]
+        shapes = [np.shape(getattr(data, "covariates", {}).get(name, 0)) for data in replicates]
         for at, shape in enumerate(shapes):
             if not shape or shape[1:] != shapes[0][1:]:
                 raise ModelError(f"replicate {at} differs from the first in its covariate {name!r}")

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from msmodel.data import Data
 from msmodel.errors import ModelError, MsmodelWarning
+from msmodel.inference.pipeline.uncertainty import ESTIMATED
 from msmodel.inference.result import Fit
 from msmodel.likelihood.engine import AnyModel, Engine, event_codes, make_engine
 from msmodel.likelihood.observed import Ints
@@ -43,6 +44,8 @@ class Scenario:
     covariates: Mapping[str, ArrayLike | Distribution] = field(default_factory=dict)
     individual: Mapping[str, Distribution] = field(default_factory=dict)
 
+    _has_arbitrary_values = False  # as a fit has, where it is not identifiable or on the boundary
+
     def __post_init__(self) -> None:
         for name in ("values", "covariates", "individual"):
             if not isinstance(getattr(self, name), Mapping):
@@ -61,6 +64,8 @@ class Scenario:
             replaced = {*self.values, *self.individual}
             fitted = zip(layout.names, (layout.basis @ fit._solution.z).tolist(), strict=True)
             kept = {name: value for name, value in fitted if name.split(":")[0] not in replaced}
+            statuses = {*fit._coefficient_columns["status"]}
+            vars(self)["_has_arbitrary_values"] = not statuses <= {ESTIMATED}
             vars(self).update(
                 model=fit.model, setting=self.setting or fit.data, values={**kept, **self.values}
             )

@@ -5,6 +5,7 @@ A line is on disk before the next batch counts as done, and one cut short by a c
 
 import json
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -70,20 +71,35 @@ def _belongs(batch: Batch, definition: dict[str, Any]) -> bool:
         return False
 
 
-def resume(path: str | os.PathLike[str], definition: dict[str, Any]) -> list[Batch]:
-    """The batches already done. A file that has none, as after a mistake in the study, is begun afresh."""
+def resume(
+    path: str | os.PathLike[str], definition: dict[str, Any], is_same: Callable[[str, list[Batch]], bool]
+) -> list[Batch]:
+    """The batches already done. A file that has none, as after a mistake in the study, is begun afresh.
+
+    `is_same` has the last word on a scenario whose digest differs, given its name and its batches.
+    """
     saved, batches, length = read(path) if Path(path).exists() else ({}, [], 0)
     if not batches:
         write_atomically(path, _line({"format": FORMAT, "version": VERSION, **definition}))
         return []
     for key, ours in plain(definition).items():
-        if (theirs := saved[key]) != ours:
-            what = f"its {key} was {theirs}"
-            if isinstance(ours, dict):
-                name = next(name for name in (*ours, *theirs) if ours.get(name) != theirs.get(name))
-                what = f"{name!r} among its {key} is not the same"
+        theirs = saved[key]
+        if isinstance(ours, dict):
+            changed = [name for name in {**ours, **theirs} if ours.get(name) != theirs.get(name)]
+            if key == "scenarios":
+                changed = [
+                    name
+                    for name in changed
+                    if name not in ours
+                    or name not in theirs
+                    or not is_same(name, [batch for batch in batches if batch["scenario"] == name])
+                ]
+            changes = [f"{name!r} among its {key} is not the same" for name in changed]
+        else:
+            changes = [f"its {key} was {theirs}"] if theirs != ours else []
+        if changes:
             raise MsmodelError(
-                f"cannot resume from {path}, since the study has changed: {what}. "
+                f"cannot resume from {path}, since the study has changed: {changes[0]}. "
                 "Name another file, or delete that one"
             )
     if length < Path(path).stat().st_size:

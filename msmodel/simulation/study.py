@@ -16,10 +16,12 @@ from msmodel.errors import MsmodelError, MsmodelWarning
 from msmodel.inference.result import Fit
 from msmodel.simulation import fingerprint
 from msmodel.simulation import store as files
-from msmodel.simulation.analyses import Analysis, analyst, check_analysis
+from msmodel.simulation.analyses import ESTIMATE, Analysis, analyst, check_analysis
 from msmodel.simulation.replicates import draw
 from msmodel.simulation.scenario import Scenario
 from msmodel.simulation.study_results import StudyResults, assemble
+
+_CHECKED = 32  # replicates that are run again, where a digest cannot tell
 
 
 class _Task(NamedTuple):
@@ -85,7 +87,11 @@ def run_study(
             name: [fingerprint.of_analysis(one, setting) for setting in settings]
             for name, one in analyses.items()
         }
-        done = files.resume(store, definition)
+
+        def is_same(name: str, saved: list[files.Batch]) -> bool:
+            return _gives_again(_Task(name, named[name], analyses, seed, level, []), saved)
+
+        done = files.resume(store, definition, is_same)
 
     tasks = [
         _Task(name, scenario, dict(analyses), seed, level, missing)
@@ -117,6 +123,35 @@ def _run(task: _Task) -> Iterator[files.Batch]:
             "stop": indices.stop,
             "columns": analyse(indices),
         }
+
+
+def _gives_again(task: _Task, saved: Sequence[files.Batch]) -> bool:
+    """Whether a scenario from a fit gives the saved results, though its coefficients differ.
+
+    Those that are not identifiable, or on the boundary, end wherever a search happens to leave them. That
+    changes between releases and machines, and the data does not.
+    """
+    if not task.scenario._has_arbitrary_values:
+        return False
+    if not saved:
+        return True
+    first = min(saved, key=lambda batch: batch["first"])
+    indices = range(first["first"], first["stop"])[:_CHECKED]
+    ours, theirs = _figures(next(_run(task._replace(batches=[indices]))), indices), _figures(first, indices)
+    varies = len(set(theirs.values())) > len({key[1:] for key in theirs})
+    return (
+        varies and ours.keys() == theirs.keys() and all(abs(ours[key] - theirs[key]) < 0.01 for key in ours)
+    )
+
+
+def _figures(batch: files.Batch, indices: range) -> dict[tuple[int, str, str], float]:
+    """All but the estimates, which may be arbitrary too."""
+    columns = (batch["columns"][name] for name in ("replicate", "analysis", "quantity", "kind", "value"))
+    return {
+        (index, analysis, quantity): value
+        for index, analysis, quantity, kind, value in zip(*columns, strict=True)
+        if index in indices and kind != ESTIMATE and value is not None and np.isfinite(value)
+    }
 
 
 def _as_scenario(name: str, given: object) -> Scenario:

@@ -1,5 +1,7 @@
 """Studies: their summaries, and saving and resuming them."""
 
+import json
+import pkgutil
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +14,7 @@ from scipy import stats
 import gof
 import msmodel
 from msmodel import MsmodelError, MsmodelWarning, load_study, run_study
+from msmodel.simulation.fingerprint import stored_name
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -165,3 +168,26 @@ def test_animals_needed_for_precision_follows_the_standard_error(small, model):
     assert found.animals == pytest.approx(expected, rel=0.3)
     too_few = msmodel.animals_needed(small, model, rmse=0.001, quantity="survival", replicates=20, most=800)
     assert too_few.animals is None and "not reached" in too_few.notes[-1]
+
+
+def test_a_study_of_a_fit_resumes_wherever_the_search_leaves_what_is_not_identifiable(birds, tmp_path):
+    """The first release stored it, from another point on the ridge of the last survival and capture."""
+    store = shutil.copy(FIXTURES / "from_fit_v1.results.jsonl", tmp_path)
+    fit = msmodel.fit(msmodel.cjs("t", "t"), birds, start={"survival": 0.95}, starts=0)
+    assert abs(fit.coefficients.loc["survival:t(6)", "estimate"] - 1.16774485) > 0.1
+    analyses = {"fit": msmodel.cjs("i", "i"), "leslie": gof.leslie}
+    other = msmodel.fit(msmodel.cjs("t", "t"), birds.extract_groups([birds.groups[0]]))
+    for changed in (other, msmodel.Scenario(fit, removals=0.01)):
+        with pytest.raises(MsmodelError, match="'birds' among its scenarios is not the same"):
+            run_study({"birds": changed}, analyses, replicates=6, seed=1, store=store)
+    table = run_study({"birds": fit}, analyses, replicates=6, seed=1, store=store).table
+    by_the_first_release = [1719.938276, 1762.313873, 1677.203348, 1772.280235, 1711.464542, 1768.455524]
+    assert table.query("quantity == 'neg2loglik'")["value"].tolist() == pytest.approx(
+        by_the_first_release, abs=1e-5
+    )
+
+
+def test_public_functions_keep_the_names_that_stored_studies_know_them_by():
+    for public, stored in json.loads((FIXTURES / "function_names_v1.json").read_text()).items():
+        function = pkgutil.resolve_name(public)
+        assert stored_name(function.__module__, function.__qualname__) == stored
