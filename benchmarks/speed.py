@@ -1,6 +1,6 @@
-"""Measure each speed target as a ratio, against a hand-written TMB fit where there is one.
+"""Measure single fits and commands, each as a ratio, against a hand-written TMB fit where there is one.
 
-Usage: python benchmarks/speed.py PEER.R GEESE.inp [--rows many,fit,...] [--replicates 1000]
+Usage: python benchmarks/speed.py PEER.R GEESE.inp [--rows fit,grid,...]
 
 `Rscript PEER.R FILE ...` must print CSV with the columns file, model (AS or JMV), minus_two_loglik and
 seconds. Every timed result is also checked. The exit status is 1 if a target is missed.
@@ -88,11 +88,29 @@ def alone(model: Callable[[], Any], data: Any) -> dict[str, Any]:
         return pool.submit(cold_fit, model, data).result()
 
 
+def tmb_on_marrays(script: Path, folder: Path, data_sets: Any) -> pd.DataFrame:
+    paths = [folder / f"{at}.inp" for at in range(len(data_sets))]
+    for path, data in zip(paths, data_sets, strict=True):
+        rows = zip(data.histories.tolist(), data.counts[:, 0].tolist(), strict=True)
+        path.write_text("".join(f"{''.join(map(str, history))} {count};\n" for history, count in rows))
+    printed = subprocess.check_output(["Rscript", script, *paths], text=True)
+    return pd.read_csv(io.StringIO(printed[printed.index("file,") :]))
+
+
+def report(benchmark: Any, names: list[str]) -> int:
+    """Print the named rows, and give the exit status."""
+    missed = False
+    for name in names:
+        for work, measured, holds in getattr(benchmark, name)():
+            print(f"{work:45}{measured:56}{'holds' if holds else 'MISSED'}", flush=True)
+            missed |= not holds
+    return int(missed)
+
+
 @dataclass
 class Benchmark:
     peer_script: Path
     geese_file: Path
-    replicates: int
     folder: Path
 
     @cached_property
@@ -100,32 +118,13 @@ class Benchmark:
         return msmodel.read(self.geese_file)
 
     def peer(self, data_sets: Any) -> pd.DataFrame:
-        paths = [self.folder / f"{at}.inp" for at in range(len(data_sets))]
-        for path, data in zip(paths, data_sets, strict=True):
-            rows = zip(data.histories.tolist(), data.counts[:, 0].tolist(), strict=True)
-            path.write_text("".join(f"{''.join(map(str, history))} {count};\n" for history, count in rows))
-        printed = subprocess.check_output(["Rscript", self.peer_script, *paths], text=True)
-        return pd.read_csv(io.StringIO(printed[printed.index("file,") :]))
+        return tmb_on_marrays(self.peer_script, self.folder, data_sets)
 
     @cached_property
     def peer_as(self) -> float:
         runs = self.peer([self.geese] * 21).query("model == 'AS'")
         assert np.allclose(runs["minus_two_loglik"], AS, atol=0.01, rtol=0)
         return runs["seconds"].median()
-
-    def many(self) -> Iterator[Row]:
-        truth = msmodel.fit(msmodel.arnason_schwarz(), self.geese)
-        replicates = msmodel.simulate(truth, replicates=self.replicates, seed=1)
-        models = msmodel.arnason_schwarz(), msmodel.jmv()
-        seconds, fits = timed(lambda: [msmodel.fit_many(m, replicates, progress=False) for m in models], 3)
-        peer = self.peer(replicates)
-        ours, theirs = len(peer) / seconds, len(peer) / peer["seconds"].sum()
-        excess = np.column_stack([one.neg2loglik for one in fits]).ravel() - peer["minus_two_loglik"]
-        assert all(one.converged.all() for one in fits)
-        words = f"{ours:.0f} fits a second against {theirs:.1f}: {ours / theirs:.1f} times"
-        yield f"{self.replicates:,} replicates, AS and JMV", words, ours >= 5 * theirs
-        words = f"{np.mean(excess <= 0.01):.2%} within 0.01 or lower; {np.mean(excess < -0.01):.2%} lower"
-        yield "their −2logL against the peer's", words, np.mean(excess <= 0.01) >= 0.99
 
     def fit(self) -> Iterator[Row]:
         seconds, fit = timed(lambda: msmodel.fit(msmodel.arnason_schwarz(), self.geese), 21)
@@ -222,21 +221,14 @@ class Benchmark:
 
 
 def main() -> int:
-    rows = ["many", "fit", "grid", "tests", "assess", "imports", "animals", "forward", "long", "wide"]
+    rows = ["fit", "grid", "tests", "assess", "imports", "animals", "forward", "long", "wide"]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("peer", type=Path)
     parser.add_argument("geese", type=Path)
     parser.add_argument("--rows", default=",".join(rows))
-    parser.add_argument("--replicates", type=int, default=1000)
     args = parser.parse_args()
-    missed = False
     with tempfile.TemporaryDirectory() as folder:
-        benchmark = Benchmark(args.peer, args.geese, args.replicates, Path(folder))
-        for name in args.rows.split(","):
-            for work, measured, holds in getattr(benchmark, name)():
-                print(f"{work:45}{measured:56}{'holds' if holds else 'MISSED'}", flush=True)
-                missed |= not holds
-    return int(missed)
+        return report(Benchmark(args.peer, args.geese, Path(folder)), args.rows.split(","))
 
 
 if __name__ == "__main__":

@@ -3,7 +3,9 @@
 import atexit
 import gc
 import io
+import os
 import sys
+import threading
 import warnings
 
 import typer
@@ -15,6 +17,8 @@ from msmodel.cli.gof import gof_command
 from msmodel.cli.output import tell
 from msmodel.cli.simulate import simulate_command
 from msmodel.errors import MsmodelError
+
+_INTERRUPTED = 130
 
 app = typer.Typer(
     help="Test the fit of capture-recapture data, fit models and simulate studies.",
@@ -42,6 +46,12 @@ def main() -> None:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
             app(prog_name="msmodel")
+    except SystemExit as stop:
+        if stop.code == _INTERRUPTED and threading.active_count() > 1:
+            # Python would wait for a thread that is compiling, which nothing can interrupt.
+            sys.stdout.flush()
+            os._exit(_INTERRUPTED)
+        raise
     except MsmodelError as error:
         tell(f"error: {error}")
         sys.exit(2)

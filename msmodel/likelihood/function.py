@@ -46,7 +46,7 @@ class FunctionKernel:
             "initial": (k, s),
             "first_event": (k, s, e),
         }
-        given = self.model._call(z, animal)
+        given = self.model._call(z, {name: jnp.asarray(value) for name, value in animal.items()})
         if not isinstance(given, Mapping) or not {"transition", "event"} <= set(given) <= set(shapes):
             raise ModelError(
                 f"the function of {self.model.name} must return a dictionary with 'transition' and 'event', "

@@ -141,7 +141,7 @@ def _summed_slope(
     nothing = jnp.zeros(jax.tree.leaves(x)[0].shape[-1]), jax.tree.map(jnp.zeros_like, x)
     value, gradient = jax.lax.scan(add, nothing, chunks)[0]
     along = jax.tree.map(lambda slope, tangent: (slope * tangent).sum(axis=0), gradient, tangents[0])
-    return value, sum(jax.tree.leaves(along))
+    return value, jax.tree.reduce(jnp.add, along)
 
 
 def multiply(a: Matrix, b: Matrix) -> Matrix:

@@ -59,7 +59,9 @@ class StepKernel:
             eta = (by_layer(z, step.columns, step.weights) * step.reference.reshape(-1, 1, 1, 1, 1, 1)).sum(
                 axis=0
             )
-            rows = with_precise_slopes(row_probabilities(form.link, eta, step.is_open, step.fixed))
+            rows = with_precise_slopes(
+                row_probabilities(form.link, eta, jnp.asarray(step.is_open), jnp.asarray(step.fixed))
+            )
             cells.append(rows.reshape(-1, z.shape[-1]))
         return jnp.concatenate(cells)
 
@@ -94,7 +96,7 @@ def _cells(
     is_open = _by_animal(step.is_open, own)
     cells = per_unit = row_probabilities(form.link, eta, is_open, _by_animal(step.fixed, own))
     if form.scaled:
-        cells = over_interval(cells, arrays.intervals[:, None, None])
+        cells = over_interval(cells, jnp.asarray(arrays.intervals)[:, None, None])
     if nudge is not None:
         squares = _by_animal(by_layer(nudge, step.columns, step.squares).sum(axis=0), own)
         information = is_open * LINKS[form.link].information(jax.lax.stop_gradient(per_unit[:, :-1]))
