@@ -73,17 +73,17 @@ def compiled_calls() -> Iterator[list[tuple[float, float]]]:
         yield spans
 
 
-def timed(work: Callable[[], Any]) -> tuple[float, float, Any]:
+def timed(work: Callable[[], Any], repeats: int = 3, compiled: bool = False) -> tuple[float, float, Any]:
     """Once compiled: the median time, the share of it in which no compiled call ran, and the result."""
-    result, runs = work(), []
-    for _ in range(3):
+    result, runs = None if compiled else work(), []
+    for _ in range(repeats):
         with compiled_calls() as spans:
             start, result, end = time.perf_counter(), work(), time.perf_counter()
         busy, until = 0.0, start
         for began, ended in sorted(spans):
             busy, until = busy + max(ended - max(began, until), 0), max(ended, until)
         runs.append((end - start, 1 - busy / (end - start)))
-    return *sorted(runs)[1], result
+    return *sorted(runs)[repeats // 2], result
 
 
 def fit_drawn(model: Any, scenario: msmodel.Scenario, count: int, **options: Any) -> msmodel.Fits:
@@ -136,7 +136,7 @@ class Benchmark:
         )
 
     def on_histories(self, name: str, model: Any, scenario: msmodel.Scenario, count: int) -> Iterator[Row]:
-        seconds, host, fits = timed(partial(fit_drawn, model, scenario, count))
+        seconds, _, fits = timed(partial(fit_drawn, model, scenario, count))
         paths = [self.folder / f"{name}{at}.csv" for at in range(count)]
         for path, data in zip(paths, msmodel.simulate(scenario, replicates=count, seed=1), strict=True):
             data.write(path)
@@ -146,7 +146,19 @@ class Benchmark:
         peer = pd.read_csv(io.StringIO(printed[printed.index("file,model") :]))
         assert fits.converged.all()
         yield from against_peer(f"{name}, {count} replicates", seconds, fits.neg2loglik, peer, 1.5, 0.97)
-        yield "  the host's share", f"{host:.1%}", host < 0.15
+        yield self.host("  a study of 2,000", scenario, model, 2000)
+
+    def host(self, name: str, scenario: msmodel.Scenario, model: Any, count: int) -> Row:
+        """The host's share of the time; and its work, which shows with one batch in hand."""
+        study = partial(msmodel.run_study, {"it": scenario}, {"fit": model}, replicates=count, progress=False)
+        _, share, _ = timed(study, 1)
+        with mock.patch("msmodel._workers.IN_HAND", 1):
+            seconds, alone, _ = timed(study, 1, compiled=True)
+        return (
+            name,
+            f"host {share:.1%}; {alone:.0%}, {1000 * alone * seconds / count:.2f} ms a fit, unhidden",
+            share < 0.15,
+        )
 
     def hidden(self, name: str) -> Iterator[Row]:
         declaration, file, _ = HIDDEN[name]
@@ -188,10 +200,8 @@ class Benchmark:
         seconds, _, results = timed(partial(study, {"AS": model}, replicates=2000))
         assert results.estimates()["coverage"].dropna().between(0.93, 0.97).all()
         yield "  as a study", f"{seconds:.3g} s: {seconds / bare:.2f} times", seconds <= 2.5 * bare
-        _, host, _ = timed(partial(study, {"AS": model}, replicates=10_000))
-        yield "  the host's share, 10,000 replicates", f"{host:.1%}", host < 0.15
-        _, host, _ = timed(partial(study, {"AS": msmodel.arnason_schwarz()}, replicates=2000))
-        yield "  that for AS by time, 2,000 replicates", f"{host:.1%}", host < 0.15
+        yield self.host("  a study of 10,000", scenario, model, 10_000)
+        yield self.host("  a study of 2,000, AS by time", scenario, msmodel.arnason_schwarz(), 2000)
 
     def cold(self) -> Iterator[Row]:
         for name, (model, file, expected) in HIDDEN.items():

@@ -1,14 +1,16 @@
 """Compiling and calling kernels. Importing this module applies the JAX settings that they rely on."""
 
+import sys
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
-from typing import Any, Generic, Literal, ParamSpec, TypeVar
+from typing import Generic, Literal, ParamSpec, TypeVar
 
 import jax
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from msmodel import _progress
 from msmodel._cache import use_compilation_cache
@@ -114,7 +116,8 @@ class _OneThread:
 
     def __init__(self) -> None:
         self._lock, self._inside = threading.Lock(), 0
-        self._controller: Any = None
+        self._controller: ThreadpoolController | None = None
+        self._has_scipy = False
 
     @contextmanager
     def __call__(self, size: int = 0) -> Iterator[None]:
@@ -122,10 +125,9 @@ class _OneThread:
             yield
             return
         with self._lock:
-            if self._controller is None:
-                from threadpoolctl import ThreadpoolController
-
-                self._controller = ThreadpoolController()
+            # JAX's decompositions bring SciPy's own BLAS.
+            if self._controller is None or self._has_scipy != ("scipy.linalg" in sys.modules):
+                self._controller, self._has_scipy = ThreadpoolController(), "scipy.linalg" in sys.modules
             if not self._inside:
                 self._limit = self._controller.limit(limits=1, user_api="blas")
             self._inside += 1

@@ -2,8 +2,9 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -12,6 +13,7 @@ import numpy as np
 
 T = TypeVar("T")
 R = TypeVar("R")
+IN_HAND = 2  # batches
 _thread = threading.local()
 
 
@@ -33,7 +35,7 @@ def threads(count: int) -> Iterator[ThreadPoolExecutor]:
     pool = ThreadPoolExecutor(count, initializer=setattr, initargs=(_thread, "interrupted", interrupted))
     try:
         yield pool
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, GeneratorExit):
         interrupted.set()
         raise
     finally:
@@ -57,6 +59,18 @@ def spread(work: Callable[[T], R], parts: Sequence[T]) -> list[R]:
 
     with threads(n_workers()) as pool:
         return list(pool.map(on_device, range(len(parts))))
+
+
+def overlapped(work: Callable[[T], R], batches: Iterable[T]) -> Iterator[R]:
+    """`map`, with two batches in hand: the devices work on one while the host is busy with the other."""
+    with threads(IN_HAND) as pool:
+        running: deque[Future[R]] = deque()
+        for batch in batches:
+            running.append(pool.submit(work, batch))
+            if len(running) == IN_HAND:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
 
 
 def in_queues(run: Callable[[T, np.ndarray], R], jobs: T, length: int, lanes: int) -> R:

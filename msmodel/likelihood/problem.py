@@ -101,9 +101,6 @@ class Batch:
         probes = Probes(np.broadcast_to(z, (len(sets), len(z))), sets, 0 * sets, seed)
         return self._probe(probes, second=False)[1].reshape(len(owner), len(seeds), len(z))
 
-    def eigh(self, hessians: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return np.linalg.eigh(hessians)
-
     def _probe(self, probes: Probes, *, second: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         engine, lanes = self.engine, self.lanes
         # For one light fit, a second derivative that is not needed costs less than compiling without it.

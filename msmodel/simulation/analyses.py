@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import gof
+from msmodel._workers import overlapped
 from msmodel.data import Data
 from msmodel.errors import ModelError, MsmodelError
-from msmodel.inference.pipeline.run import Results
 from msmodel.inference.pipeline.uncertainty import FIXED, wald
 from msmodel.likelihood.engine import AnyModel
 from msmodel.simulation.batches import Fitter, fit_nested, make_fitter, ratio_statistics
@@ -46,32 +46,34 @@ def check_analysis(name: str, analysis: object) -> None:
             raise MsmodelError(f"analysis {name!r}: {error}, or heterogeneity") from error
 
 
-def analyst(
-    analyses: Mapping[str, Analysis], replicates: Replicates, level: float
-) -> Callable[[range], Columns]:
-    """A function from some indices to their rows of the study's table, which has its models ready."""
-    prepared: dict[str, Callable[[Replicates], list[Columns]]] = {}
+def analyse(
+    analyses: Mapping[str, Analysis], replicates: Replicates, batches: Sequence[range], level: float
+) -> Iterator[Columns]:
+    """The rows of the study's table for each batch, without the scenario."""
+    fitting: dict[str, Callable[[Replicates], list[Columns]]] = {}
     for name, analysis in analyses.items():
         if isinstance(analysis, AnyModel):
             fitter = make_fitter(analysis, replicates, se=True)
-            prepared[name] = partial(
-                _fits, fitter, reported(fitter.engine.layout, replicates._source.truth), level
-            )
+            wanted = reported(fitter.engine.layout, replicates._source.truth)
+            fitting[name] = partial(_fits, fitter, wanted, level)
         elif isinstance(analysis, tuple | list):
             pair = make_fitter(analysis[0], replicates), make_fitter(analysis[1], replicates)
-            prepared[name] = partial(_ratio_tests, *pair)
-        else:
-            prepared[name] = partial(_from_data, name, analysis)
+            fitting[name] = partial(_ratio_tests, *pair)
 
-    def analyse(indices: range) -> Columns:
-        batch, parts = replicates[indices.start : indices.stop], []
-        for name, run in prepared.items():
+    def fit(indices: range) -> tuple[Replicates, dict[str, list[Columns]]]:
+        batch = replicates[indices.start : indices.stop]
+        return batch, {name: run(batch) for name, run in fitting.items()}
+
+    for batch, found in overlapped(fit, batches):
+        parts = []
+        for name, analysis in analyses.items():
+            # A user's function may not be safe in threads, so it runs here, in order.
+            if isinstance(analysis, str) or callable(analysis):
+                found[name] = _from_data(name, analysis, batch)
             parts += [
-                part | {"analysis": np.full(len(part["replicate"]), name, object)} for part in run(batch)
+                part | {"analysis": np.full(len(part["replicate"]), name, object)} for part in found[name]
             ]
-        return {column: np.concatenate([part[column] for part in parts]) for column in parts[0]}
-
-    return analyse
+        yield {column: np.concatenate([part[column] for part in parts]) for column in parts[0]}
 
 
 def _rows(replicate: ArrayLike, kept: ArrayLike = True, **given: ArrayLike | None) -> Columns:
@@ -84,7 +86,7 @@ def _rows(replicate: ArrayLike, kept: ArrayLike = True, **given: ArrayLike | Non
 
 
 def _fits(fitter: Fitter, wanted: Reported, level: float, batch: Replicates) -> list[Columns]:
-    results = Results.joined([fitter.fit(fitter.observe(some)) for some in fitter.batches(batch)])
+    results = fitter.fit_all(batch)
     index, good = np.array(batch._indices)[:, None], ~results.failed[:, None]
     values, se, status = (part[:, wanted.columns] for part in (results.values, results.se, results.status))
     lower, upper = wald(values, se, wanted.scales, level)

@@ -55,6 +55,9 @@ class Fitter:
             return replicates._source.observe(self.engine, replicates._indices, self.as_marrays)
         return observe(self.engine, replicates, self.as_marrays)
 
+    def fit_all(self, replicates: DataSets) -> Results:
+        return Results.joined([self.fit(self.observe(batch)) for batch in self.batches(replicates)])
+
     def fit(self, observed: Observed, also: Float[np.ndarray, "set coefficient"] | None = None) -> Results:
         """`also` has a further start for each replicate."""
         warm = self.warm

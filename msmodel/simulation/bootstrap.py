@@ -10,6 +10,7 @@ import numpy as np
 from msmodel._display import Sheet, Shown, sheet
 from msmodel._json import plain
 from msmodel._progress import progress_bar
+from msmodel._workers import overlapped
 from msmodel.data import Data, MArray
 from msmodel.errors import MsmodelError
 from msmodel.inference.comparable import check_comparable
@@ -106,7 +107,7 @@ def bootstrap_deviance(
     fitter = make_fitter(fit.model, simulated)
 
     def statistics(batch: Replicates) -> tuple[Floats, np.ndarray]:
-        results = fitter.fit(fitter.observe(batch))
+        results = fitter.fit_all(batch)
         each = batch if isinstance(fit.data, Data) else map(batch.marray, range(len(batch)))
         deviances = results.neg2loglik - [saturated(data, layout.explains_first_event) for data in each]
         return np.where(results.failed, np.nan, deviances), results.failure
@@ -162,8 +163,7 @@ def _run(
 ) -> Bootstrap:
     parts, reasons = [], Counter[str]()
     with progress_bar("Bootstrap", len(replicates), progress) as advance:
-        for batch in in_batches(replicates, batch_size):
-            found, failures = statistics(batch)
+        for found, failures in overlapped(statistics, in_batches(replicates, batch_size)):
             parts.append(found)
             reasons.update(failure for failure in failures if failure)
             advance(len(found))

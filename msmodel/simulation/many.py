@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from msmodel._arguments import share
 from msmodel._display import Sheet, Shown
 from msmodel._progress import progress_bar
+from msmodel._workers import overlapped
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError, MsmodelWarning
 from msmodel.inference.fitting import Start
@@ -142,9 +143,9 @@ def fit_many(
     _check_covariates(replicates, fitter.engine.layout.individual_covariates)
     parts = []
     with progress_bar("Fitting", len(replicates), progress) as advance:
-        for batch in fitter.batches(replicates):
-            parts.append(fitter.fit(fitter.observe(batch)))
-            advance(len(batch))
+        for results in overlapped(fitter.fit_all, fitter.batches(replicates)):
+            parts.append(results)
+            advance(len(results.rank))
     fits = Fits(fitter.engine.layout, Results.joined(parts), level)
     if failures := fits.failures:
         at, reason = next(iter(failures.items()))

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Int
 
-from msmodel._workers import in_queues, on_processor, power_of_two
+from msmodel._workers import IN_HAND, in_queues, on_processor, power_of_two
 from msmodel.data import Data
 from msmodel.likelihood.animals import covariate_arrays
 from msmodel.likelihood.engine import Engine
@@ -82,7 +82,8 @@ class Source:
                 at = slice(held.index(indices[0]), held.index(indices[-1]) + 1)
                 return jax.tree.map(lambda array, at=at: array[at], found)
         found = self._draw(np.array(indices))
-        self._last.clear()
+        for old in list(self._last)[:-IN_HAND]:
+            self._last.pop(old, None)
         self._last[indices] = found
         return found
 

@@ -16,7 +16,7 @@ from msmodel.errors import MsmodelError, MsmodelWarning
 from msmodel.inference.result import Fit
 from msmodel.simulation import fingerprint
 from msmodel.simulation import store as files
-from msmodel.simulation.analyses import ESTIMATE, Analysis, analyst, check_analysis
+from msmodel.simulation.analyses import ESTIMATE, Analysis, analyse, check_analysis
 from msmodel.simulation.replicates import draw
 from msmodel.simulation.scenario import Scenario
 from msmodel.simulation.study_results import StudyResults, assemble
@@ -115,14 +115,10 @@ def run_study(
 
 def _run(task: _Task) -> Iterator[files.Batch]:
     replicates = draw(task.scenario, task.seed, task.name, range(task.batches[-1].stop))
-    analyse = analyst(task.analyses, replicates, task.level)
-    for indices in task.batches:
-        yield {
-            "scenario": task.name,
-            "first": indices.start,
-            "stop": indices.stop,
-            "columns": analyse(indices),
-        }
+    for indices, columns in zip(
+        task.batches, analyse(task.analyses, replicates, task.batches, task.level), strict=True
+    ):
+        yield {"scenario": task.name, "first": indices.start, "stop": indices.stop, "columns": columns}
 
 
 def _gives_again(task: _Task, saved: Sequence[files.Batch]) -> bool:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from msmodel.inference.pipeline import algebra
 from msmodel.likelihood.problem import Batch, Owners, Points
 
 _LEAST_DAMPING = 1e-8
@@ -66,7 +67,7 @@ def expand(batch: Batch, z: Points, owner: Owners) -> Expansions:
     value, gradient, hessian = batch.hessians(z, owner)
     undefined = ~(np.isfinite(hessian).all(axis=(1, 2)) & np.isfinite(value))
     value[~np.isfinite(value)], gradient[undefined], hessian[undefined] = np.inf, np.nan, 0
-    return Expansions(z.copy(), value, gradient, *batch.eigh(hessian))
+    return Expansions(z.copy(), value, gradient, *algebra.eigh(batch, hessian))
 
 
 def finish(

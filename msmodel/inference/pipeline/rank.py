@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from msmodel._workers import padded
+from msmodel.inference.pipeline import algebra
 from msmodel.likelihood.animals import Layout
 from msmodel.likelihood.observed import Counts
 from msmodel.likelihood.problem import Batch, Owners, Points, make_batch
@@ -41,18 +42,17 @@ def structure(batch: Batch, known: dict[bytes, Structure] | None = None) -> Stru
     keys = batch.observed.release_keys()
     if keys is None or known is None:
         return _structure(batch, np.arange(batch.n_sets))
-    if len(known) > _REMEMBERED:
-        known.clear()
-    if new := {key: at for at, key in enumerate(keys) if key not in known}:
-        sets = np.sort(list(new.values()))
-        for at, (rank, point, redundant) in zip(
-            sets, zip(*_structure(batch, sets), strict=True), strict=True
-        ):
-            known[keys[at]] = Structure(rank, point, redundant[:, : len(point) - rank].copy())
-    number = {key: at for at, key in enumerate(dict.fromkeys(keys))}
-    ranks, points, redundant = zip(*(known[key] for key in number), strict=True)
-    width = max(directions.shape[1] for directions in redundant)
-    columns = ranks, points, [padded(directions.T, width).T for directions in redundant]
+    distinct = {key: at for at, key in enumerate(keys)}
+    found = {key: one for key in distinct if (one := known.get(key)) is not None}
+    if new := sorted(at for key, at in distinct.items() if key not in found):
+        for at, rank, point, redundant in zip(new, *_structure(batch, np.array(new)), strict=True):
+            found[keys[at]] = Structure(rank, point, redundant[:, : len(point) - rank].copy())
+        if len(known) < _REMEMBERED:
+            known.update(found)
+    number = {key: at for at, key in enumerate(found)}
+    ranks, points, directions = zip(*found.values(), strict=True)
+    width = max(some.shape[1] for some in directions)
+    columns = ranks, points, [padded(some.T, width).T for some in directions]
     return Structure._make(np.array(column)[[number[key] for key in keys]] for column in columns)
 
 
@@ -98,6 +98,6 @@ def _at(
 
 
 def _decompose(batch: Batch, rows: Float[np.ndarray, "set row coefficient"]) -> tuple[np.ndarray, ...]:
-    sizes, directions = np.linalg.svd(np.nan_to_num(rows, posinf=0, neginf=0), full_matrices=False)[1:]
+    sizes, directions = algebra.svd(batch, np.where(np.isfinite(rows), rows, 0))
     rank = np.sum(sizes > _ROUNDING * sizes.max(axis=1, initial=1, keepdims=True), axis=1)
     return rank, sizes, directions

@@ -81,7 +81,7 @@ def assess_uncertainty(
     rows = engine.layout.parameters.rows
     highest = np.array([{"probability": 1, "positive": np.inf}.get(row.scale, np.nan) for row in rows])
     gap = np.minimum(np.abs(parameters.values), np.abs(highest - parameters.values))
-    along = _unit(parameters.jacobian) @ flat
+    along = _along(parameters.jacobian, flat)
     loose = _norm(along) > _SHARE
     identifiable = _share(parameters.generic_jacobian, structure.redundant) <= 1e-6
     moves = parameters.generic_jacobian.any(axis=-1)
@@ -155,18 +155,19 @@ def wald(values: Floats, se: Floats, scales: Sequence[str], level: float) -> tup
 
 
 def _norm(rows: Floats) -> Floats:
-    """It scales each row first, since the squares of slopes near the boundary underflow."""
-    largest = np.abs(rows).max(axis=-1, initial=0, keepdims=True)
-    scaled = rows / np.where(largest > 0, largest, 1)
-    return largest[..., 0] * np.sqrt(np.einsum("...i,...i->...", scaled, scaled))
+    size = np.sqrt(np.einsum("...i,...i->...", rows, rows))
+    tiny = size < 1e-100  # near the boundary, where the squares of slopes underflow
+    size[tiny] = np.linalg.norm(rows[tiny] * 1e200, axis=-1) / 1e200
+    return size
 
 
-def _unit(rows: Floats) -> Floats:
+def _along(rows: Floats, directions: Directions) -> Floats:
+    """Each row, brought to length one, in terms of the directions."""
+    if not directions.shape[-1]:
+        return np.zeros((*directions.shape[:-2], rows.shape[-2], 0))
     size = _norm(rows)[..., None]
-    return rows / np.where(size > 0, size, 1)
+    return rows @ directions / np.where(size > 0, size, 1)
 
 
 def _share(rows: Floats, directions: Directions) -> Floats:
-    if not directions.shape[-1]:
-        return np.zeros((*directions.shape[:-2], rows.shape[-2]))
-    return np.linalg.norm(_unit(rows) @ directions, axis=-1)
+    return np.linalg.norm(_along(rows, directions), axis=-1)
