@@ -163,3 +163,12 @@ def test_every_kernel_lowers_for_cuda(calls, birds):
     assert {one for one in defined if "<locals>" not in one.function.__qualname__} <= {
         key[0] for key in distinct
     }
+
+
+def test_the_sizes_chosen_for_an_accelerator_give_the_same_fits(monkeypatch):
+    model, scenario = CASES["m-array"]
+    expected = fit_many(model, simulate(scenario(), replicates=3, seed=1), se=True, starts=16)
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    found = fit_many(model, simulate(scenario(), replicates=3, seed=1), se=True, starts=16)
+    np.testing.assert_allclose(found.neg2loglik, expected.neg2loglik, atol=1e-6)
+    assert found.rank.tolist() == expected.rank.tolist()
