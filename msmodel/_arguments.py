@@ -2,28 +2,27 @@
 
 import math
 from numbers import Integral, Real
-from typing import Any
 
 from msmodel.errors import MsmodelError
 
 
-def whole(value: Any, name: str, least: int = 1, most: int = 2**31 - 1) -> int:
+def whole(value: object, name: str, least: int = 1, most: int = 2**31 - 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
         raise MsmodelError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
     return int(value)
 
 
-def seed_of(value: Any) -> int:
+def seed_of(value: object) -> int:
     return whole(value, "seed", 0, 2**63 - 1)
 
 
-def share(value: Any, name: str) -> float:
+def share(value: object, name: str) -> float:
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise MsmodelError(f"{name} must lie between 0 and 1, not {value!r}")
     return float(value)
 
 
-def inflation(c_hat: Any) -> float:
+def inflation(c_hat: object) -> float:
     """ĉ as it is applied. One below 1 is chance, and must not narrow intervals."""
     if not isinstance(c_hat, Real) or not 0 <= float(c_hat) < math.inf:
         raise MsmodelError(f"c_hat must be a positive number, not {c_hat!r}")

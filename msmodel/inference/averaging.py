@@ -1,13 +1,12 @@
 """Model averaging, with the unconditional standard error of Burnham and Anderson (2004)."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from msmodel.errors import ModelError
-from msmodel.inference import derived
 from msmodel.inference.pipeline.uncertainty import BOUNDARY, ESTIMATED, FIXED, UNIDENTIFIABLE, Judged
+from msmodel.inference.quantities import derived
 from msmodel.inference.result import Fit
 from msmodel.inference.tables import Columns, interval_columns
 from msmodel.model.parameterisation import Floats, Parameterisation
@@ -54,7 +53,7 @@ def of_parameters(fits: Sequence[Fit], weights: Floats, c_hat: float) -> Columns
 
 
 def of_function(
-    fits: Sequence[Fit], weights: Floats, c_hat: float, function: Callable[[derived.Values], Any], scale: str
+    fits: Sequence[Fit], weights: Floats, c_hat: float, function: derived.Quantity, scale: str
 ) -> Columns:
     names, each = zip(*(derived.judge(fit._solution, function, scale) for fit in fits), strict=True)
     if any(own != names[0] for own in names):

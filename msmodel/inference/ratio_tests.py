@@ -37,8 +37,10 @@ class LikelihoodRatio(Shown):
 
     def _sheets(self) -> Sequence[Sheet]:
         words = f"χ² = {self.statistic:.3f} on {self.df} df"
-        words += "" if self.p_value is None else f", {p_equals(self.p_value)}"
-        words += f", after dividing by ĉ = {self.c_hat:.3f}" * (self.c_hat > 1)
+        if self.p_value is not None:
+            words += f", {p_equals(self.p_value)}"
+        if self.c_hat > 1:
+            words += f", after dividing by ĉ = {self.c_hat:.3f}"
         return [
             Sheet(
                 "Likelihood-ratio test",

@@ -1,5 +1,7 @@
 """Model selection by information criteria (Burnham and Anderson 2002)."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,6 +19,7 @@ from msmodel.data import Data, MArray
 from msmodel.errors import ModelError, MsmodelError, MsmodelWarning
 from msmodel.inference import averaging, comparable
 from msmodel.inference.fitting import fit_problem, prepare
+from msmodel.inference.quantities.derived import Quantity
 from msmodel.inference.result import Fit, Scale
 from msmodel.inference.summary import doubts, slips
 from msmodel.inference.tables import Columns, frame, records
@@ -24,8 +27,6 @@ from msmodel.likelihood.engine import AnyModel
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from msmodel.inference.derived import Values
 
 Criterion = Literal["AIC", "AICc", "QAIC", "QAICc"]
 
@@ -49,9 +50,7 @@ class Comparison(Shown):
     def best(self) -> Fit:
         return self.fits[0]
 
-    def average(
-        self, function: "Callable[[Values], Any] | None" = None, *, scale: Scale = "real"
-    ) -> "pd.DataFrame":
+    def average(self, function: Quantity | None = None, *, scale: Scale = "real") -> "pd.DataFrame":
         """Estimates averaged over the models by their weights, with errors that include the choice of model.
 
         Without `function` it averages the steps that all the models share; with one, as for `Fit.derive`,

@@ -1,60 +1,31 @@
-"""Saved fits: one JSON file with the model, the data and the maximum."""
+"""Opening a saved fit, which is checked by evaluating its likelihood again."""
+
+from __future__ import annotations
 
 import json
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from msmodel._files import check_target, write_atomically
-from msmodel._json import plain
 from msmodel.data import Data, MArray
 from msmodel.errors import MsmodelError
 from msmodel.inference.fitting import prepare
 from msmodel.inference.pipeline.newton import expand
 from msmodel.inference.pipeline.rank import structure
 from msmodel.inference.result import Fit
+from msmodel.inference.saving import FORMAT, VERSION
 from msmodel.inference.solution import Search, solve
-from msmodel.model.files import model_from_dict, model_to_dict
+from msmodel.model.files import model_from_dict
 from msmodel.model.function import Block, FunctionModel, from_function
 
-FORMAT, VERSION = "msmodel fit", 1
-_STUDY = ("states", "groups", "occasions", "intervals", "unsampled", "source", "notices")
 
-
-def save(fit: Fit, path: str | os.PathLike[str]) -> None:
-    solution, data = fit._solution, fit.data
-    check_target(path, [data._origin])
-    layout = solution.layout
-    data_fields = (
-        ("histories", "counts", "covariates") if isinstance(data, Data) else ("recaptures", "releases")
-    )
-    content = {
-        "format": FORMAT,
-        "version": VERSION,
-        "written_by": f"msmodel {version('msmodel')}",
-        "results": fit.to_dict(),
-        "model": _function_to_dict(fit.model)
-        if isinstance(fit.model, FunctionModel)
-        else model_to_dict(fit.model),
-        "coefficients": dict(zip(layout.names, layout.basis @ solution.z, strict=True)),
-        "other_optima": [dict(zip(layout.names, layout.basis @ z, strict=True)) for z in solution.others],
-        "search": asdict(fit.search),
-        "profiles": [[row, *found] for row, found in fit._profiled.items()],
-        "data": {name: getattr(data, name) for name in (*_STUDY, *data_fields)},
-    }
-    lines = [
-        f"{json.dumps(key)}: {json.dumps(plain(value), allow_nan=False, separators=(',', ':'))}"
-        for key, value in content.items()
-    ]
-    write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
-
-
-def load(path: str | os.PathLike[str], *, function: Callable[..., Mapping[str, Any]] | None = None) -> Fit:
+def load(
+    path: str | os.PathLike[str], *, function: Callable[..., Mapping[str, ArrayLike]] | None = None
+) -> Fit:
     """Read a fit that `Fit.save` wrote. No code is stored, so one from `from_function` needs its `function`.
 
     The likelihood is evaluated again, and a file whose model and data no longer give it is refused.
@@ -85,7 +56,7 @@ def load(path: str | os.PathLike[str], *, function: Callable[..., Mapping[str, A
         raise MsmodelError(f"{path} is damaged: {type(error).__name__} at {error}") from error
 
 
-def _restore(content: dict[str, Any], function: Callable[..., Mapping[str, Any]] | None) -> Fit:
+def _restore(content: dict[str, Any], function: Callable[..., Mapping[str, ArrayLike]] | None) -> Fit:
     stored, results, fields = content["model"], content["results"], dict(content["data"])
     if "histories" in fields:
         fields["covariates"] = {
@@ -122,16 +93,8 @@ def _restore(content: dict[str, Any], function: Callable[..., Mapping[str, Any]]
     )
 
 
-def _function_to_dict(model: FunctionModel) -> dict[str, Any]:
-    return {
-        "function": getattr(model.function, "__name__", "function"),
-        "parameters": {name: asdict(block) for name, block in model.blocks},
-        **{name: getattr(model, name) for name in ("states", "covariates", "name")},
-    }
-
-
 def _function_from_dict(
-    stored: dict[str, Any], function: Callable[..., Mapping[str, Any]] | None
+    stored: dict[str, Any], function: Callable[..., Mapping[str, ArrayLike]] | None
 ) -> FunctionModel:
     if function is None:
         raise MsmodelError(

@@ -1,22 +1,18 @@
 """What a fit says about itself, in words and sheets."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from formula_grammar import Design
 from msmodel._display import Sheet, sheet
 from msmodel.data import Data, MArray
+from msmodel.inference.fitted import Fitted
 from msmodel.inference.pipeline.uncertainty import BOUNDARY, ESTIMATED, UNIDENTIFIABLE
 from msmodel.inference.tables import Columns
 from msmodel.model.cells import named_factors
 from msmodel.model.parameterisation import Parameterisation
 
-if TYPE_CHECKING:
-    from msmodel.inference.result import Fit
 
-
-def doubts(fit: "Fit") -> list[str]:
+def doubts(fit: Fitted) -> list[str]:
     """The reasons to distrust the maximum. `fit` warns of each."""
     found, search = [], fit.search
     if not fit.converged:
@@ -29,7 +25,7 @@ def doubts(fit: "Fit") -> list[str]:
     return found
 
 
-def remarks(fit: "Fit") -> list[str]:
+def remarks(fit: Fitted) -> list[str]:
     solution, found = fit._solution, []
     layout, status = solution.layout, solution.judged.status
     if count := int((status == UNIDENTIFIABLE).sum()):
@@ -71,7 +67,7 @@ def remarks(fit: "Fit") -> list[str]:
     return found
 
 
-def slips(fit: "Fit") -> list[str]:
+def slips(fit: Fitted) -> list[str]:
     """Sentences that are valid, but seldom what was meant. Tables of models repeat these."""
     layout, found = fit._solution.layout, []
     if not isinstance(layout, Parameterisation):
@@ -112,15 +108,17 @@ def _unseen_states(data: Data | MArray) -> list[str]:
     return [state for state, count in zip(data.states, seen, strict=True) if not count]
 
 
-def sheets(fit: "Fit") -> list[Sheet]:
+def sheets(fit: Fitted) -> list[Sheet]:
     figures = f"−2logL {fit.neg2loglik:.3f}, rank {fit.rank}, AIC {fit.aic:.3f}"
     layout = fit._solution.layout
     has_slopes = isinstance(layout, Parameterisation) and any(_has_slopes(c.design) for c in layout.steps)
-    return [
+    found = [
         Sheet(repr(fit.model), notes=[figures, str(fit.search), *doubts(fit)]),
         sheet(f"Estimates, with {100 * fit.level:g}% intervals", _shown(fit._columns), remarks(fit)),
-        *([sheet("Coefficients, on the link scale", _shown(fit._coefficient_columns))] if has_slopes else []),
     ]
+    if has_slopes:
+        found.append(sheet("Coefficients, on the link scale", _shown(fit._coefficient_columns)))
+    return found
 
 
 def _shown(columns: Columns) -> Columns:

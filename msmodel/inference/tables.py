@@ -11,6 +11,7 @@ from msmodel.inference.solution import Solution
 if TYPE_CHECKING:
     import pandas as pd
 
+Limits = tuple[float, float, tuple[str, ...]]  # of a profile, with what is in doubt
 Columns = dict[str, list[Any]]
 
 
@@ -22,7 +23,7 @@ def interval_columns(judged: Judged, scales: Sequence[str], c_hat: float, level:
 
 
 def estimate_columns(
-    solution: Solution, c_hat: float, level: float, profiled: Mapping[int, tuple[float, float, Any]]
+    solution: Solution, c_hat: float, level: float, profiled: Mapping[int, Limits]
 ) -> Columns:
     parameters = solution.layout.parameters
     columns = interval_columns(solution.judged, [row.scale for row in parameters.rows], c_hat, level)

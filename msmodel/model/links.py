@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from jaxtyping import Float
@@ -12,7 +12,6 @@ from jaxtyping import Float
 if TYPE_CHECKING:
     import jax
 
-Array = Any  # from NumPy or JAX
 A = TypeVar("A", np.ndarray, "jax.Array")  # either kind of array, and the same kind comes back
 DEFAULT_LINK = "generalised_logit"
 _LARGEST = 200.0  # exp of this can still be cubed

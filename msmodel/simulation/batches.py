@@ -21,6 +21,7 @@ from msmodel.likelihood.observed import Counts, Ints, Observed
 from msmodel.likelihood.problem import Problem, bind, observe
 from msmodel.model.parameterisation import Floats, Parameterisation
 from msmodel.model.values import from_other
+from msmodel.simulation.drawing import fieldwork
 from msmodel.simulation.replicates import Replicates
 
 STARTS = 3
@@ -114,7 +115,10 @@ def _pilot(model: AnyModel, replicates: DataSets) -> Problem:
             if engine.takes_marray and engine.layout.n_cohorts == 1:
                 g, k, s = source.truth.marked.shape
                 nobody_seen = np.zeros((g, k - 1, s, k - 1, s), int)
-                return bind(engine, MArray(nobody_seen, source.truth.marked[:, :-1], **source.labels(0)))
+                return bind(
+                    engine,
+                    MArray(nobody_seen, source.truth.marked[:, :-1], **fieldwork.labels_of(source.setting)),
+                )
         candidates: DataSets = [source.data(0)]
     else:
         candidates = [data for data in replicates if isinstance(data, MArray)] or replicates

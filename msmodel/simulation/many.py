@@ -24,8 +24,8 @@ from msmodel.inference.tables import Columns, frame, interval_columns
 from msmodel.likelihood.animals import Layout
 from msmodel.likelihood.engine import AnyModel
 from msmodel.model.parameterisation import Floats
-from msmodel.simulation import fieldwork
 from msmodel.simulation.batches import STARTS, make_fitter
+from msmodel.simulation.drawing.fieldwork import Labels
 from msmodel.simulation.replicates import Replicates
 
 if TYPE_CHECKING:
@@ -160,8 +160,8 @@ def _check_alike(replicates: object) -> None:
     for at, data in enumerate(() if isinstance(replicates, Replicates) else replicates):
         if not isinstance(data, Data | MArray):
             raise ModelError(f"replicate {at} is {type(data).__name__}, not data")
-        for name, ours in fieldwork.labels_of(data).items():
-            if not np.array_equal(ours, getattr(replicates[0], name)):
+        for name in Labels.__annotations__:
+            if not np.array_equal(getattr(data, name), getattr(replicates[0], name)):
                 raise ModelError(f"replicate {at} differs from the first in its {name}")
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from msmodel.errors import MsmodelError
 from msmodel.inference.result import Fit
 from msmodel.inference.tables import frame
 from msmodel.likelihood.observed import Ints
-from msmodel.simulation.analyses import Analysis
 from msmodel.simulation.scenario import Scenario
+from msmodel.simulation.studies.analyses import Analysis
 from msmodel.simulation.study import run_study
 from msmodel.simulation.study_results import StudyResults
 
@@ -125,7 +125,7 @@ def _scaled(marked: Ints, total: int) -> Ints:
 def _measured(
     results: StudyResults, measure: str, quantity: str | None, alpha: float
 ) -> tuple[str, float, float]:
-    table: Any = results.rejections(alpha) if measure == "power" else results.estimates()
+    table = results.rejections(alpha) if measure == "power" else results.estimates()
     if measure == "rmse" and len(table):
         table = table[table["truth"].notna()]
     names = table["quantity"].tolist()

@@ -15,8 +15,9 @@ from msmodel.errors import ModelError
 from msmodel.inference.result import Fit
 from msmodel.likelihood.engine import AnyModel
 from msmodel.model.setting import Study
-from msmodel.simulation.scenario import Distribution, Scenario
-from msmodel.simulation.source import Source
+from msmodel.simulation.drawing.fieldwork import Distribution, labels_of
+from msmodel.simulation.drawing.source import Source
+from msmodel.simulation.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,7 +50,12 @@ class Replicates(Sequence[Data]):
         index = self._indices[at]
         self._source.one(index)
         counts = self._source.marrays(range(index, index + 1), by_cohort=False)
-        return MArray(counts.recaptures[0, :, 0], counts.releases[0, :, 0], **self._source.labels(index))
+        return MArray(
+            counts.recaptures[0, :, 0],
+            counts.releases[0, :, 0],
+            source=self._source.name(index),
+            **labels_of(self._source.setting),
+        )
 
     def __repr__(self) -> str:
         return f"{len(self):,} simulated replicates (seed {self._source.seed}) of {self.scenario!r}"
@@ -97,12 +103,14 @@ def simulate(
     """
     indices = range(whole(replicates, "replicates"))
     if not isinstance(model, Scenario):
-        options = {
-            "covariates": {} if covariates is None else covariates,
-            "individual": {} if individual is None else individual,
-        }
         model = Scenario(
-            model, setting, {} if values is None else values, releases=releases, removals=removals, **options
+            model,
+            setting,
+            {} if values is None else values,
+            releases=releases,
+            removals=removals,
+            covariates={} if covariates is None else covariates,
+            individual={} if individual is None else individual,
         )
     elif any(given is not None for given in (setting, values, releases, removals, covariates, individual)):
         raise ModelError("a Scenario is complete: give only replicates and seed with it")

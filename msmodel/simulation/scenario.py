@@ -1,10 +1,11 @@
 """Scenarios: the truth and the fieldwork that data is simulated from."""
 
+from __future__ import annotations
+
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,15 +14,15 @@ from msmodel.data import Data
 from msmodel.errors import ModelError, MsmodelWarning
 from msmodel.inference.pipeline.uncertainty import ESTIMATED
 from msmodel.inference.result import Fit
-from msmodel.likelihood.engine import AnyModel, Engine, event_codes, make_engine
-from msmodel.likelihood.observed import Ints
+from msmodel.likelihood.engine import AnyModel, event_codes, make_engine
 from msmodel.model.declaration import Model
 from msmodel.model.links import LINKS
 from msmodel.model.parameterisation import Floats
 from msmodel.model.setting import Setting, Study, setting_of
-from msmodel.simulation import fieldwork
+from msmodel.simulation.drawing import fieldwork
+from msmodel.simulation.drawing.fieldwork import Distribution
+from msmodel.simulation.drawing.truth import Truth
 
-Distribution = Any  # from scipy.stats, or a function of a NumPy generator and a number of animals
 _DRAWN = "drawn__"  # the hidden covariate that carries an animal's own probability
 
 
@@ -81,10 +82,10 @@ class Scenario:
         return int(self._truth.marked.sum())
 
     @cached_property
-    def _truth(self) -> "Truth":
+    def _truth(self) -> Truth:
         return _resolve(self)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {part.name: getattr(self, part.name) for part in fields(self)}
 
     def __repr__(self) -> str:
@@ -92,23 +93,6 @@ class Scenario:
         return (
             f"{self.n_animals:,} animals over {len(truth.setting.occasions)} occasions, from {truth.model!r}"
         )
-
-
-@dataclass(frozen=True, eq=False)
-class Truth:
-    """A scenario as the arrays that drawing needs. Animals are in order of group, occasion and state."""
-
-    engine: Engine
-    z: Floats
-    marked: Ints  # (group, occasion, state)
-    removal: Floats  # the probability at each capture, likewise
-    draw_covariates: Callable[[np.random.Generator], dict[str, Floats]]
-    shown: tuple[str, ...]  # the covariates that the data gets
-
-    @cached_property
-    def animals(self) -> tuple[Ints, ...]:
-        """Each animal's group, occasion and state at marking."""
-        return fieldwork.animals(self.marked)
 
 
 def _resolve(scenario: Scenario) -> Truth:
@@ -158,12 +142,18 @@ def _releasable(model: AnyModel, setting: Setting, covariates: tuple[str, ...]) 
 
 
 def _with_own_probability(
-    model: Any, name: str, distribution: Distribution, values: dict[str, ArrayLike]
+    model: AnyModel, name: str, distribution: Distribution, values: dict[str, ArrayLike]
 ) -> tuple[Model, Distribution]:
     """The model with one step driven by a hidden covariate, which holds each animal's linear predictor."""
     steps = [stage.step for stage in model._chain[0]] if isinstance(model, Model) else []
     step = next((step for step in steps if step.name == name), None)
-    if step is None or step._parsed.width != 1 or step.fixed or not name.isidentifier():
+    if (
+        not isinstance(model, Model)
+        or step is None
+        or step._parsed.width != 1
+        or step.fixed
+        or not name.isidentifier()
+    ):
         raise ModelError(f"individual: {name!r} must be a step with one free cell a row and no fixed values")
     if any(key.split(":")[0] == name for key in values):
         raise ModelError(f"{name} is drawn for each animal, so it takes no values")
@@ -176,8 +166,8 @@ def _with_own_probability(
 
     own = replace(step, sentence=f"xind({_DRAWN}{name})", link="logit")
     values[f"{name}:{own.sentence}"] = 1.0
-    chains: dict[str, Any] = {
-        part: [own if other is step else other for other in getattr(model, part)]
-        for part in ("initial", "transitions", "events")
-    }
-    return replace(model, **chains), predictor
+    initial, transitions, events = (
+        [own if other is step else other for other in chain]
+        for chain in (model.initial, model.transitions, model.events)
+    )
+    return replace(model, initial=initial, transitions=transitions, events=events), predictor

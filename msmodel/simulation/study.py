@@ -6,7 +6,7 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain, islice
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,12 +14,15 @@ from msmodel._arguments import seed_of, share, whole
 from msmodel._progress import progress_bar
 from msmodel.errors import MsmodelError, MsmodelWarning
 from msmodel.inference.result import Fit
-from msmodel.simulation import fingerprint
-from msmodel.simulation import store as files
-from msmodel.simulation.analyses import ESTIMATE, Analysis, analyse, check_analysis
 from msmodel.simulation.replicates import draw
 from msmodel.simulation.scenario import Scenario
+from msmodel.simulation.studies import fingerprint
+from msmodel.simulation.studies import store as files
+from msmodel.simulation.studies.analyses import ESTIMATE, Analysis, analyse, check_analysis
 from msmodel.simulation.study_results import StudyResults, assemble
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _CHECKED = 32  # replicates that are run again, where a digest cannot tell
 
@@ -43,7 +46,7 @@ def run_study(
     seed: int = 0,
     store: str | os.PathLike[str] | None = None,
     batch: int = 250,
-    client: Any = None,
+    client: Client | None = None,
     level: float = 0.95,
     progress: bool | None = None,
 ) -> StudyResults:
@@ -71,7 +74,7 @@ def run_study(
         check_analysis(name, analysis)
     named = {name: _as_scenario(name, scenario) for name, scenario in scenarios.items()}
     replicates, batch = whole(replicates, "replicates"), whole(batch, "batch")
-    definition: dict[str, Any] = {
+    definition: files.Definition = {
         "seed": seed_of(seed),
         "level": share(level, "level"),
         "scenarios": named,
@@ -164,7 +167,7 @@ def _missing(done: Sequence[files.Batch], replicates: int, size: int) -> Iterato
         yield from (range(first, min(first + size, stop)) for first in range(start, stop, size))
 
 
-def _on_cluster(client: Any, tasks: Sequence[_Task]) -> Iterator[files.Batch]:
+def _on_cluster(client: Client, tasks: Sequence[_Task]) -> Iterator[files.Batch]:
     """Batches in the order that they finish. Dask runs those of a lost worker again."""
     if not hasattr(client, "submit") or not hasattr(client, "scheduler_info"):
         raise MsmodelError(f"client must be a dask.distributed.Client, not {type(client).__name__}")

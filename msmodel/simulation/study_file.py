@@ -14,8 +14,8 @@ from msmodel.model.declaration import Model, ReadyMade
 from msmodel.model.files import check_keys, model_from_dict, read_model, read_toml, ready_made
 from msmodel.model.parameterisation import Floats
 from msmodel.model.setting import Setting
-from msmodel.simulation.analyses import Analysis
 from msmodel.simulation.scenario import Scenario
+from msmodel.simulation.studies.analyses import Analysis
 
 VERSION = 1
 _SETTING = ("occasions", "states", "groups", "intervals", "unsampled")

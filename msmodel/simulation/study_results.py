@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +13,9 @@ from msmodel._display import Sheet, Shown, sheet
 from msmodel._json import plain
 from msmodel.inference.pipeline.uncertainty import UNIDENTIFIABLE
 from msmodel.inference.tables import frame
-from msmodel.simulation import store
-from msmodel.simulation.analyses import TEST
-from msmodel.simulation.store import NUMBERS, WORDS
+from msmodel.simulation.studies import store
+from msmodel.simulation.studies.analyses import TEST
+from msmodel.simulation.studies.store import NUMBERS, WORDS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -90,7 +90,9 @@ class StudyResults(Shown):
             f"{analysis} failed on {count:,} replicates of {scenario}: {reason}"
             for (scenario, analysis, reason), count in counts.most_common(10)
         ]
-        return (*notes, *[f"... and {len(failed):,} failures in all"] * (len(counts) > 10))
+        if len(counts) > 10:
+            notes.append(f"... and {len(failed):,} failures in all")
+        return tuple(notes)
 
     def to_dict(self, alpha: float = 0.05) -> dict[str, Any]:
         """The summaries as plain values, ready for strict JSON."""
@@ -115,21 +117,19 @@ class StudyResults(Shown):
             return columns
 
         runs = self.table.groupby("scenario", sort=False)["replicate"].nunique()
-        scenarios = f"{len(runs)} scenario{'s' * (len(runs) != 1)}"
+        scenarios = "1 scenario" if len(runs) == 1 else f"{len(runs)} scenarios"
         title = f"Simulation study: {runs.sum():,} replicates of {scenarios}, seed {self.seed}"
         sheets = [Sheet(title, notes=["Monte Carlo errors are in brackets.", *self.notes])]
         if len(estimates := self.estimates()):
             estimates = estimates[~estimates["quantity"].isin(["neg2loglik", "aic"])]
             estimates.loc[estimates["truth"].notna(), "mean"] = np.nan
             short = int(((estimates["intervals"] < estimates["n"]) & estimates["coverage"].notna()).sum())
-            notes = [
-                f"For {short} of them, coverage leaves out boundary estimates, which have no interval."
-            ] * bool(short)
+            note = f"For {short} of them, coverage leaves out boundary estimates, which have no interval."
             sheets.append(
                 sheet(
                     f"Estimates, with {100 * self.level:g}% intervals",
                     with_errors(estimates, ["mean", "bias", "rmse", "coverage"]),
-                    notes,
+                    [note] if short else [],
                 )
             )
         if len(rejections := self.rejections()):
@@ -137,7 +137,7 @@ class StudyResults(Shown):
         return sheets
 
 
-def _frame(rows: list[dict[str, Any]]) -> "pd.DataFrame":
+def _frame(rows: Sequence[Mapping[str, object]]) -> "pd.DataFrame":
     return frame({name: [row[name] for row in rows] for name in (rows[0] if rows else _KEYS)})
 
 
@@ -152,7 +152,7 @@ def _rate(hits: np.ndarray) -> tuple[float, float]:
 
 
 def assemble(
-    definition: dict[str, Any], batches: Sequence[store.Batch], replicates: int | None = None
+    definition: store.Definition, batches: Sequence[store.Batch], replicates: int | None = None
 ) -> StudyResults:
     """One table, in an order that does not depend on how the work was cut up or when it finished."""
     import pandas as pd

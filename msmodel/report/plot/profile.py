@@ -5,7 +5,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from msmodel.inference.pipeline.uncertainty import BOUNDARY, ESTIMATED
-from msmodel.inference.profile import Profile
+from msmodel.inference.quantities.profile import Profile
 from msmodel.report.plot import style
 
 

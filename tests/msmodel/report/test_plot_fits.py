@@ -8,7 +8,7 @@ from matplotlib.patches import FancyArrowPatch
 
 import msmodel
 from msmodel import MsmodelError, plot
-from msmodel.inference.profile import Profile
+from msmodel.inference.quantities.profile import Profile
 
 
 @pytest.fixture(scope="module")

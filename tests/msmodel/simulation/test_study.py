@@ -14,7 +14,7 @@ from scipy import stats
 import gof
 import msmodel
 from msmodel import MsmodelError, MsmodelWarning, load_study, run_study
-from msmodel.simulation.fingerprint import stored_name
+from msmodel.simulation.studies.fingerprint import stored_name
 
 FIXTURES = Path(__file__).parent / "fixtures"
 

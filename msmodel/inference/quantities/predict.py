@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from msmodel.errors import ModelError
 from msmodel.inference.pipeline.uncertainty import Quantities
+from msmodel.inference.solution import Solution
 from msmodel.inference.tables import frame, interval_columns
 from msmodel.likelihood.designs import step_arrays
 from msmodel.model.parameterisation import Floats, Parameterisation, individual_covariates
@@ -18,11 +19,10 @@ from msmodel.model.values import as_numbers
 if TYPE_CHECKING:
     import pandas as pd
 
-    from msmodel.inference.result import Fit
 
-
-def predict(fit: "Fit", parameter: str, covariates: Mapping[str, ArrayLike]) -> "pd.DataFrame":
-    solution = fit._solution
+def predict(
+    solution: Solution, parameter: str, covariates: Mapping[str, ArrayLike], c_hat: float, level: float
+) -> "pd.DataFrame":
     engine, layout = solution.engine, solution.layout
     if not isinstance(layout, Parameterisation):
         raise ModelError(
@@ -52,9 +52,10 @@ def predict(fit: "Fit", parameter: str, covariates: Mapping[str, ArrayLike]) -> 
     for heading, column in layout.parameters.table().items():
         labels = [_label(layout, heading, column, rows, members) for members in alike.values()]
         columns[heading] = [label for label in labels for _ in points]
-    results = interval_columns(judged, ["probability"] * len(judged.values), fit.c_hat, fit.level)
+    results = interval_columns(judged, ["probability"] * len(judged.values), c_hat, level)
     for name, along in grid.items():
-        columns[name + "_" * (name in columns or name in results)] = np.tile(along, len(kept)).tolist()
+        is_taken = name in columns or name in results
+        columns[f"{name}_" if is_taken else name] = np.tile(along, len(kept)).tolist()
     return frame({**columns, **results})
 
 

@@ -14,8 +14,8 @@ from msmodel.likelihood.matrices import Matrices, Numbers
 from msmodel.likelihood.objective import Deviance, KernelArrays, in_lanes
 from msmodel.likelihood.steps import Animals
 from msmodel.model.chain import Support
-from msmodel.simulation.scenario import Truth
-from msmodel.simulation.seeds import Seeds
+from msmodel.simulation.drawing.seeds import Seeds
+from msmodel.simulation.drawing.truth import Truth
 
 
 class Plan(NamedTuple):

@@ -1,11 +1,12 @@
 """Functions of the parameters, such as life expectancy, with standard errors by the delta method."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from msmodel._runtime import compiled
 from msmodel.errors import MsmodelError
@@ -18,8 +19,6 @@ from msmodel.model.parameterisation import find_coefficient
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from msmodel.inference.result import Fit
 
 _RANGES = {"real": (-np.inf, np.inf), "positive": (0, np.inf), "probability": (0, 1)}
 
@@ -39,7 +38,7 @@ class Values(Mapping[str, jax.Array]):
             return rows.reshape(dict(layout.model.blocks)[name]._dims)
         return rows
 
-    def at(self, name: str, /, **levels: Any) -> jax.Array:
+    def at(self, name: str, /, **levels: object) -> jax.Array:
         """The one value of a parameter at these levels, named as in `estimates`; write `from_` for `from`."""
         return self._vector[self._layout.parameters.select_one(name, levels)]
 
@@ -53,7 +52,10 @@ class Values(Mapping[str, jax.Array]):
         return sum(1 for _ in self)
 
 
-def quantities(solution: Solution, function: Callable[[Values], Any]) -> tuple[list[str], Quantities]:
+Quantity = Callable[[Values], ArrayLike | Mapping[str, ArrayLike]]
+
+
+def quantities(solution: Solution, function: Quantity) -> tuple[list[str], Quantities]:
     """The names of the function's results, with their values and Jacobians."""
     if not callable(function):
         raise MsmodelError(f"a derived quantity is a function of the parameters, not {function!r}")
@@ -82,7 +84,7 @@ def quantities(solution: Solution, function: Callable[[Values], Any]) -> tuple[l
         )
 
 
-def judge(solution: Solution, function: Callable[[Values], Any], scale: str) -> tuple[list[str], Judged]:
+def judge(solution: Solution, function: Quantity, scale: str) -> tuple[list[str], Judged]:
     check_scale(scale)
     names, found = quantities(solution, function)
     judged = solution.uncertainty.judge(found)
@@ -95,9 +97,9 @@ def judge(solution: Solution, function: Callable[[Values], Any], scale: str) -> 
     return names, judged
 
 
-def derive(fit: "Fit", function: Callable[[Values], Any], scale: str) -> "pd.DataFrame":
-    names, judged = judge(fit._solution, function, scale)
-    columns = interval_columns(judged, [scale] * len(names), fit.c_hat, fit.level)
+def derive(solution: Solution, function: Quantity, scale: str, c_hat: float, level: float) -> "pd.DataFrame":
+    names, judged = judge(solution, function, scale)
+    columns = interval_columns(judged, [scale] * len(names), c_hat, level)
     return frame({"quantity": names, **columns}).set_index("quantity")
 
 

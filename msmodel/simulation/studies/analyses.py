@@ -16,8 +16,8 @@ from msmodel.inference.pipeline.uncertainty import FIXED, wald
 from msmodel.likelihood.engine import AnyModel
 from msmodel.simulation.batches import Fitter, fit_nested, make_fitter, ratio_statistics
 from msmodel.simulation.replicates import Replicates
-from msmodel.simulation.store import NUMBERS, WORDS, Columns
-from msmodel.simulation.truths import Reported, reported
+from msmodel.simulation.studies.store import NUMBERS, WORDS, Columns
+from msmodel.simulation.studies.truths import Reported, reported
 
 Analysis = AnyModel | tuple[AnyModel, AnyModel] | str | Callable[[Data], object]
 Row = dict[str, object]

@@ -8,7 +8,7 @@ import numpy as np
 from msmodel.likelihood.animals import Layout
 from msmodel.model.parameterisation import Parameterisation, individual_covariates
 from msmodel.model.parameters import Parameter
-from msmodel.simulation.scenario import Truth
+from msmodel.simulation.drawing.truth import Truth
 
 
 class Reported(NamedTuple):

@@ -13,6 +13,7 @@ from msmodel._runtime import compiled
 from msmodel.data import Data
 from msmodel.errors import ModelError
 from msmodel.inference.pipeline.uncertainty import UNIDENTIFIABLE
+from msmodel.inference.solution import Solution
 from msmodel.likelihood import animals, forward
 from msmodel.likelihood.matrices import Numbers
 from msmodel.likelihood.objective import Deviance, Inputs
@@ -20,8 +21,6 @@ from msmodel.likelihood.observed import Records
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from msmodel.inference.result import Fit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,17 +48,17 @@ class Decoded(Shown):
         ]
 
 
-def decode(fit: "Fit") -> Decoded:
+def decode(solution: Solution) -> Decoded:
     import pandas as pd
 
-    data, engine = fit.data, fit._solution.engine
+    data, engine = solution.problem.data, solution.engine
     layout = engine.layout
     if not isinstance(data, Data):
         raise ModelError("states are decoded from histories, and this fit is to an m-array")
     every = Records.of(data, engine.codes, layout.individual_covariates)
     records, which = every.distinct()
     inputs = Inputs(engine.arrays, animals.in_chunks(layout, records))
-    found = _decode(engine.deviance, inputs, engine.pad(fit._solution.z[None]).T)
+    found = _decode(engine.deviance, inputs, engine.pad(solution.z[None]).T)
     smoothed, paths = (np.concatenate(np.asarray(part))[which] for part in found)
 
     occasions = np.arange(data.n_occasions)
@@ -75,7 +74,7 @@ def decode(fit: "Fit") -> Decoded:
         named, pd.MultiIndex.from_arrays([rows, groups], names=["row", "group"]), list(data.occasions), "str"
     )
     notes = ["The estimates are taken as known."]
-    if UNIDENTIFIABLE in fit._solution.judged.status:
+    if UNIDENTIFIABLE in solution.judged.status:
         notes.append("Some parameters are not identifiable, so neither are the states that depend on them.")
     return Decoded(probabilities, best, tuple(notes))
 

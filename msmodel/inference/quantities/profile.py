@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -19,18 +19,18 @@ from msmodel._display import Sheet, Shown, sheet
 from msmodel._progress import progress_bar, stage
 from msmodel._runtime import compiled
 from msmodel.errors import MsmodelError
-from msmodel.inference import derived
+from msmodel.inference.fitted import Fitted
 from msmodel.inference.pipeline.maximise import random_starts
 from msmodel.inference.pipeline.search import BARRIER, Jobs, run_jobs
 from msmodel.inference.pipeline.uncertainty import BOUNDARY, ESTIMATED, FIXED
+from msmodel.inference.quantities import derived
+from msmodel.inference.tables import Limits
 from msmodel.likelihood.matrices import Numbers
 from msmodel.likelihood.objective import ByLane, Deviance, Inputs, KernelArrays
 from msmodel.model.parameterisation import Floats, find_coefficient
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from msmodel.inference.result import Fit
 
 _FAR = 14.0  # on the logit scale: within a millionth of 0 or 1
 _TINY = 1e-12
@@ -110,7 +110,9 @@ class _Quantity(NamedTuple):
     row: Floats | None = None
 
 
-def _identify(fit: "Fit", parameter: Any, scale: str, levels: Mapping[str, Any]) -> _Quantity:
+def _identify(
+    fit: Fitted, parameter: str | int | derived.Quantity, scale: str, levels: Mapping[str, object]
+) -> _Quantity:
     solution = fit._solution
     engine = solution.engine
     layout, rows = engine.layout, engine.layout.parameters.rows
@@ -123,7 +125,8 @@ def _identify(fit: "Fit", parameter: Any, scale: str, levels: Mapping[str, Any])
             vector = jnp.concatenate([cells[engine.places], layout.basis @ z[: engine.n]])
             return jnp.ravel(jax.tree.leaves(parameter(derived.Values(layout, vector)))[0])[0]
 
-        return _Quantity(names[0], *(part[0] for part in judged), _Pulled(engine.deviance, scale, function))  # type: ignore[call-arg]
+        value, se, status = (part[0] for part in judged)
+        return _Quantity(names[0], value, se, status, _Pulled(engine.deviance, scale, function))
     if isinstance(parameter, str) and ":" in parameter:
         at = find_coefficient(parameter, layout.names)
         value, se, status = (part[at] for part in solution.uncertainty.judge(solution.coefficients))
@@ -131,7 +134,9 @@ def _identify(fit: "Fit", parameter: Any, scale: str, levels: Mapping[str, Any])
             layout.names[at], value, se, status, _Pulled(engine.deviance, "real", None), -1, layout.basis[at]
         )
     at = (
-        int(parameter) if isinstance(parameter, Integral) else layout.parameters.select_one(parameter, levels)
+        int(parameter)
+        if isinstance(parameter, Integral)
+        else layout.parameters.select_one(str(parameter), levels)
     )
     if not 0 <= at < len(rows):
         raise MsmodelError(f"the estimates have rows 0 to {len(rows) - 1}, not {at}")
@@ -141,7 +146,7 @@ def _identify(fit: "Fit", parameter: Any, scale: str, levels: Mapping[str, Any])
     )
 
 
-def _points(fit: "Fit", quantity: _Quantity, weight: float, targets: Floats) -> Floats:
+def _points(fit: Fitted, quantity: _Quantity, weight: float, targets: Floats) -> Floats:
     """Rows of (target, value reached on the link scale, rise, converged), each the best of several starts."""
     solution, problem = fit._solution, fit._solution.problem
     engine = problem.engine
@@ -186,7 +191,7 @@ def _crossing(pair: Floats, cutoff: float) -> Floats:
 
 
 def _explore(
-    fit: "Fit", quantity: _Quantity, cutoff: float, *, filled: bool
+    fit: Fitted, quantity: _Quantity, cutoff: float, *, filled: bool
 ) -> tuple[Floats, Floats, list[str]]:
     """The points of the curve, the two limits on the link scale, and what is in doubt."""
     scale, value = quantity.objective.scale, np.float64(quantity.value)
@@ -202,9 +207,8 @@ def _explore(
     if se > 0:
         near = centre + se * np.outer([-1, 1], [1, 2, 3]).ravel()
         targets = np.append(targets, near[np.abs(near) < _FAR] if scale == "probability" else near)
-    more = partial(
-        _points, fit, quantity, max(25 * fit.c_hat / se**2, 100 * (scale != "real")) if se > 0 else 100
-    )
+    weight = 25 * fit.c_hat / se**2 if se > 0 else 100
+    more = partial(_points, fit, quantity, weight if scale == "real" else max(weight, 100))
     points = np.vstack([[centre, centre, 0, 1], more(targets)])
 
     def open_brackets() -> list[Floats]:
@@ -241,13 +245,15 @@ def _explore(
     return points[np.argsort(points[:, 1])], limits, notes
 
 
-def _cutoff(fit: "Fit") -> float:
+def _cutoff(fit: Fitted) -> float:
     if not fit.converged:
         raise MsmodelError("the fit did not converge, so there is no maximum to profile from")
     return NormalDist().inv_cdf((1 + fit.level) / 2) ** 2
 
 
-def profile(fit: "Fit", parameter: Any, scale: str, levels: Mapping[str, Any]) -> Profile:
+def profile(
+    fit: Fitted, parameter: str | int | derived.Quantity, scale: str, levels: Mapping[str, object]
+) -> Profile:
     import pandas as pd
 
     quantity, cutoff = _identify(fit, parameter, scale, levels), _cutoff(fit)
@@ -261,7 +267,7 @@ def profile(fit: "Fit", parameter: Any, scale: str, levels: Mapping[str, Any]) -
     return Profile(quantity.name, float(quantity.value), lower, upper, fit.level, cutoff, curve, tuple(notes))
 
 
-def profile_limits(fit: "Fit", which: str) -> dict[int, tuple[float, float, tuple[str, ...]]]:
+def profile_limits(fit: Fitted, which: str) -> dict[int, Limits]:
     """For rows of the estimates: the limits, and what is in doubt."""
     if which not in ("boundary", "all"):
         raise MsmodelError(f"profiles are for 'boundary' or 'all', not {which!r}")

@@ -1,7 +1,7 @@
 """The fieldwork of a scenario: who is marked, who is removed, and what is measured on them."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Protocol, TypedDict, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,10 +16,31 @@ from msmodel.model.values import as_numbers
 MAX_CELLS = 500_000_000  # animals × occasions of one replicate, where histories are made
 
 
-def labels_of(setting: Study) -> dict[str, Any]:
-    return {
-        name: getattr(setting, name) for name in ("occasions", "states", "groups", "intervals", "unsampled")
-    }
+@runtime_checkable
+class _FromSciPy(Protocol):
+    def rvs(self, *, size: int, random_state: np.random.Generator) -> ArrayLike: ...
+
+
+Distribution = _FromSciPy | Callable[[np.random.Generator, int], ArrayLike]
+
+
+class Labels(TypedDict):
+    occasions: tuple[str, ...]
+    states: tuple[str, ...]
+    groups: tuple[str, ...]
+    intervals: Floats
+    unsampled: NDArray[np.bool_]
+
+
+def labels_of(study: Study) -> Labels:
+    setting = setting_of(study)
+    return Labels(
+        occasions=setting.occasions,
+        states=setting.states,
+        groups=setting.groups,
+        intervals=setting.intervals,
+        unsampled=setting.unsampled,
+    )
 
 
 def marked(study: Study, releases: ArrayLike | None, releasable: Callable[[], NDArray[np.bool_]]) -> Ints:
@@ -128,7 +149,10 @@ def donors(study: Study, marked: Ints) -> list[tuple[Ints, int]]:
 
 
 def covariate_drawer(
-    inherited: Mapping[str, Floats], sources: Mapping[str, Any], n: int, pools: list[tuple[Ints, int]]
+    inherited: Mapping[str, Floats],
+    sources: Mapping[str, ArrayLike | Distribution],
+    n: int,
+    pools: list[tuple[Ints, int]],
 ) -> Callable[[np.random.Generator], dict[str, Floats]]:
     """With `pools`, the data's animals are resampled, each with all its covariates."""
 
@@ -142,9 +166,9 @@ def covariate_drawer(
     return draw
 
 
-def sample(source: Any, rng: np.random.Generator, n: int, name: str) -> Floats:
+def sample(source: ArrayLike | Distribution, rng: np.random.Generator, n: int, name: str) -> Floats:
     """One value, or one series, for each of `n` animals."""
-    if hasattr(source, "rvs"):
+    if isinstance(source, _FromSciPy):
         source = source.rvs(size=n, random_state=rng)
     elif callable(source):
         source = source(rng, n)

@@ -5,9 +5,9 @@ A line is on disk before the next batch counts as done, and one cut short by a c
 
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -19,10 +19,25 @@ FORMAT, VERSION = "msmodel study", 1
 WORDS = ("analysis", "quantity", "kind", "status", "failure")
 NUMBERS = ("value", "se", "lower", "upper", "truth", "df", "p_value")
 Columns = dict[str, np.ndarray]
-Batch = dict[str, Any]  # scenario, first, stop, and columns
 
 
-def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], list[Batch], int]:
+class Definition(TypedDict):
+    """Scenarios and analyses are by name, with their digests where the study is stored."""
+
+    seed: int
+    level: float
+    scenarios: Mapping[str, object]
+    analyses: Mapping[str, object]
+
+
+class Batch(TypedDict):
+    scenario: str
+    first: int
+    stop: int
+    columns: Columns
+
+
+def read(path: str | os.PathLike[str]) -> tuple[Definition, list[Batch], int]:
     """The definition, the batches, and the length in bytes of the whole lines."""
     try:
         content = Path(path).read_bytes()
@@ -50,7 +65,7 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], list[Batch], int
     return definition, list(batches.values()), length
 
 
-def _parsed(line: bytes) -> dict[str, Any]:
+def _parsed(line: bytes) -> Any:
     try:
         content = json.loads(line)
     except (ValueError, RecursionError):
@@ -58,7 +73,7 @@ def _parsed(line: bytes) -> dict[str, Any]:
     return content if isinstance(content, dict) else {}
 
 
-def _belongs(batch: Batch, definition: dict[str, Any]) -> bool:
+def _belongs(batch: Batch, definition: Definition) -> bool:
     try:
         columns = batch["columns"]
         return (
@@ -72,18 +87,18 @@ def _belongs(batch: Batch, definition: dict[str, Any]) -> bool:
 
 
 def resume(
-    path: str | os.PathLike[str], definition: dict[str, Any], is_same: Callable[[str, list[Batch]], bool]
+    path: str | os.PathLike[str], definition: Definition, is_same: Callable[[str, list[Batch]], bool]
 ) -> list[Batch]:
     """The batches already done. A file that has none, as after a mistake in the study, is begun afresh.
 
     `is_same` has the last word on a scenario whose digest differs, given its name and its batches.
     """
-    saved, batches, length = read(path) if Path(path).exists() else ({}, [], 0)
+    saved, batches, length = read(path) if Path(path).exists() else (definition, [], 0)
     if not batches:
         write_atomically(path, _line({"format": FORMAT, "version": VERSION, **definition}))
         return []
     for key, ours in plain(definition).items():
-        theirs = saved[key]
+        theirs = plain(saved)[key]
         if isinstance(ours, dict):
             changed = [name for name in {**ours, **theirs} if ours.get(name) != theirs.get(name)]
             if key == "scenarios":
@@ -120,5 +135,5 @@ def append(path: str | os.PathLike[str], batch: Batch) -> None:
         ) from error
 
 
-def _line(content: dict[str, Any]) -> bytes:
+def _line(content: Mapping[str, object]) -> bytes:
     return (json.dumps(plain(content), allow_nan=False, separators=(",", ":")) + "\n").encode()

@@ -5,9 +5,9 @@ import functools
 import hashlib
 import inspect
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import fields, is_dataclass
-from types import CodeType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,8 @@ import numpy as np
 from msmodel.model.declaration import Model, ReadyMade
 from msmodel.model.files import model_to_dict
 from msmodel.model.setting import Setting
+from msmodel.simulation.drawing.source import Lives
 from msmodel.simulation.replicates import Replicates
-from msmodel.simulation.source import Lives
 
 # A digest names our functions by where they were in version 1 of the format, wherever they are now.
 _MOVED = {
@@ -62,15 +62,15 @@ def of_scenario(replicates: Replicates) -> str:
     )
 
 
-def of_analysis(analysis: Any, setting: Setting) -> str:
+def of_analysis(analysis: object, setting: Setting) -> str:
     return _digest(analysis, setting)
 
 
-def _digest(value: Any, setting: Setting) -> str:
+def _digest(value: object, setting: Setting) -> str:
     return hashlib.sha256(json.dumps(_describe(value, setting, ())).encode()).hexdigest()[:16]
 
 
-def _describe(value: Any, setting: Setting, within: tuple[int, ...]) -> Any:
+def _describe(value: Any, setting: Setting, within: tuple[int, ...]) -> object:
     if value is None or isinstance(value, str | bool | int | float):
         return value
     if id(value) in within or len(within) > 12:
@@ -99,7 +99,8 @@ def _describe(value: Any, setting: Setting, within: tuple[int, ...]) -> Any:
         if is_dataclass(value)
         else getattr(value, "__dict__", {})
     )
-    call = _function(type(value).__call__, inner) if inspect.isfunction(type(value).__call__) else None
+    method: object = type(value).__call__
+    call = _function(method, inner) if isinstance(method, FunctionType) else None
     return [
         type(value).__name__,
         call,
@@ -107,7 +108,7 @@ def _describe(value: Any, setting: Setting, within: tuple[int, ...]) -> Any:
     ]
 
 
-def _function(function: Any, inner: Any) -> Any:
+def _function(function: FunctionType, inner: Callable[[object], object]) -> object:
     """A user's code with the values that it reads. A library's function is known by its name alone."""
     if (function.__module__ or "").split(".")[0] in ("msmodel", "gof"):
         return stored_name(function.__module__, function.__qualname__)
@@ -130,9 +131,9 @@ def stored_name(module: str, name: str) -> str:
     return f"{module}.{name}"
 
 
-def _code(code: CodeType) -> tuple[list[Any], set[str]]:
+def _code(code: CodeType) -> tuple[list[object], set[str]]:
     """The instructions, which leave out comments and line numbers, and the global names that they read."""
-    steps: list[Any] = []
+    steps: list[object] = []
     names = set()
     for step in dis.get_instructions(code):
         argument = step.argval

@@ -18,8 +18,8 @@ from msmodel.likelihood.matrices import Numbers
 from msmodel.likelihood.objective import in_lanes
 from msmodel.likelihood.observed import Counts, Ints
 from msmodel.likelihood.possible import cell_probabilities
-from msmodel.simulation.scenario import Truth
-from msmodel.simulation.seeds import Seeds
+from msmodel.simulation.drawing.seeds import Seeds
+from msmodel.simulation.drawing.truth import Truth
 
 
 class Plan(NamedTuple):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -17,9 +17,9 @@ from msmodel.likelihood.observed import Counts, Ints, Observed, Records, distinc
 from msmodel.likelihood.problem import observe
 from msmodel.model.parameterisation import Floats
 from msmodel.model.setting import Setting
-from msmodel.simulation import draw_animals, draw_marrays, fieldwork
-from msmodel.simulation.scenario import Truth
-from msmodel.simulation.seeds import Seeds
+from msmodel.simulation.drawing import draw_animals, draw_marrays, fieldwork
+from msmodel.simulation.drawing.seeds import Seeds
+from msmodel.simulation.drawing.truth import Truth
 
 _QUEUE_CELLS = 1 << 22
 _MOST_MARRAY_CELLS = 300_000
@@ -150,14 +150,15 @@ class Source:
         counts = np.bincount(row * n_groups + truth.animals[0], 1 - 2 * removed, len(histories) * n_groups)
         shown = {name: covariates[name] for name in truth.shown}
         return Data(
-            histories, counts.astype(np.intp).reshape(-1, n_groups), covariates=shown, **self.labels(index)
+            histories,
+            counts.astype(np.intp).reshape(-1, n_groups),
+            covariates=shown,
+            source=self.name(index),
+            **fieldwork.labels_of(self.setting),
         )
 
-    def labels(self, index: int) -> dict[str, Any]:
-        return {
-            **fieldwork.labels_of(self.setting),
-            "source": f"simulated (seed {self.seed}, replicate {index})",
-        }
+    def name(self, index: int) -> str:
+        return f"simulated (seed {self.seed}, replicate {index})"
 
     def data_sets(self, indices: range) -> list[Data]:
         self.drawn(indices)

@@ -1,0 +1,53 @@
+"""Writing a fit as one JSON file with the model, the data and the maximum."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import asdict
+from importlib.metadata import version
+
+from msmodel._files import check_target, write_atomically
+from msmodel._json import plain
+from msmodel.data import Data
+from msmodel.inference.fitted import Fitted
+from msmodel.model.files import model_to_dict
+from msmodel.model.function import FunctionModel
+
+FORMAT, VERSION = "msmodel fit", 1
+_STUDY = ("states", "groups", "occasions", "intervals", "unsampled", "source", "notices")
+
+
+def save(fit: Fitted, results: Mapping[str, object], path: str | os.PathLike[str]) -> None:
+    solution, data = fit._solution, fit.data
+    check_target(path, [data._origin])
+    layout = solution.layout
+    data_fields = (
+        ("histories", "counts", "covariates") if isinstance(data, Data) else ("recaptures", "releases")
+    )
+    content = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": f"msmodel {version('msmodel')}",
+        "results": results,
+        "model": _function_to_dict(fit.model)
+        if isinstance(fit.model, FunctionModel)
+        else model_to_dict(fit.model),
+        "coefficients": dict(zip(layout.names, layout.basis @ solution.z, strict=True)),
+        "other_optima": [dict(zip(layout.names, layout.basis @ z, strict=True)) for z in solution.others],
+        "search": asdict(fit.search),
+        "profiles": [[row, *found] for row, found in fit._profiled.items()],
+        "data": {name: getattr(data, name) for name in (*_STUDY, *data_fields)},
+    }
+    lines = [
+        f"{json.dumps(key)}: {json.dumps(plain(value), allow_nan=False, separators=(',', ':'))}"
+        for key, value in content.items()
+    ]
+    write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _function_to_dict(model: FunctionModel) -> dict[str, object]:
+    return {
+        "function": getattr(model.function, "__name__", "function"),
+        "parameters": {name: asdict(block) for name, block in model.blocks},
+        **{name: getattr(model, name) for name in ("states", "covariates", "name")},
+    }

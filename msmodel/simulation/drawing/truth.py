@@ -1,0 +1,30 @@
+"""A scenario as the arrays that drawing needs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from msmodel.likelihood.engine import Engine
+from msmodel.likelihood.observed import Ints
+from msmodel.model.parameterisation import Floats
+from msmodel.simulation.drawing import fieldwork
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """Animals are in order of group, occasion and state."""
+
+    engine: Engine
+    z: Float[np.ndarray, " coefficient"]
+    marked: Int[np.ndarray, "group occasion state"]
+    removal: Float[np.ndarray, "group occasion state"]  # the probability at each capture
+    draw_covariates: Callable[[np.random.Generator], dict[str, Floats]]
+    shown: tuple[str, ...]  # the covariates that the data gets
+
+    @cached_property
+    def animals(self) -> tuple[Ints, ...]:
+        """Each animal's group, occasion and state at marking."""
+        return fieldwork.animals(self.marked)

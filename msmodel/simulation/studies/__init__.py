@@ -1,0 +1,1 @@
+"""The parts of a study: its analyses, the true values, and the file that it is stored in."""
