@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from formula_grammar import _display
+from formula_grammar import _views
 from formula_grammar._errors import Place, Source, listed, suggestion
 from formula_grammar._matrix.columns import Columns, Recipe
 from formula_grammar._matrix.covariates import Covariates, read_covariates
@@ -69,10 +69,10 @@ class Design(Columns):
         >>> design("t", {"t": [1, 2]}).to_frame().loc[2].to_dict()
         {'t(1)': 0.0, 't(2)': 1.0}
         """
-        return _display.frame(self, self._recipe.table)
+        return _views.frame(self, self._recipe.table)
 
     def __repr__(self) -> str:
-        return _display.text(self, self._recipe.sentence.text)
+        return _views.text(self, self._recipe.sentence.text)
 
     def _repr_html_(self) -> str:
-        return _display.html(self, self._recipe.sentence.text, self._recipe.table)
+        return _views.sheet(self, self._recipe.sentence.text, self._recipe.table).matrix_html()

@@ -31,6 +31,13 @@ def test_the_small_packages_stand_alone(package, other):
     assert not {name.split(".")[0] for name in imported(package)} & {"msmodel", other}
 
 
+def test_the_display_stands_below_every_package_and_is_cheap_to_import():
+    used = {name.split(".")[0] for name in imported("msmodel_display")}
+    assert used - sys.stdlib_module_names == {"rich"}
+    code = "import sys, msmodel_display; print('rich' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
 @pytest.mark.parametrize("stage", STAGES[:-1])
 def test_a_stage_imports_only_those_before_it(stage):
     names = imported(f"msmodel/{stage}")

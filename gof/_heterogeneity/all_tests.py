@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from gof._display import Report, Sheet, Shown
 from gof._heterogeneity.association import Association, association, association_sheets, check_shuffles
 from gof._heterogeneity.catchability import carothers_of, leslie_of
 from gof._heterogeneity.windows import windows
 from gof._input import Encounters
-from gof._json import Json
 from gof._results.result import Result, detail_sheets, figure_sheet, summary_sheets
 from gof._results.sheets import Detail, reaches
+from msmodel_display import Json, Report, Sheet, Shown
 
 if TYPE_CHECKING:
     import pandas as pd

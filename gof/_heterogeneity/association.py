@@ -13,15 +13,14 @@ from jaxtyping import Int
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from gof._display import Sheet, Shown
 from gof._errors import InputError, check_whole
 from gof._heterogeneity.pairs import pairs, shuffled_excess
 from gof._heterogeneity.windows import Study, Windows, windows
 from gof._input import Encounters, Labels
-from gof._json import Json
 from gof._results.component import NOT_TESTABLE
 from gof._results.sheets import Detail, grid, grouped_notes, reaches
 from gof._tables.table import Table, table_sheet
+from msmodel_display import Json, Sheet, Shown
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 
-from gof._display import Sheet, Shown
-from gof._json import Json
 from gof._results.sheets import BOOTSTRAP, CHI_SQUARE, G2, Detail, grid, reaches
 from gof._tables.chi_square import independent, upper_tail
 from gof._tables.fisher import Fisher, fisher
 from gof._tables.pooling import unpooled
 from gof._tables.table import Table, table_sheet
+from msmodel_display import Json, Sheet, Shown
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 
 from scipy.special import ndtr
 
-from gof._json import Json
+from msmodel_display import Json
 
 _TRANSIENCE = ("transience", "an excess of new animals seen again")
 # What a positive and a negative z point to.

@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
-from gof._display import Report, Sheet, Shown, figure, probability
 from gof._errors import InputError
-from gof._json import Json
 from gof._results.component import Component, component_sheet, place_in_words, table_sheets, telling_labels
 from gof._results.directional import Directional, LogOdds, directional, log_odds
 from gof._results.sheets import BOOTSTRAP, CHI_SQUARE, G2, Detail, grid, grouped_notes, reaches
 from gof._tables.chi_square import upper_tail
 from gof._tables.table import table_sheet
+from msmodel_display import Json, Report, Sheet, Shown, figure, p_value
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -174,7 +173,7 @@ def detail_sheets(result: Result, detail: Detail) -> list[Sheet]:
         sheets += table_sheets(title, component, full=full)
         if full and result.name == "WBWA" and (contributions := component.contributions) is not None:
             sheet = table_sheet(f"{title}: signed contributions to X²", contributions)
-            exact = f"Whole table: p {probability(component.fisher_p)} ({component.fisher_method})"
+            exact = f"Whole table: p {p_value(component.fisher_p)} ({component.fisher_method})"
             sheets.append(replace(sheet, notes=[*sheet.notes, exact]))
     return sheets
 
@@ -195,11 +194,11 @@ def summary_sheets(
         if brief or (odds := result.log_odds) is None:
             continue
         rows.append(_directional_row(f"{result.name} LOR", odds))
-        size = f"{result.name}: mean log odds ratio {figure(odds.mean)} (SE {figure(odds.se)})"
+        size = f"{result.name}: mean log odds ratio {figure(odds.mean, 3)} (SE {figure(odds.se, 3)})"
         if result.name == "2.CT":
-            sizes.append(f"{size}; logit p* − logit p {figure(-odds.mean)}")
+            sizes.append(f"{size}; logit p* − logit p {figure(-odds.mean, 3)}")
         else:
-            sizes.append(f"{size}; compound {figure(odds.compound)}")
+            sizes.append(f"{size}; compound {figure(odds.compound, 3)}")
         if result.low_cells:
             sizes.append(f"{result.name}: low expected counts bias the log odds ratios; rely on z.")
     if rows:
@@ -212,4 +211,4 @@ def _directional_row(name: str, test: Directional) -> list[str]:
     sought, one_sided = test.positive, test.p_positive
     if name.startswith("2.CT") and test.z < 0:
         sought, one_sided = test.negative, test.p_negative
-    return [name, sought, figure(test.z), probability(one_sided), probability(test.p_value)]
+    return [name, sought, figure(test.z, 3), p_value(one_sided), p_value(test.p_value)]

@@ -1,10 +1,11 @@
 """The levels of detail, and the grids in which results of any kind are shown."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, get_args
 
-from gof._display import Sheet, figure, probability
 from gof._errors import InputError
+from msmodel_display import Sheet, figure, p_value
 
 Detail = Literal["summary", "components", "tables", "full"]
 
@@ -41,7 +42,11 @@ def grid(
 def _cell(name: str, value: str | float | None) -> str:
     if isinstance(value, str):
         return value
-    return probability(value) if name.endswith(("p_value", "_p")) else figure(value)
+    if value is None:
+        return "-"
+    if math.isnan(value):  # a failure must show, and not pass for a figure that does not apply
+        return "nan"
+    return p_value(value) if name.endswith(("p_value", "_p")) else figure(value, 3)
 
 
 def grouped_notes(notes_by_name: Iterable[tuple[str, Sequence[str]]]) -> list[str]:

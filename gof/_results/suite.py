@@ -5,10 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from gof._display import Report, Sheet, Shown, figure
-from gof._json import Json
 from gof._results.result import Result, detail_sheets, figure_sheet, figures, summary_sheets, summed
 from gof._results.sheets import Detail
+from msmodel_display import Json, Report, Sheet, Shown, figure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -98,7 +97,7 @@ class Suite(Shown):
                     figure_sheet("Corrected tests (Péron et al. 2010)", list(self.corrected.values()))
                 )
         title = f"Fit of the {self.model} model" if self.model else "Tests of fit"
-        notes = [] if self.c_hat is None else [f"c-hat = {figure(self.c_hat)}"]
+        notes = [] if self.c_hat is None else [f"c-hat = {figure(self.c_hat, 3)}"]
         return Report(
             sheets + summary_sheets(title, list(self.tests.values()), notes, brief=detail == "summary")
         )

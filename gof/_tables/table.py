@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from jaxtyping import Int, Real
 
-from gof._display import Sheet, Shown, figure
 from gof._errors import InputError
 from gof._input import Labels, labels, whole_numbers
-from gof._json import Json
+from msmodel_display import Json, Sheet, Shown, figure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,7 +67,8 @@ def table_sheet(title: str, table: Table) -> Sheet:
 
     header = ["", *map(short, table.columns)]
     rows = [
-        [short(name), *map(figure, row)] for name, row in zip(table.rows, table.counts.tolist(), strict=True)
+        [short(name), *(figure(count, 3) for count in row)]
+        for name, row in zip(table.rows, table.counts.tolist(), strict=True)
     ]
     return Sheet(title, header, rows, notes)
 

@@ -41,9 +41,9 @@ def assess_command(
         check_target(report, [file.path])
     data = data_of(file, example)
 
-    from msmodel._display import Report, Sheet
     from msmodel.report import size
     from msmodel.report.assessment import assess_in_stages, data_sheet
+    from msmodel_display import Report, Sheet
 
     out = console()
 

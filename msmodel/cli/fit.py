@@ -68,12 +68,12 @@ def fit_command(
     data = data_of(file, example)
 
     import msmodel
-    from msmodel._display import Report, sheet
     from msmodel._progress import progress_bar
     from msmodel._runtime import briefly
     from msmodel.cli import models
     from msmodel.inference.fitting import fit_problem, prepare
     from msmodel.inference.summary import doubts
+    from msmodel_display import Report, sheet
 
     sentences = models.sentences_of(
         {"survival": survival, "movement": movement, "capture": capture}, sentence or ()

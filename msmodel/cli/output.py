@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 
-from msmodel._json import plain
+from msmodel_display import plain
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
 

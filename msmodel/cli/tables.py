@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from msmodel._files import check_target, write_atomically
-from msmodel._json import plain
 from msmodel.cli.output import tell
 from msmodel.errors import MsmodelError
+from msmodel_display import plain
 
 if TYPE_CHECKING:
     import pandas as pd

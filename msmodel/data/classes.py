@@ -16,15 +16,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from msmodel.data import writing
-from msmodel.data._display import Grid, as_html, as_text, labelled
 from msmodel.data.histories import Histories, checked_covariates
 from msmodel.data.labels import Labels, checked_intervals, checked_labels
 from msmodel.data.marray import MArrayCounts, count_marray
 from msmodel.data.transforming import by_occasion, by_row, splits
 from msmodel.data.transforming.by_group import pool
 from msmodel.data.transforming.lists import Renaming, Selection, positions, split_lists
-from msmodel.data.wording import listing, plural, printable
+from msmodel.data.wording import labelled, listing, plural
 from msmodel.errors import DataError
+from msmodel_display import Sheet, printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -143,7 +143,7 @@ class Study(Labels):
     def _summary(self, first: str, *last: str) -> str:
         parts = [
             first,
-            labelled(self.occasions, "occasion"),
+            labelled(self.occasions, "occasion", 5),
             labelled(self.states, "state"),
             labelled(self.groups, "group"),
             *last,
@@ -173,15 +173,16 @@ class Study(Labels):
             "notices": list(self.notices),
         }
 
-    def _view(self) -> tuple[str, Grid, list[str]]:
+    def _view(self) -> Sheet:
         """The summary, a table and the notes under it."""
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return as_text(*self._view())
+        view = self._view()
+        return "\n".join([view.title, *view.lines(), *view.notes])
 
     def _repr_html_(self) -> str:
-        return as_html(*self._view())
+        return self._view().bare_html()
 
     def __reduce__(self) -> tuple[Callable[[], Self], tuple[()]]:
         # Going through the constructor keeps the arrays of a copy read-only.
@@ -251,17 +252,17 @@ class MArray(MArrayCounts, Study):
         levels = {"group": self.groups, "occasion": self.occasions[:-1], "state": self.states}
         return {name: labels for name, labels in levels.items() if name == "occasion" or len(labels) > 1}
 
-    def _view(self) -> tuple[str, Grid, list[str]]:
+    def _view(self) -> Sheet:
         notes = [f"note: {notice}" for notice in self.notices]
         if self.recaptures.size > _CELLS_SHOWN:
-            return self.summary(), [], ["to_frame() gives the whole table", *notes]
+            return Sheet(self.summary(), notes=["to_frame() gives the whole table", *notes])
         levels, s = self._row_levels(), self.n_states
         ends = [f"{t}:{state}" if s > 1 else t for t, state in product(self.occasions[1:], self.states)]
-        grid = [[*levels, "released", *ends, "never seen again"]]
+        rows = []
         for row, (labels, values) in enumerate(zip(product(*levels.values()), self._table(), strict=True)):
             blank = row // s % (self.n_occasions - 1) * s
-            grid.append([*labels, str(values[0]), *[""] * blank, *map(str, values[1 + blank :])])
-        return self.summary(), grid, notes
+            rows.append([*labels, str(values[0]), *[""] * blank, *map(str, values[1 + blank :])])
+        return Sheet(self.summary(), [*levels, "released", *ends, "never seen again"], rows, notes, labels=0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -453,14 +454,15 @@ class Data(Histories, Study):
         """
         return splits.split_by_cohort(self)
 
-    def _view(self) -> tuple[str, Grid, list[str]]:
+    def _view(self) -> Sheet:
         symbols = ["0", *self.states]
         joint = "" if all(len(symbol) == 1 for symbol in symbols) else " "
         counts = ["count"] if self.groups == ("1",) else list(self.groups)
-        grid = [["history", *counts, *self.covariates]]
+        rows = []
         for row, history in enumerate(self.histories[:_ROWS_SHOWN]):
             values = [listing((f"{x:g}" for x in np.ravel(c[row])), 4) for c in self.covariates.values()]
-            grid.append([joint.join(symbols[code] for code in history), *map(str, self.counts[row]), *values])
+            rows.append([joint.join(symbols[code] for code in history), *map(str, self.counts[row]), *values])
         hidden = len(self.histories) - _ROWS_SHOWN
         more = [f"... and {plural(hidden, 'more row')}"] if hidden > 0 else []
-        return self.summary(), grid, more + [f"note: {notice}" for notice in self.notices]
+        notes = more + [f"note: {notice}" for notice in self.notices]
+        return Sheet(self.summary(), ["history", *counts, *self.covariates], rows, notes, labels=0)

@@ -1,16 +1,13 @@
 """Small pieces of wording that summaries, notices and errors share."""
 
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+
+from msmodel_display import printable
 
 
 def plural(number: int, noun: str, several: str = "") -> str:
     return f"{number:,} {noun if number == 1 else several or noun + 's'}"
-
-
-def printable(text: str) -> str:
-    """A user's text with control characters spelled out, so that it cannot drive a terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def quote(text: str, most: int = 80) -> str:
@@ -20,6 +17,13 @@ def quote(text: str, most: int = 80) -> str:
 def listing(items: Iterable[object], most: int = 8) -> str:
     names = [printable(str(item)[:60]) for item in items]
     return ", ".join(names if len(names) <= most else [*names[: most - 2], "...", names[-1]])
+
+
+def labelled(labels: Sequence[str], noun: str, most: int = 8) -> str:
+    """How many there are, and their labels unless these are just 1, 2, ..."""
+    if tuple(labels) == tuple(map(str, range(1, len(labels) + 1))):
+        return plural(len(labels), noun)
+    return f"{plural(len(labels), noun)} ({listing(labels, most)})"
 
 
 def option(name: str) -> str:

@@ -7,14 +7,13 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from msmodel._arguments import inflation
-from msmodel._display import Sheet, Shown, p_equals, p_value, sheet
-from msmodel._json import plain
 from msmodel.errors import MsmodelError, MsmodelWarning
 from msmodel.inference.comparable import check_comparable, plainly_not_nested
 from msmodel.inference.pipeline.maximise import SAME
 from msmodel.inference.pipeline.uncertainty import BOUNDARY
 from msmodel.inference.result import Fit
 from msmodel.inference.summary import doubts
+from msmodel_display import Sheet, Shown, p_equals, p_value, plain, sheet
 
 
 @dataclass(frozen=True, repr=False)

@@ -11,8 +11,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from msmodel._arguments import inflation
-from msmodel._display import Sheet, Shown
-from msmodel._json import plain
 from msmodel.inference import saving, summary
 from msmodel.inference.fitted import Fitted
 from msmodel.inference.quantities.decode import Decoded, decode
@@ -20,6 +18,7 @@ from msmodel.inference.quantities.derived import Quantity, derive
 from msmodel.inference.quantities.predict import predict
 from msmodel.inference.quantities.profile import Profile, profile, profile_limits
 from msmodel.inference.tables import frame, records
+from msmodel_display import Sheet, Shown, plain
 
 if TYPE_CHECKING:
     import pandas as pd

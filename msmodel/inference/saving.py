@@ -7,11 +7,11 @@ from dataclasses import asdict
 from importlib.metadata import version
 
 from msmodel._files import check_target, write_atomically
-from msmodel._json import plain
 from msmodel.data import Data
 from msmodel.inference.fitted import Fitted
 from msmodel.model.files import model_to_dict
 from msmodel.model.function import FunctionModel
+from msmodel_display import plain
 
 FORMAT, VERSION = "msmodel fit", 1
 _STUDY = ("states", "groups", "occasions", "intervals", "unsampled", "source", "notices")

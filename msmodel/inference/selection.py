@@ -12,8 +12,6 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from msmodel._arguments import inflation, whole
-from msmodel._display import Sheet, Shown, figure, sheet
-from msmodel._json import plain
 from msmodel._progress import progress_bar
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError, MsmodelError, MsmodelWarning
@@ -24,6 +22,7 @@ from msmodel.inference.result import Fit, Scale
 from msmodel.inference.summary import doubts, slips
 from msmodel.inference.tables import Columns, frame, records
 from msmodel.likelihood.engine import AnyModel
+from msmodel_display import Sheet, Shown, figure, plain, sheet
 
 if TYPE_CHECKING:
     import pandas as pd

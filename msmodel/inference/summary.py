@@ -3,13 +3,13 @@
 import numpy as np
 
 from formula_grammar import Design
-from msmodel._display import Sheet, sheet
 from msmodel.data import Data, MArray
 from msmodel.inference.fitted import Fitted
 from msmodel.inference.pipeline.uncertainty import BOUNDARY, ESTIMATED, UNIDENTIFIABLE
 from msmodel.inference.tables import Columns
 from msmodel.model.cells import named_factors
 from msmodel.model.parameterisation import Parameterisation
+from msmodel_display import Sheet, sheet
 
 
 def doubts(fit: Fitted) -> list[str]:

@@ -11,12 +11,12 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from msmodel._json import plain
 from msmodel.errors import ModelError
 from msmodel.model.catalogue import CATALOGUE
 from msmodel.model.declaration import Model, Options, ReadyMade
 from msmodel.model.step import CaptureStep, Step
 from msmodel.model.structure import Structure
+from msmodel_display import plain
 
 VERSION = 1
 _CHAINS = ("initial", "transitions", "events")

@@ -9,8 +9,6 @@ from typing import Any
 import gof
 from gof import Heterogeneity, Suite
 from msmodel._arguments import seed_of, whole
-from msmodel._display import Sheet, Shown, figure, p_equals, p_value, sheet
-from msmodel._json import plain
 from msmodel._runtime import briefly
 from msmodel._workers import threads
 from msmodel.data import Data, MArray
@@ -23,6 +21,7 @@ from msmodel.inference.summary import doubts
 from msmodel.model.catalogue.classic import arnason_schwarz, cjs, jmv
 from msmodel.report import MAX_COEFFICIENTS, size
 from msmodel.report.verdict import conclude, conclude_without_fits
+from msmodel_display import Sheet, Shown, figure, p_equals, p_value, plain, sheet
 
 _OCCASIONS_FOR_HETEROGENEITY = 6
 

@@ -9,11 +9,11 @@ from html import escape
 from importlib.metadata import version
 from importlib.resources import files
 
-from msmodel._display import Sheet
 from msmodel._files import check_target, write_atomically
 from msmodel.report.assessment import Assessment
 from msmodel.report.methods import methods
 from msmodel.report.pictures import Picture, pictures
+from msmodel_display import Sheet
 
 _PACKAGES = ("msmodel", "jax", "jaxlib", "numpy", "scipy", "matplotlib")
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

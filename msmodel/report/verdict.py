@@ -1,11 +1,11 @@
 """The verdict on AS: the advice from the tests of fit, with what the comparison with JMV adds."""
 
 import gof
-from msmodel._display import p_equals
 from msmodel.data import Data, MArray
 from msmodel.inference.ratio_tests import DevianceAnalysis, LikelihoodRatio
 from msmodel.report import size
 from msmodel.report.advice import advise
+from msmodel_display import p_equals
 
 _LEVEL = 0.05
 _NOR_AS = " So AS, a special case of it, does not fit either."

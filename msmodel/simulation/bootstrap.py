@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from msmodel._display import Sheet, Shown, sheet
-from msmodel._json import plain
 from msmodel._progress import progress_bar
 from msmodel._workers import overlapped
 from msmodel.data import Data, MArray
@@ -21,6 +19,7 @@ from msmodel.likelihood.observed import Records
 from msmodel.model.parameterisation import Floats
 from msmodel.simulation.batches import fit_nested, in_batches, make_fitter, ratio_statistics
 from msmodel.simulation.replicates import Replicates, simulate
+from msmodel_display import Sheet, Shown, plain, sheet
 
 
 @dataclass(frozen=True, eq=False, repr=False)

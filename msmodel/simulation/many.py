@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from msmodel._arguments import share
-from msmodel._display import Sheet, Shown
 from msmodel._progress import progress_bar
 from msmodel._workers import overlapped
 from msmodel.data import Data, MArray
@@ -27,6 +26,7 @@ from msmodel.model.parameterisation import Floats
 from msmodel.simulation.batches import STARTS, make_fitter
 from msmodel.simulation.drawing.fieldwork import Labels
 from msmodel.simulation.replicates import Replicates
+from msmodel_display import Sheet, Shown
 
 if TYPE_CHECKING:
     import pandas as pd

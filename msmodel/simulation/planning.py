@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from msmodel._arguments import share
-from msmodel._display import Sheet, Shown, sheet
 from msmodel.errors import MsmodelError
 from msmodel.inference.result import Fit
 from msmodel.inference.tables import frame
@@ -17,6 +16,7 @@ from msmodel.simulation.scenario import Scenario
 from msmodel.simulation.studies.analyses import Analysis
 from msmodel.simulation.study import run_study
 from msmodel.simulation.study_results import StudyResults
+from msmodel_display import Sheet, Shown, sheet
 
 if TYPE_CHECKING:
     import pandas as pd

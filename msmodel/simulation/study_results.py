@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from msmodel._arguments import share
-from msmodel._display import Sheet, Shown, sheet
-from msmodel._json import plain
 from msmodel.inference.pipeline.uncertainty import UNIDENTIFIABLE
 from msmodel.inference.tables import frame
 from msmodel.simulation.studies import store
 from msmodel.simulation.studies.analyses import TEST
 from msmodel.simulation.studies.store import NUMBERS, WORDS
+from msmodel_display import Sheet, Shown, plain, sheet
 
 if TYPE_CHECKING:
     import pandas as pd

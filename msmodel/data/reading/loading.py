@@ -10,8 +10,9 @@ from msmodel.data.reading.columns.table import Table
 from msmodel.data.reading.rows.delimited import Sheet
 from msmodel.data.reading.rows.text import Text, decode
 from msmodel.data.reading.rows.workbook import is_workbook, workbook_sheet
-from msmodel.data.wording import option, printable
+from msmodel.data.wording import option
 from msmodel.errors import DataError
+from msmodel_display import printable
 
 _BLOCK = 1 << 26
 

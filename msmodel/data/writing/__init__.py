@@ -9,9 +9,9 @@ from msmodel._files import write_atomically
 from msmodel.data.histories import Histories
 from msmodel.data.marray import MArrayCounts, count_marray
 from msmodel.data.transforming.by_row import clean
-from msmodel.data.wording import printable
 from msmodel.data.writing import formats
 from msmodel.errors import DataError
+from msmodel_display import printable
 
 _WRITERS = {
     "mark": formats.mark_lines,

@@ -8,7 +8,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from msmodel._display import Sheet, Shown, sheet
 from msmodel._runtime import compiled
 from msmodel.data import Data
 from msmodel.errors import ModelError
@@ -18,6 +17,7 @@ from msmodel.likelihood import animals, forward
 from msmodel.likelihood.matrices import Numbers
 from msmodel.likelihood.objective import Deviance, Inputs
 from msmodel.likelihood.observed import Records
+from msmodel_display import Sheet, Shown, sheet
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -15,7 +15,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from msmodel._display import Sheet, Shown, sheet
 from msmodel._progress import progress_bar, stage
 from msmodel._runtime import compiled
 from msmodel.errors import MsmodelError
@@ -28,6 +27,7 @@ from msmodel.inference.tables import Limits
 from msmodel.likelihood.matrices import Numbers
 from msmodel.likelihood.objective import ByLane, Deviance, Inputs, KernelArrays
 from msmodel.model.parameterisation import Floats, find_coefficient
+from msmodel_display import Sheet, Shown, sheet
 
 if TYPE_CHECKING:
     import pandas as pd

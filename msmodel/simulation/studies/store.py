@@ -12,8 +12,8 @@ from typing import Any, TypedDict
 import numpy as np
 
 from msmodel._files import write_atomically
-from msmodel._json import plain
 from msmodel.errors import MsmodelError
+from msmodel_display import plain
 
 FORMAT, VERSION = "msmodel study", 1
 WORDS = ("analysis", "quantity", "kind", "status", "failure")

@@ -1,6 +1,5 @@
-"""A design as text, as HTML and as a DataFrame."""
+"""What a design shows of itself: a summary, a sheet and a DataFrame."""
 
-from html import escape
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from formula_grammar._errors import listed
 from formula_grammar._matrix.columns import Columns
 from formula_grammar._matrix.table import Table
+from msmodel_display import Sheet
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,31 +41,22 @@ def _entry(design: Columns, row: int, column: int) -> str:
     return " + ".join(parts) or "0"
 
 
-def html(design: Columns, sentence: str, table: Table) -> str:
+def sheet(design: Columns, sentence: str, table: Table) -> Sheet:
     n, k = design.matrix.shape
-    rows, columns = range(min(n, _MOST_ROWS)), range(min(k, _MOST_COLUMNS))
-    any_fixed = not np.isnan(design.fixed).all()
-    head = [*table.codes, *design.columns[:_MOST_COLUMNS]]
-    if any_fixed:
-        head.append("fixed")
-    lines = [_tagged("th", head)]
-    for row in rows:
-        values = [_entry(design, row, column) for column in columns]
-        if any_fixed:
-            values.append("" if np.isnan(design.fixed[row]) else f"{design.fixed[row]:g}")
-        lines.append(
-            _tagged("th", [str(codes[row]) for codes in table.codes.values()]) + _tagged("td", values)
-        )
+    n_shown, k_shown = min(n, _MOST_ROWS), min(k, _MOST_COLUMNS)
+    header = [*table.codes, *design.columns[:k_shown]]
+    rows = []
+    for row in range(n_shown):
+        levels = [str(codes[row]) for codes in table.codes.values()]
+        rows.append(levels + [_entry(design, row, column) for column in range(k_shown)])
+    if not np.isnan(design.fixed).all():
+        header.append("fixed")
+        for cells, fixed in zip(rows, design.fixed[:n_shown], strict=True):
+            cells.append("" if np.isnan(fixed) else f"{fixed:g}")
     notes = _notes(design)
-    if (len(rows), len(columns)) != (n, k):
-        notes.insert(0, f"The first {len(rows)} cells and {len(columns)} columns; to_frame() gives them all.")
-    body = "".join(f"<tr>{line}</tr>" for line in lines)
-    caption = _tagged("caption", [_title(design, sentence)])
-    return f"<div><table>{caption}{body}</table>{_tagged('p', notes)}</div>"
-
-
-def _tagged(tag: str, words: list[str]) -> str:
-    return "".join(f"<{tag}>{escape(word)}</{tag}>" for word in words)
+    if (n_shown, k_shown) != (n, k):
+        notes.insert(0, f"The first {n_shown} cells and {k_shown} columns; to_frame() gives them all.")
+    return Sheet(_title(design, sentence), header, rows, notes, labels=len(table.codes))
 
 
 def frame(design: Columns, table: Table) -> "pd.DataFrame":
