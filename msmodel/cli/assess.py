@@ -14,6 +14,7 @@ from msmodel.cli.options import Example, Seed, Starts, data_of
 from msmodel.cli.output import Json, console, print_json, tell
 from msmodel.cli.reading import DataFile, reads_data
 from msmodel.report import MAX_COEFFICIENTS
+from msmodel_display import Report, Sheet
 
 MaxCoefficients = Annotated[
     int, typer.Option(metavar="N", min=0, help="A model with more coefficients than this is not fitted.")
@@ -42,8 +43,8 @@ def assess_command(
     data = data_of(file, example)
 
     from msmodel.report import size
-    from msmodel.report.assessment import assess_in_stages, data_sheet
-    from msmodel_display import Report, Sheet
+    from msmodel.report.assessment import assess_in_stages
+    from msmodel.report.findings import advice_sheet, data_sheet, sheets_of_fits
 
     out = console()
 
@@ -68,7 +69,7 @@ def assess_command(
     if as_json:
         print_json(result.to_dict())
         return
-    out.print("", Report(result._after_tests()))
+    out.print("", Report([*sheets_of_fits(result), advice_sheet(result.advice)]))
     tell("note: from here, msmodel.NAME() is `msmodel fit FILE --model NAME`, and c_hat is --c-hat")
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.models import OptionInfo
 
 from msmodel.cli.output import Json, print_json, tell
 from msmodel.cli.reading import DataFile, reads_data
@@ -24,11 +25,11 @@ _SPLITS = {
 _LAYOUTS = {"histories": "history_layout", "individuals": "individual_layout"}
 
 
-def _step(text: str, metavar: str | None = None, *flags: str) -> Any:
+def _step(text: str, metavar: str | None = None, *flags: str) -> OptionInfo:
     return typer.Option(*flags, metavar=metavar, help=text, rich_help_panel=_PANEL, show_default=False)
 
 
-@reads_data
+@reads_data()
 def convert(
     file: DataFile,
     out: Annotated[Path | None, typer.Option(metavar="PATH", help="The file to write.")] = None,
@@ -68,7 +69,7 @@ def convert(
         )
     if to and as_json and not out:
         raise DataError("with --json, give --out for the converted data")
-    steps: list[tuple[str | None, Any]] = [
+    steps: list[tuple[str | None, str | int | None]] = [
         ("extract_groups", extract_groups),
         ("drop_groups", drop_groups),
         ("pool_groups", merge_groups),
@@ -112,10 +113,11 @@ def _method(choices: Mapping[str, str | None], given: str | None, flag: str) -> 
     return choices.get(given or "")
 
 
-def _apply(data: "Data | MArray", method: str, value: Any) -> Any:
+def _apply(data: "Data | MArray", method: str, value: str | int) -> Any:
     if not hasattr(data, method):
         raise DataError(f"{data.source} is an m-array, and {method.replace('_', ' ')} needs histories")
-    return getattr(data, method)(*([] if value is True else [value]))
+    transform = getattr(data, method)
+    return transform() if value is True else transform(value)
 
 
 def _cohorts(data: "Data | MArray") -> dict[str, "Data | MArray"]:

@@ -1,22 +1,24 @@
 """`msmodel fit`: one model, or several compared."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
+from typer.models import OptionInfo
 
 from msmodel.cli import tables
 from msmodel.cli.options import Example, Seed, Starts, data_of
 from msmodel.cli.output import Json, console, print_json, tell
 from msmodel.cli.reading import DataFile, reads_data
 from msmodel.errors import ModelError, MsmodelError
+from msmodel_display import Report, sheet
 
 
-def _many(metavar: str, text: str) -> Any:
+def _many(metavar: str, text: str) -> OptionInfo:
     return typer.Option(metavar=metavar, help=text, show_default=False, rich_help_panel="Model")
 
 
-def _file(text: str) -> Any:
+def _file(text: str) -> OptionInfo:
     return typer.Option(metavar="FILE", help=text, show_default=False, rich_help_panel="Files")
 
 
@@ -67,13 +69,13 @@ def fit_command(
     tables.check_outputs([out, decode, save], [file.path, *(model or ())])
     data = data_of(file, example)
 
-    import msmodel
     from msmodel._progress import progress_bar
     from msmodel._runtime import briefly
     from msmodel.cli import models
     from msmodel.inference.fitting import fit_problem, prepare
+    from msmodel.inference.selection import compare
+    from msmodel.inference.storage import load
     from msmodel.inference.summary import doubts
-    from msmodel_display import Report, sheet
 
     sentences = models.sentences_of(
         {"survival": survival, "movement": movement, "capture": capture}, sentence or ()
@@ -86,7 +88,7 @@ def fit_command(
     ]
     if average and len(chosen) == 1:
         raise MsmodelError("--average needs several models: repeat --model or a sentence")
-    problems, first = [], None if start is None else msmodel.load(start)
+    problems, first = [], None if start is None else load(start)
     for one in chosen:
         try:
             problems.append(prepare(one, data))
@@ -103,18 +105,18 @@ def fit_command(
     for doubt in (f"{one.model!r}: {doubt}" for one in fits for doubt in doubts(one)):
         tell(f"warning: {doubt}")
 
-    comparison = msmodel.compare(fits) if len(fits) > 1 else None
+    comparison = compare(fits) if len(fits) > 1 else None
     best = comparison.best if comparison else fits[0]
     best = best.with_profiles(profile) if profile and best.converged else best
-    tested = msmodel.bootstrap_deviance(best, replicates=bootstrap, seed=seed) if bootstrap else None
-    parts = {
-        name: part for name, part in (("comparison", comparison), ("bootstrap", tested)) if part is not None
-    }
-    result = {
-        "data": data.to_dict(),
-        **best.to_dict(),
-        **{name: part.to_dict() for name, part in parts.items()},
-    }
+    tested = None
+    if bootstrap:
+        from msmodel.simulation.bootstrap import bootstrap_deviance
+
+        tested = bootstrap_deviance(best, replicates=bootstrap, seed=seed)
+    result = {"data": data.to_dict(), **best.to_dict()}
+    for name, part in (("comparison", comparison), ("bootstrap", tested)):
+        if part is not None:
+            result[name] = part.to_dict()
     sheets = [one for part in (comparison, best, tested) if part is not None for one in part._sheets()]
     try:
         averaged = comparison.average() if comparison and average else None

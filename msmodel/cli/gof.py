@@ -1,6 +1,6 @@
 """`msmodel gof`: the tests of fit, without fitting a model."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -42,7 +42,7 @@ Closed = Annotated[bool, typer.Option("--closed", help="Add them in their form f
 Seed = Annotated[int, typer.Option(min=0, help="The seed of the bootstrap and of permutation tests.")]
 
 
-@reads_data
+@reads_data()
 def gof_command(
     file: DataFile,
     tests: Tests = None,
@@ -84,7 +84,7 @@ def gof_command(
     advice = advise(suite, unequal) if suite.model else ()
 
     if as_json:
-        result: dict[str, Any] = {"data": data.to_dict(), **suite.to_dict(detail), "advice": advice}
+        result = {"data": data.to_dict(), **suite.to_dict(detail), "advice": advice}
         print_json(result if unequal is None else result | {"heterogeneity": unequal.to_dict(detail)})
         return
     out = console()

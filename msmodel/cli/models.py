@@ -27,7 +27,9 @@ def fixed_of(options: Sequence[str]) -> dict[str, dict[str, float]]:
     fixed: dict[str, dict[str, float]] = {}
     for option in options:
         try:
-            (step, term), value = option.rpartition("=")[0].split(":", 1), float(option.rpartition("=")[2])
+            target, _, number = option.rpartition("=")
+            step, term = target.split(":", 1)
+            value = float(number)
         except ValueError:
             raise ModelError(
                 f"--fix takes STEP:TERM=VALUE, such as 'capture:t(5)=1'; not {option!r}"

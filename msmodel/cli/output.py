@@ -1,7 +1,8 @@
 """Where the command's words go: results to standard output, everything else to standard error."""
 
 import json
-from typing import Annotated, Any
+from collections.abc import Mapping
+from typing import Annotated
 
 import typer
 from rich.console import Console
@@ -21,5 +22,9 @@ def tell(message: str) -> None:
     console(stderr=True).print(message, soft_wrap=True)
 
 
-def print_json(result: dict[str, Any]) -> None:
-    print(json.dumps(plain(result), allow_nan=False, indent=1))
+def json_text(result: Mapping[str, object]) -> str:
+    return json.dumps(plain(result), allow_nan=False, indent=1)
+
+
+def print_json(result: Mapping[str, object]) -> None:
+    print(json_text(result))

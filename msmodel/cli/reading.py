@@ -3,7 +3,7 @@
 Give a command one parameter of type `DataFile` and decorate it. That parameter becomes the FILE argument,
 and the reading options follow the command's own::
 
-    @reads_data
+    @reads_data()
     def gof(file: DataFile, as_json: Json = False) -> None:
         data = file.load()
 
@@ -15,7 +15,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, overload
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -28,11 +28,11 @@ if TYPE_CHECKING:
 Command = Callable[..., None]
 
 
-def _option(metavar: str, text: str, panel: str = "Reading") -> Any:
+def _option(metavar: str, text: str, panel: str = "Reading") -> object:
     return Annotated[str | None, typer.Option(metavar=metavar, help=text, rich_help_panel=panel)]
 
 
-def _switch(flags: str, text: str, panel: str = "Reading") -> Any:
+def _switch(flags: str, text: str, panel: str = "Reading") -> object:
     return Annotated[bool | None, typer.Option(flags, help=text, rich_help_panel=panel, show_default=False)]
 
 
@@ -89,15 +89,9 @@ def describe(data: "Data | MArray") -> None:
         tell(f"note: {notice}")
 
 
-@overload
-def reads_data(command: Command, /) -> Command: ...
-@overload
-def reads_data(*, optional: bool = False) -> Callable[[Command], Command]: ...
-def reads_data(command: Command | None = None, /, *, optional: bool = False) -> Any:
+def reads_data(*, optional: bool = False) -> Callable[[Command], Command]:
     """Turn a command's `DataFile` parameter into the FILE argument and the reading options."""
-    if command is None:
-        return functools.partial(_with_reading, optional=optional)
-    return _with_reading(command, optional=optional)
+    return functools.partial(_with_reading, optional=optional)
 
 
 def _with_reading(command: Command, *, optional: bool) -> Command:

@@ -1,13 +1,17 @@
 """`msmodel simulate`: run the study that a TOML file describes."""
 
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from msmodel.cli import tables
 from msmodel.cli.output import Json, console, print_json, tell
 from msmodel.errors import MsmodelError
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 def simulate_command(
@@ -36,14 +40,13 @@ def simulate_command(
     tables.check_format(out)
     tables.check_outputs([out, store], [study])
 
-    from contextlib import nullcontext
-
     from msmodel.simulation.study import run_study
     from msmodel.simulation.study_file import read_study
 
-    arguments: dict[str, Any] = read_study(study) | {
-        name: value for name, value in (("replicates", replicates), ("seed", seed)) if value is not None
-    }
+    arguments = read_study(study)
+    for name, value in (("replicates", replicates), ("seed", seed)):
+        if value is not None:
+            arguments[name] = value
     tell(f"{'resuming from' if store.exists() else 'saving results in'} {store}")
     with nullcontext() if scheduler is None else _connect(scheduler) as client:
         results = run_study(**arguments, store=store, batch=batch, client=client)
@@ -55,7 +58,7 @@ def simulate_command(
         tables.write_table(out, results.table)
 
 
-def _connect(address: str) -> Any:
+def _connect(address: str) -> "Client":
     try:
         from distributed import Client
 

@@ -1,15 +1,13 @@
 """`--out`: a result's table as CSV, or the whole result as JSON."""
 
-import json
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from msmodel._files import check_target, write_atomically
-from msmodel.cli.output import tell
+from msmodel.cli.output import json_text, tell
 from msmodel.errors import MsmodelError
-from msmodel_display import plain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,14 +26,12 @@ def check_format(path: Path | None) -> None:
         raise MsmodelError(f"cannot tell the format of {path}: end its name in .csv or .json")
 
 
-def write_table(path: Path, table: "pd.DataFrame", whole: dict[str, Any] | None = None) -> None:
+def write_table(path: Path, table: "pd.DataFrame", whole: Mapping[str, object] | None = None) -> None:
     from msmodel.data.conventions.spelling import safe_frame
 
     if path.suffix.lower() == ".csv":
         text = safe_frame(table).to_csv(index=False, lineterminator="\n")
     else:
-        text = (
-            json.dumps(plain(whole or {"rows": table.to_dict("records")}), allow_nan=False, indent=1) + "\n"
-        )
+        text = json_text(whole or {"rows": table.to_dict("records")}) + "\n"
     write_atomically(path, text)
     tell(f"wrote {path}")

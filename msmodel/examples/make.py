@@ -1,9 +1,9 @@
 """The scenarios behind the examples. Running this module writes the files again."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import msmodel
 from msmodel.simulation.scenario import Scenario
@@ -21,14 +21,14 @@ def _memory() -> Scenario:
 
 
 def _colonies() -> Scenario:
-    between: dict[str, Any] = {
+    between: dict[str, list[float]] = {
         "BtoB": [0.05] * 6,
         "NtoN": [0.15] * 6,
-        "NtoB": np.repeat([[0.15, 0.3, 0.45, 0.6]], 3, axis=0).T.ravel(),
+        "NtoB": np.repeat([[0.15, 0.3, 0.45, 0.6]], 3, axis=0).T.ravel().tolist(),
     }
     model, setting = msmodel.accession("a(1,2:10)", capture="i"), msmodel.Setting(11, 6)
     stays = {"BtoB": 0.9, "NtoN": 0.7}
-    values: dict[str, Any] = {"survival": [0.6, 0.85], "capture": 0.6}
+    values: dict[str, ArrayLike] = {"survival": [0.6, 0.85], "capture": 0.6}
     columns = iter(model.design(setting)["movement"].columns)
     for term, chances in between.items():
         values |= {f"movement:{next(columns)}": np.log(p / stays.get(term, 1 - p)) for p in chances}
@@ -36,7 +36,7 @@ def _colonies() -> Scenario:
 
 
 def scenarios() -> dict[str, Scenario]:
-    birds: dict[str, Any] = {
+    birds: dict[str, ArrayLike] = {
         "survival:t(1 4 5 6)": -4.4,
         "survival:t(2 3)": -5.2,
         "survival:xind(mass)": 0.09,

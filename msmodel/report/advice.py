@@ -1,5 +1,7 @@
 """What the tests of fit say about the next model, after Tables 1 and 13 of the U-CARE manual."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -51,8 +53,10 @@ def advise(tests: Suite, heterogeneity: HeterogeneityTest | None = None) -> tupl
         steps = list(_after_rejection(tests, causes, model))
     else:
         verdict = f"The tests do not reject the {tests.model} model ({_chi_square(total)})."
-        rivals = _listing([cause.model for cause in causes] + ["msmodel.heterogeneity()"] * unequal)
-        compared = f"; since a total can hide one effect, compare it with {rivals}" if rivals else ""
+        rivals = [cause.model for cause in causes]
+        if unequal:
+            rivals.append("msmodel.heterogeneity()")
+        compared = f"; since a total can hide one effect, compare it with {joined(rivals)}" if rivals else ""
         steps = [f"Start from {model}, with no correction for overdispersion{compared}."]
     if unequal and (not total.df or _rejects(total)):
         if _mimicked(causes):
@@ -103,7 +107,7 @@ def _after_rejection(tests: Suite, causes: Sequence[_Cause], model: str) -> Iter
     rest = _sum(parts)
     step = f"Try {first.model} next"
     if others:
-        step += f", for the strongest effect, then {_listing([cause.model for cause in others])}"
+        step += f", for the strongest effect, then {joined([cause.model for cause in others])}"
     yield f"{step}."
     # With several states the ready-made models extend AS, not JMV, and memory has no exact test at all.
     test_of = "the test of" if tests.model == "CJS" else "a rough test of"
@@ -144,9 +148,9 @@ def _no_verdict(tests: Suite) -> str:
 def _without_total(tests: Suite, causes: Sequence[_Cause]) -> Iterator[str]:
     explained = {cause.test.name for cause in causes}
     if failed := [part.name for part in _parts(tests) if _rejects(part) and part.name not in explained]:
-        yield f"There is lack of fit in {_listing(failed)}, with no particular cause."
+        yield f"There is lack of fit in {joined(failed)}, with no particular cause."
     if causes:
-        yield f"Try {_listing([cause.model for cause in causes])} next."
+        yield f"Try {joined([cause.model for cause in causes])} next."
 
 
 def _capture(
@@ -179,10 +183,14 @@ def _capture(
             f"{name} is significant ({_p(test.p_value)}) but the Carothers test is not "
             f"({_p(check.p_value)}), so the cause may be capture that changes over time, not heterogeneity."
         ]
-    rivals = ["trap-happiness"] * bool(effects & {"trap-happiness", "a trap effect"})
-    rivals += ["capture that changes over time"] * (is_global and not confirmed)
-    rivals += ["capture that differs between states"] * (tests.model == "JMV")
-    doubt = f", though {_listing(rivals, 'or')} can give the same result" if rivals else ""
+    rivals = []
+    if effects & {"trap-happiness", "a trap effect"}:
+        rivals.append("trap-happiness")
+    if is_global and not confirmed:
+        rivals.append("capture that changes over time")
+    if tests.model == "JMV":
+        rivals.append("capture that differs between states")
+    doubt = f", though {joined(rivals, 'or')} can give the same result" if rivals else ""
     return True, [f"{name} points to heterogeneity in capture ({_p(test.p_value)}){doubt}."]
 
 
@@ -199,17 +207,17 @@ def _cautions(tests: Suite) -> Iterator[str]:
             not_run.setdefault(_reason(part), []).append(part.name)
     for reason, names in not_run.items():
         because = reason.replace("(it needs", "(they need") if len(names) > 1 else reason
-        yield f"{_listing(names)} could not be run{because}."
+        yield f"{joined(names)} could not be run{because}."
     if failed := [part.name for part in parts if not part.converged]:
-        yield f"A fit in {_listing(failed)} did not converge, so that statistic and the total are unreliable."
+        yield f"A fit in {joined(failed)} did not converge, so that statistic and the total are unreliable."
     mixtures = [part for part in parts if part.name in _MIXTURES and part.low_cells]
     if shaky := [part.name for part in mixtures if part.bootstrap_p is None and _rejects(part)]:
         yield (
-            f"Low expected counts remain in {_listing(shaky)}, so confirm that result with a bootstrap p "
+            f"Low expected counts remain in {joined(shaky)}, so confirm that result with a bootstrap p "
             "(bootstrap=999 in gof.jmv, or --bootstrap 999 in msmodel gof)."
         )
     if refuted := [part.name for part in mixtures if not _rejects(part) and (part.p_value or 0) < _LEVEL]:
-        yield f"The bootstrap does not confirm the χ² p of {_listing(refuted)}, so the total may be too high."
+        yield f"The bootstrap does not confirm the χ² p of {joined(refuted)}, so the total may be too high."
     tables = [component for part in parts for component in part.components if component.df]
     exact = sum(component.method.startswith("Fisher") for component in tables)
     if 2 * exact > len(tables):
@@ -266,5 +274,5 @@ def _p(p: float | None) -> str:
     return "p < 0.0001" if p < 1e-4 else f"p = {p:.{3 if abs(p - _LEVEL) < 1e-3 else 2}g}"
 
 
-def _listing(words: Sequence[str], joint: str = "and") -> str:
+def joined(words: Sequence[str], joint: str = "and") -> str:
     return f"{', '.join(words[:-1])} {joint} {words[-1]}" if len(words) > 1 else "".join(words)

@@ -1,10 +1,11 @@
 """The main job: does the Arnason-Schwarz model fit, and if not, why?"""
 
+from __future__ import annotations
+
 import os
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import gof
 from gof import Heterogeneity, Suite
@@ -14,20 +15,19 @@ from msmodel._workers import threads
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError, MsmodelError, MsmodelWarning
 from msmodel.inference.fitting import fit_problem, prepare
-from msmodel.inference.pipeline.uncertainty import BOUNDARY, UNIDENTIFIABLE
-from msmodel.inference.ratio_tests import DevianceAnalysis, LikelihoodRatio, f_test, likelihood_ratio
-from msmodel.inference.result import Fit
+from msmodel.inference.ratio_tests import f_test, likelihood_ratio
 from msmodel.inference.summary import doubts
 from msmodel.model.catalogue.classic import arnason_schwarz, cjs, jmv
 from msmodel.report import MAX_COEFFICIENTS, size
+from msmodel.report.findings import Findings, advice_sheet, data_sheet, sheets_of_fits, sheets_of_tests
 from msmodel.report.verdict import conclude, conclude_without_fits
-from msmodel_display import Sheet, Shown, figure, p_equals, p_value, plain, sheet
+from msmodel_display import Json, Sheet, Shown, plain
 
 _OCCASIONS_FOR_HETEROGENEITY = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Assessment(Shown):
+class Assessment(Findings, Shown):
     """The answer of `assess`. `advice` has the verdict first.
 
     `fits` holds "AS" and "JMV", or "CJS" for one state. `lrt` and `deviance` compare AS with JMV, and are
@@ -37,23 +37,7 @@ class Assessment(Shown):
     in `fits`. There is then no `lrt` or `deviance`.
     """
 
-    data: Data | MArray
-    gof: Suite
-    heterogeneity: Heterogeneity | None
-    fits: Mapping[str, Fit]
-    lrt: LikelihoodRatio | None
-    deviance: DevianceAnalysis | None
-    advice: tuple[str, ...]
-    seed: int
-    not_fitted: Mapping[str, int] = field(default_factory=dict)
-    max_coefficients: int = MAX_COEFFICIENTS
-
-    @property
-    def c_hat(self) -> float | None:
-        """ĉ from the tests of fit. It is not applied to the fits."""
-        return self.gof.c_hat
-
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Json]:
         """Plain values, ready for strict JSON."""
         parts = {name: getattr(self, name) for name in ("data", "gof", "heterogeneity", "lrt", "deviance")}
         return plain(
@@ -76,56 +60,13 @@ class Assessment(Shown):
         ...     "<h2>Verdict</h2>" in pathlib.Path(folder, "birds.html").read_text(encoding="utf-8")
         True
         """
-        from msmodel.report.page import write_page
+        from msmodel.report.page import write_page  # Matplotlib is slow to import
 
         write_page(self, path)
 
     def _sheets(self) -> Sequence[Sheet]:
-        return [data_sheet(self.data), *self._findings()]
-
-    def _findings(self) -> list[Sheet]:
-        return [*_test_sheets(self.gof, self.heterogeneity), *self._after_tests()]
-
-    def _after_tests(self) -> list[Sheet]:
-        fits = self.fits.values()
-        columns: dict[str, list[Any]] = {
-            "model": list(self.fits),
-            "−2logL": [figure(fit.neg2loglik, 3) for fit in fits],
-            "rank": [fit.rank for fit in fits],
-            "AIC": [figure(fit.aic, 3) for fit in fits],
-            "starts at best": [f"{fit.search.at_best} of {fit.search.starts}" for fit in fits],
-            **{
-                status: [int((fit._solution.judged.status == status).sum()) for fit in fits]
-                for status in (BOUNDARY, UNIDENTIFIABLE)
-            },
-        }
-        rows = list(zip(*([str(cell) for cell in column] for column in columns.values()), strict=True))
-        notes = [f"{name} is not fitted: it has {n:,} coefficients." for name, n in self.not_fitted.items()]
-        sheets = [Sheet("Fits, with every parameter depending on time and group", list(columns), rows, notes)]
-        if self.lrt and self.deviance:
-            sheets.append(self._deviance_sheet(self.lrt, self.deviance))
-        return [*sheets, Sheet("What to do next", notes=self.advice)]
-
-    def _deviance_sheet(self, lrt: LikelihoodRatio, deviance: DevianceAnalysis) -> Sheet:
-        from scipy.special import chdtrc
-
-        rows = [("AS against JMV (LRT)", lrt.statistic, lrt.df, lrt.p_value)]
-        if (total := self.gof.total).df:
-            statistic, df = total.statistic + lrt.statistic, total.df + lrt.df
-            rows += [
-                ("fit of JMV", total.statistic, total.df, total.p_value),
-                ("fit of AS (sum)", statistic, df, float(chdtrc(df, statistic))),
-            ]
-        notes = []
-        if deviance.statistic is not None:
-            notes.append(
-                f"Allowing for ĉ, AS against JMV gives F({deviance.df}, {deviance.residual_df}) = "
-                f"{deviance.statistic:.3f}, {p_equals(deviance.p_value)}."
-            )
-        columns = dict(zip(("source", "χ²", "df", "p"), zip(*rows, strict=True), strict=True))
-        return sheet(
-            "Analysis of deviance", columns, notes, {"χ²": lambda value: figure(value, 3), "p": p_value}
-        )
+        tests = sheets_of_tests(self.gof, self.heterogeneity)
+        return [data_sheet(self.data), *tests, *sheets_of_fits(self), advice_sheet(self.advice)]
 
 
 def assess(
@@ -167,7 +108,7 @@ def assess_in_stages(
 
     def test() -> tuple[Suite, Heterogeneity | None]:
         found = _test(data, seed)
-        on_tests(_test_sheets(*found))
+        on_tests(sheets_of_tests(*found))
         return found
 
     name, model = ("CJS", cjs()) if data.n_states == 1 else ("AS", arnason_schwarz())
@@ -202,11 +143,3 @@ def _test(data: Data | MArray, seed: int) -> tuple[Suite, Heterogeneity | None]:
         return gof.cjs(data), gof.heterogeneity(data, seed=seed) if enough else None
     except gof.InputError as error:
         raise MsmodelError(str(error)) from error
-
-
-def data_sheet(data: Data | MArray) -> Sheet:
-    return Sheet("Data", notes=[data.summary(), *data.notices])
-
-
-def _test_sheets(tests: Suite, unequal: Heterogeneity | None) -> list[Sheet]:
-    return [*tests._sheets(), *(unequal._sheets() if unequal else ())]

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from importlib.metadata import version
 
-from msmodel.report.assessment import Assessment
+from msmodel.report.advice import joined
+from msmodel.report.findings import Findings
 
 _MODELS = {
     "CJS": "the Cormack-Jolly-Seber model (CJS; Lebreton et al. 1992)",
@@ -41,18 +42,18 @@ _WORKS = {
 }
 
 
-def methods(result: Assessment) -> tuple[str, list[str]]:
+def methods(result: Findings) -> tuple[str, list[str]]:
     """The paragraph, and its references."""
     paragraph = " ".join([*_fitting(result), *_testing(result)])
     return paragraph, [work for citation, work in _WORKS.items() if citation in paragraph]
 
 
-def _fitting(result: Assessment) -> Iterator[str]:
-    single, grouped = result.data.n_states == 1, result.data.n_groups > 1
-    factors = _listing(["time", *["state"] * (not single), *["group"] * grouped])
+def _fitting(result: Findings) -> Iterator[str]:
+    sizes = {"time": result.data.n_occasions, "state": result.data.n_states, "group": result.data.n_groups}
+    factors = joined([name for name, size in sizes.items() if size > 1])
     if result.fits:
         yield (
-            f"We fitted {_listing([_MODELS[name] for name in result.fits])} by maximum likelihood, "
+            f"We fitted {joined([_MODELS[name] for name in result.fits])} by maximum likelihood, "
             f"conditional on first capture, with msmodel {version('msmodel')}. "
             f"Every parameter depended on {factors}."
         )
@@ -68,20 +69,20 @@ def _fitting(result: Assessment) -> Iterator[str]:
         yield "AS was therefore not tested against JMV."
 
 
-def _searching(result: Assessment) -> Iterator[str]:
+def _searching(result: Findings) -> Iterator[str]:
     if getattr(result.data, "covariates", None):
         yield "Individual covariates were not used."
-    starts = _listing([f"{fit.search.starts} searches for {name}" for name, fit in result.fits.items()])
+    starts = joined([f"{fit.search.starts} searches for {name}" for name, fit in result.fits.items()])
     yield f"We kept the best of {starts}, from different starting values."
     if failed := [name for name, fit in result.fits.items() if not fit.converged]:
-        yield f"The fit of {_listing(failed)} did not converge."
+        yield f"The fit of {joined(failed)} did not converge."
     yield (
         "The number of parameters is the number that are identifiable, those on the boundary included. "
         "Intervals are 95% Wald intervals on the logit scale, without correction for overdispersion."
     )
 
 
-def _testing(result: Assessment) -> Iterator[str]:
+def _testing(result: Findings) -> Iterator[str]:
     tests = result.gof
     run = [test for test in tests.tests.values() if test.components and test.df]
     if not run:
@@ -90,20 +91,20 @@ def _testing(result: Assessment) -> Iterator[str]:
         source = (
             "Choquet et al. 2005" if result.data.n_states == 1 else "Pradel et al. 2003; Choquet et al. 2005"
         )
-        summed = ", summed over groups" * (result.data.n_groups > 1)
+        summed = ", summed over groups" if result.data.n_groups > 1 else ""
         yield (
-            f"We tested the fit of {tests.model} with {_listing([test.name for test in run])} "
+            f"We tested the fit of {tests.model} with {joined([test.name for test in run])} "
             f"({source}){summed}. Rows and columns of tables with expected counts below 2 were pooled."
         )
         if any(part.method.startswith("Fisher") for test in run for part in test.components):
             yield "Contingency tables that remained sparse were tested by Fisher's exact test."
     if tests.unavailable:
-        yield f"An m-array does not allow {_listing(list(tests.unavailable))}, so there is no overall test."
+        yield f"An m-array does not allow {joined(list(tests.unavailable))}, so there is no overall test."
     if result.c_hat is not None:
         yield f"The variance inflation factor ĉ = {result.c_hat:.2f} is the total χ² over its df."
     if result.lrt is not None and result.lrt.p_value is not None:
         scaled = result.deviance is not None and result.deviance.statistic is not None
-        also = ", and by an F test that allows for ĉ" * scaled
+        also = ", and by an F test that allows for ĉ" if scaled else ""
         yield f"AS was tested against JMV by their likelihood ratio{also} (Pradel et al. 2003)."
     if (unequal := result.heterogeneity) is not None:
         named = {
@@ -112,8 +113,4 @@ def _testing(result: Assessment) -> Iterator[str]:
             "Carothers' test": unequal.carothers,
         }
         if names := [name for name, test in named.items() if getattr(test, "p_value", None) is not None]:
-            yield f"Equal capture was tested by {_listing(names)}, as in Jeyam et al. (2017)."
-
-
-def _listing(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+            yield f"Equal capture was tested by {joined(names)}, as in Jeyam et al. (2017)."

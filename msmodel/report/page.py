@@ -3,17 +3,17 @@
 import os
 import platform
 from base64 import b64encode
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from html import escape
 from importlib.metadata import version
 from importlib.resources import files
 
 from msmodel._files import check_target, write_atomically
-from msmodel.report.assessment import Assessment
+from msmodel.report.findings import Findings, sheets_of_fits, sheets_of_tests
 from msmodel.report.methods import methods
 from msmodel.report.pictures import Picture, pictures
-from msmodel_display import Sheet
+from msmodel_display import Sheet, tagged
 
 _PACKAGES = ("msmodel", "jax", "jaxlib", "numpy", "scipy", "matplotlib")
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -24,13 +24,13 @@ _AS_AND_JMV = (
 )
 
 
-def write_page(result: Assessment, path: str | os.PathLike[str]) -> None:
+def write_page(result: Findings, path: str | os.PathLike[str]) -> None:
     check_target(path, [result.data._origin])
     # A file name need not be valid UTF-8.
     write_atomically(path, _page(result).encode(errors="backslashreplace"))
 
 
-def _page(result: Assessment) -> str:
+def _page(result: Findings) -> str:
     # The page is passed around, and the folders above the file are nobody else's business.
     data = replace(result.data, source=os.path.basename(result.data.source))
     single = data.n_states == 1
@@ -57,7 +57,8 @@ def _page(result: Assessment) -> str:
             _tag("h2", "Pictures"),
             *map(_figure, pictures(result)),
             _tag("h2", "Tables"),
-            *(_table(sheet) for sheet in result._findings() if sheet.notes is not result.advice),
+            *map(_table, sheets_of_tests(result.gof, result.heterogeneity)),
+            *map(_table, sheets_of_fits(result)),
             _folded("The tests, table by table", result.gof.report("components").sheets),
             *(_folded(f"Estimates under {name}", fit._sheets()) for name, fit in result.fits.items()),
             _tag("h2", "Methods"),
@@ -71,12 +72,11 @@ def _page(result: Assessment) -> str:
 
 
 def _tag(name: str, text: str) -> str:
-    return f"<{name}>{escape(text)}</{name}>"
+    return tagged(name, [text])
 
 
-def _list(items: Iterable[str]) -> str:
-    inner = "".join(_tag("li", item) for item in items)
-    return f"<ul>{inner}</ul>" if inner else ""
+def _list(items: Sequence[str]) -> str:
+    return f"<ul>{tagged('li', items)}</ul>" if items else ""
 
 
 def _table(sheet: Sheet) -> str:

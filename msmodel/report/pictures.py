@@ -5,17 +5,20 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TypedDict
 
 import matplotlib.style
 import numpy as np
 
-from msmodel import plot
 from msmodel.data import Data
 from msmodel.errors import MsmodelError
 from msmodel.inference.pipeline.uncertainty import UNIDENTIFIABLE
 from msmodel.inference.result import Fit
-from msmodel.report.assessment import Assessment
+from msmodel.report.findings import Findings
+from msmodel.report.plot.fitted import estimates
+from msmodel.report.plot.matrices import marray
+from msmodel.report.plot.movement import movement
+from msmodel.report.plot.residuals import components, wbwa
 from msmodel.report.plot.rows import rows_of
 from msmodel.report.plot.style import FreeFigure
 
@@ -29,6 +32,10 @@ _STATES = {
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "msmodel"}
 
 
+class _Levels(TypedDict, total=False):
+    group: str
+
+
 @dataclass(frozen=True)
 class Picture:
     """A picture with its caption; without `svg`, the caption says why there is none."""
@@ -38,10 +45,15 @@ class Picture:
     svg: bytes | None = None
 
 
-def pictures(result: Assessment) -> list[Picture]:
+def pictures(result: Findings) -> list[Picture]:
     with matplotlib.style.context(["default", _SVG]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font|Matplotlib currently does not support")
-        return [*_of_tests(result), *_of_data(result), *_of_fit(result)]
+        releases = "Each row is a release, and the columns say when its animals were next seen."
+        return [
+            *_of_tests(result),
+            _draw("The m-array", releases, partial(marray, result.data)),
+            *_of_fit(result),
+        ]
 
 
 def _draw(name: str, caption: str, draw: Callable[..., object]) -> Picture:
@@ -54,31 +66,23 @@ def _draw(name: str, caption: str, draw: Callable[..., object]) -> Picture:
     return Picture(name, caption, file.getvalue())
 
 
-def _of_tests(result: Assessment) -> Iterator[Picture]:
+def _of_tests(result: Findings) -> Iterator[Picture]:
     yield _draw(
         "Components of fit",
         "Warm cells are where the data depart from the model. Even when it is true, about one cell in "
         "twenty is warm by chance.",
-        partial(plot.components, result.gof),
+        partial(components, result.gof),
     )
     if result.data.n_states > 1:
         yield _draw(
             "Memory",
             "Observed minus expected moves, in standard deviations, so that values beyond ±2 are unusual. "
             "Red in the framed cells means that animals tend to return to where they were last seen.",
-            partial(plot.wbwa, result.gof),
+            partial(wbwa, result.gof),
         )
 
 
-def _of_data(result: Assessment) -> Iterator[Picture]:
-    yield _draw(
-        "The m-array",
-        "Each row is a release, and the columns say when its animals were next seen.",
-        partial(plot.marray, result.data),
-    )
-
-
-def _of_fit(result: Assessment) -> Iterator[Picture]:
+def _of_fit(result: Findings) -> Iterator[Picture]:
     if not result.fits:
         yield Picture("Estimates", "Not drawn: no model was fitted.")
         return
@@ -90,15 +94,17 @@ def _of_fit(result: Assessment) -> Iterator[Picture]:
         doubt = (
             f" {name} does not fit these data, so its estimates may be biased and its intervals too narrow."
         )
-    apart: list[dict[str, Any]] = [{"group": group} for group in data.groups[:_MOST_GROUPS]]
-    apart = apart if data.n_groups > 1 else [{}]
+    apart = (
+        [_Levels(group=group) for group in data.groups[:_MOST_GROUPS]] if data.n_groups > 1 else [_Levels()]
+    )
     together = data.n_groups * data.n_states <= _MOST_SERIES
     for parameter, state in _STATES.items():
-        for levels in [{}] if together else apart:
+        note = state if data.n_states > 1 else ""
+        for levels in [_Levels()] if together else apart:
             yield _draw(
                 parameter.capitalize(),
-                f"Estimates under {name}, with no allowance for ĉ.{state * (data.n_states > 1)}{doubt}",
-                partial(plot.estimates, fit, parameter, **levels),
+                f"Estimates under {name}, with no allowance for ĉ.{note}{doubt}",
+                partial(estimates, fit, parameter, **levels),
             )
     if data.n_states > 1:
         for levels in apart:
@@ -109,7 +115,7 @@ def _of_fit(result: Assessment) -> Iterator[Picture]:
         )
 
 
-def _movement(fit: Fit, levels: dict[str, Any], doubt: str) -> Picture:
+def _movement(fit: Fit, levels: _Levels, doubt: str) -> Picture:
     """Movement differs by interval, and an average would be no estimate; so show the best-informed one."""
     data = fit.data
     table = data.marray() if isinstance(data, Data) else data
@@ -129,5 +135,5 @@ def _movement(fit: Fit, levels: dict[str, Any], doubt: str) -> Picture:
         "Movement",
         f"Movement of survivors from occasion {data.occasions[at]} to {data.occasions[at + 1]} only, the "
         f"interval with most releases among those that are best identified.{doubt}",
-        partial(plot.movement, fit, occasion=data.occasions[at], **levels),
+        partial(movement, fit, occasion=data.occasions[at], **levels),
     )

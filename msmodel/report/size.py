@@ -55,5 +55,5 @@ def calls(data: Data | MArray) -> dict[str, str]:
 
 def instead(data: Data | MArray) -> str:
     fits = [f"msmodel.fit({call}, data)" for call in calls(data).values()]
-    test = ", and test one against the other with msmodel.lrt" * (len(fits) > 1)
+    test = ", and test one against the other with msmodel.lrt" if len(fits) > 1 else ""
     return f"Fit simpler sentences instead, such as {' and '.join(fits)}{test}."

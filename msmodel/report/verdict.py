@@ -74,10 +74,8 @@ def _rejected(tests: gof.Suite) -> bool:
 def _final_states(data: Data | MArray) -> list[str]:
     """A code for dead recoveries that is read as a site would spoil every figure without a sign."""
     table = data.marray() if isinstance(data, Data) else data
-    arrivals, later = (
-        table.recaptures[:, :, :, :-1].sum(axis=(0, 1, 2, 3)),
-        table.recaptures.sum(axis=(0, 1, 3, 4)),
-    )
+    arrivals = table.recaptures[:, :, :, :-1].sum(axis=(0, 1, 2, 3))
+    later = table.recaptures.sum(axis=(0, 1, 3, 4))
     return [
         f"No animal is seen again after state {state}. If it stands for dead recoveries, AS and JMV do not "
         "apply: use msmodel.recoveries()."

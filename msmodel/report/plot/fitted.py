@@ -1,17 +1,23 @@
 """Estimates with their intervals: over time, and along a covariate."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
+from jaxtyping import Float
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.typing import ColorType
 from numpy.typing import ArrayLike
 
+from msmodel.data import Data
 from msmodel.errors import MsmodelError
 from msmodel.inference.pipeline.uncertainty import BOUNDARY, ESTIMATED, FIXED, UNIDENTIFIABLE
 from msmodel.inference.result import Fit
+from msmodel.model.declaration import Model
 from msmodel.report.plot import rows as fitted
 from msmodel.report.plot import style
 from msmodel.report.plot.rows import Row
@@ -27,7 +33,7 @@ def estimates(
     *,
     along: Literal["occasion", "age", "cohort"] | None = None,
     ax: Axes | None = None,
-    **levels: Any,
+    **levels: object,
 ) -> Axes:
     """A parameter's estimates and intervals, along the first of time, age and cohort that it varies by.
 
@@ -108,7 +114,7 @@ def _whole_class(row: Row, every: Sequence[Row], name: str, axis: str) -> str:
     return max(same, key=lambda one: len(one.levels[name])).labels[name]
 
 
-def _draw(ax: Axes, row: Row, places: np.ndarray, colour: Any) -> None:
+def _draw(ax: Axes, row: Row, places: Float[np.ndarray, " level"], colour: ColorType) -> None:
     for run in np.split(places, np.flatnonzero(np.diff(places) > 1.5) + 1):
         x, y, frame = run.mean(), row.estimate, ax.transData
         if row.status == UNIDENTIFIABLE:
@@ -125,14 +131,15 @@ def _scale(ax: Axes, probability: bool, strip: bool) -> None:
     low, high = (-0.04, 1.04) if probability else ax.get_ylim()
     marks = np.linspace(0, 1, 6) if probability else ax.get_yticks()
     ax.set_yticks(marks[(low <= marks) & (marks <= high)])
-    bottom = low - (high - low) * _STRIP / (1 - _STRIP) * strip
+    bottom = low
     if strip:
+        bottom -= (high - low) * _STRIP / (1 - _STRIP)
         ax.axhspan(bottom, low, color=style.PALE, linewidth=0)
     ax.set_ylim(bottom, high)
 
 
 def prediction(
-    fit: Fit, parameter: str, covariates: Mapping[str, ArrayLike], *, ax: Axes | None = None, **levels: Any
+    fit: Fit, parameter: str, covariates: Mapping[str, ArrayLike], *, ax: Axes | None = None, **levels: object
 ) -> Axes:
     """A parameter along one covariate, with the pointwise band of `Fit.predict`.
 
@@ -174,7 +181,8 @@ def prediction(
             if words := label if status == ESTIMATED else _and(label, status):
                 key.append((line, words))
     individual = fitted.covariates_of(fit, parameter)
-    source: Any = fit.data if name in individual else fit.model
+    source = fit.data if name in individual else fit.model
+    assert isinstance(source, Data | Model)
     seen = np.unique(np.asarray(source.covariates[name], float))
     seen = seen[(x[0] <= seen) & (seen <= x[-1])]
     ax.plot(
@@ -189,7 +197,7 @@ def prediction(
     return ax
 
 
-def _serves(row: Row, labels: Mapping[str, Any], levels: Mapping[str, Any]) -> bool:
+def _serves(row: Row, labels: Mapping[str, object], levels: Mapping[str, object]) -> bool:
     """Whether a curve has this estimate's label at each chosen level. One with no label serves all."""
     own = {**row.about.labels, "complement": row.about.complement}
     chosen = [name.rstrip("_") for name in levels]

@@ -1,12 +1,12 @@
 """A coloured table, which several plots are."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
-from numpy.typing import NDArray
+from matplotlib.colors import Colormap, Normalize
 
 from msmodel.report.plot import style
 
@@ -15,7 +15,12 @@ _SMALLEST_FONT = 5.5
 
 
 def draw_grid(
-    ax: Axes, values: NDArray[np.float64], rows: Sequence[str], columns: Sequence[str], **colouring: Any
+    ax: Axes,
+    values: Float[np.ndarray, "row column"],
+    rows: Sequence[str],
+    columns: Sequence[str],
+    cmap: str | Colormap,
+    norm: Normalize,
 ) -> QuadMesh:
     """Cell (i, j) is centred on x = j and y = i, with the first row on top. NaN is left blank."""
     small = values.size <= _MOST_VECTOR_CELLS
@@ -26,7 +31,8 @@ def draw_grid(
         edgecolors="white" if small else "none",
         linewidth=0.5,
         rasterized=not small,
-        **colouring,
+        cmap=cmap,
+        norm=norm,
     )
     ax.set(xlim=(-0.5, len(columns) - 0.5), ylim=(len(rows) - 0.5, -0.5))
     style.ticks(ax, ax.xaxis, columns)
@@ -48,16 +54,8 @@ def write_cells(ax: Axes, mesh: QuadMesh, words: dict[tuple[int, int], str]) -> 
     dark = (shades[..., :3] @ [0.3, 0.59, 0.11] < 0.5) & (shades[..., 3] > 0)
     for (row, column), word in words.items():
         colour = "white" if dark[row, column] else "black"
-        ax.text(
-            column,
-            row,
-            style.literal(word),
-            ha="center",
-            va="center",
-            size=size,
-            color=colour,
-            in_layout=False,
-        )
+        text = style.literal(word)
+        ax.text(column, row, text, ha="center", va="center", size=size, color=colour, in_layout=False)
     return True
 
 
@@ -69,7 +67,7 @@ def rule(ax: Axes, rows: Sequence[int] = (), columns: Sequence[int] = ()) -> Non
         ax.axvline(column - 0.5, color=style.GREY, linewidth=0.6)
 
 
-def colour_bar(ax: Axes, mesh: QuadMesh, label: str, **options: Any) -> None:
-    bar = ax.figure.colorbar(mesh, ax=ax, fraction=0.04, pad=0.02, **options)
+def colour_bar(ax: Axes, mesh: QuadMesh, label: str) -> None:
+    bar = ax.figure.colorbar(mesh, ax=ax, fraction=0.04, pad=0.02)
     bar.set_label(label, size="small")
     bar.ax.tick_params(labelsize="small")

@@ -1,10 +1,12 @@
 """The m-array, and a design matrix."""
 
+from __future__ import annotations
+
 from itertools import product
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, PowerNorm
+from matplotlib.colors import ListedColormap, Normalize, PowerNorm
 from matplotlib.patches import Patch
 
 from formula_grammar import Design
@@ -51,7 +53,7 @@ def marray(data: Data | MArray, *, group: str | int | None = None, ax: Axes | No
     margin = 0.07 * min(max(map(len, rows)), 50)
     ax = style.axes(ax, np.clip(0.42 * n + 3, 6.5, 12) + margin, np.clip(0.25 * n + 1.8, 3, 9) + margin)
     norm = PowerNorm(0.5, 0, np.nanmax(shares, initial=0) or 1)
-    mesh = draw_grid(ax, shares, rows, columns, cmap="Blues", norm=norm)
+    mesh = draw_grid(ax, shares, rows, columns, "Blues", norm)
     colour_bar(ax, mesh, "share of those released")
     counts = np.column_stack([released, seen, released - seen.sum(axis=1)])
     shown = np.isfinite(shares)
@@ -90,7 +92,8 @@ def design(design: Design, *, ax: Axes | None = None) -> Axes:
             kinds[layer != 0] = 3
     columns = list(design.columns)
     if (fixed := ~np.isnan(design.fixed)).any():
-        kinds, columns = np.column_stack([kinds, fixed * (4 + (design.fixed > 0))]), [*columns, "fixed"]
+        kinds = np.column_stack([kinds, np.select([design.fixed > 0, fixed], [5, 4], 0)])
+        columns.append("fixed")
     factors = table.index.to_frame()
     factors = factors.loc[:, (factors.nunique() > 1).to_numpy()]
     levels = factors.to_dict("records") or [{}] * len(table)
@@ -99,7 +102,7 @@ def design(design: Design, *, ax: Axes | None = None) -> Axes:
     height = np.clip(0.19 * len(rows) + 1.6, 2.6, 11) + 0.06 * min(max(map(len, columns)), 30)
     ax = style.axes(ax, np.clip(0.5 * len(columns) + 3.5, 6, 12), height)
     palette = ListedColormap(list(_ENTRIES.values()))
-    mesh = draw_grid(ax, kinds.astype(float), rows, columns, cmap=palette, vmin=-0.5, vmax=5.5)
+    mesh = draw_grid(ax, kinds.astype(float), rows, columns, palette, Normalize(-0.5, 5.5))
     entries = table.to_numpy()
     words = {(i, j): entries[i, j] for i, j in np.argwhere(kinds > 0).tolist()}
     write_cells(ax, mesh, {at: word if isinstance(word, str) else f"{word:g}" for at, word in words.items()})

@@ -1,11 +1,13 @@
 """A diagram of movement among states."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
+from jaxtyping import Float
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, FancyArrowPatch
+from matplotlib.typing import LineStyleType
 
 from msmodel.errors import MsmodelError
 from msmodel.inference.pipeline.uncertainty import BOUNDARY, ESTIMATED, FIXED, UNIDENTIFIABLE
@@ -15,15 +17,15 @@ from msmodel.report.plot import style
 from msmodel.report.plot.rows import Row
 
 MOST_STATES = 8
-_LOOKS: dict[str, dict[str, Any]] = {
-    ESTIMATED: {"color": style.BLUE, "linestyle": "-"},
-    BOUNDARY: {"color": style.VERMILION, "linestyle": "--"},
-    FIXED: {"color": style.BLACK, "linestyle": "-."},
-    UNIDENTIFIABLE: {"color": style.GREY, "linestyle": ":"},
+_LOOKS: dict[str, tuple[str, LineStyleType]] = {
+    ESTIMATED: (style.BLUE, "-"),
+    BOUNDARY: (style.VERMILION, "--"),
+    FIXED: (style.BLACK, "-."),
+    UNIDENTIFIABLE: (style.GREY, ":"),
 }
 
 
-def movement(fit: Fit, parameter: str = "movement", *, ax: Axes | None = None, **levels: Any) -> Axes:
+def movement(fit: Fit, parameter: str = "movement", *, ax: Axes | None = None, **levels: object) -> Axes:
     """States as circles, and the probability of each move as an arrow. That of staying is in the circle.
 
     Where movement varies, name the levels to show, as `occasion=3` or `group="male"`: nothing is averaged.
@@ -46,14 +48,11 @@ def movement(fit: Fit, parameter: str = "movement", *, ax: Axes | None = None, *
     radius = 0.3 if n < 5 else 0.22
 
     ax = style.axes(ax, *{2: (7, 2.8), 3: (7, 4.8), 4: (7, 5.2)}.get(n, (8.5, 7)))
-    circles, statuses = {}, set()
+    statuses = set()
     for state, place in places.items():
         stay = moves.get((state, state))
-        look = _LOOKS[stay.status if stay else ESTIMATED]
-        circles[state] = Circle(
-            place, radius, facecolor="#eef5fa", edgecolor=look["color"], linestyle=look["linestyle"], zorder=2
-        )
-        ax.add_patch(circles[state])
+        colour, line = _LOOKS[stay.status if stay else ESTIMATED]
+        ax.add_patch(Circle(place, radius, facecolor="#eef5fa", edgecolor=colour, linestyle=line, zorder=2))
         ax.text(
             place[0],
             place[1],
@@ -75,14 +74,13 @@ def movement(fit: Fit, parameter: str = "movement", *, ax: Axes | None = None, *
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     ax.set_axis_off()
     if statuses - {ESTIMATED}:
-        style.legend(
-            ax, [(Line2D([], [], **look), name) for name, look in _LOOKS.items() if name in statuses]
-        )
+        key = [(Line2D([], [], color=c, linestyle=line), name) for name, (c, line) in _LOOKS.items()]
+        style.legend(ax, [(artist, name) for artist, name in key if name in statuses])
     style.title(ax, *fitted.heading(fit, parameter, levels))
     return ax
 
 
-def _moves(fit: Fit, parameter: str, levels: dict[str, Any]) -> dict[tuple[str, str], Row]:
+def _moves(fit: Fit, parameter: str, levels: dict[str, object]) -> dict[tuple[str, str], Row]:
     """The one estimate for each pair of states."""
     rows = fitted.rows_of(fit, parameter, levels)
     if not fitted.has_moves(fit, parameter, fitted.cells_of(fit, parameter, {})):
@@ -104,12 +102,19 @@ def _moves(fit: Fit, parameter: str, levels: dict[str, Any]) -> dict[tuple[str, 
     return moves
 
 
-def _arrow(ax: Axes, start: np.ndarray, end: np.ndarray, radius: float, row: Row, crowded: bool) -> None:
+def _arrow(
+    ax: Axes,
+    start: Float[np.ndarray, " xy"],
+    end: Float[np.ndarray, " xy"],
+    radius: float,
+    row: Row,
+    crowded: bool,
+) -> None:
     """Each direction keeps to its own side, and has its figure on the shaft."""
     along = (end - start) / np.linalg.norm(end - start)
     aside = 0.3 * radius * np.array([-along[1], along[0]])
     tail, head = start + radius * along + aside, end - radius * along + aside
-    look = _LOOKS[row.status]
+    colour, line = _LOOKS[row.status]
     width = 0.8 + 5 * row.estimate if row.status == ESTIMATED else 1.2
     arrow = FancyArrowPatch(
         tuple(tail),
@@ -118,13 +123,14 @@ def _arrow(ax: Axes, start: np.ndarray, end: np.ndarray, radius: float, row: Row
         mutation_scale=11 + width,
         linewidth=width,
         joinstyle="miter",
-        **look,
+        color=colour,
+        linestyle=line,
     )
     ax.add_patch(arrow)
     # Arrows cross at their middles, so the figure goes nearer the tail.
     at = tail + (head - tail) * (0.22 if crowded else 0.35)
     box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-    ax.text(at[0], at[1], _figure(row), ha="center", va="center", size="small", color=look["color"], bbox=box)
+    ax.text(at[0], at[1], _figure(row), ha="center", va="center", size="small", color=colour, bbox=box)
 
 
 def _figure(row: Row) -> str:

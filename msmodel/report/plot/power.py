@@ -1,10 +1,12 @@
 """Power curves, from a study or from a search for the number of animals."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
@@ -47,7 +49,11 @@ def power(
 
 
 def _of_study(
-    results: StudyResults, x: Mapping[str, float] | None, tests: Any, alpha: float, ax: Axes | None
+    results: StudyResults,
+    x: Mapping[str, float] | None,
+    tests: str | Sequence[str] | None,
+    alpha: float,
+    ax: Axes | None,
 ) -> Axes:
     table = results.rejections(alpha)
     if table.empty:
@@ -55,10 +61,8 @@ def _of_study(
     alone = table.groupby("analysis")["quantity"].transform("nunique") == 1
     table["name"] = table["analysis"].where(alone, table["analysis"] + ": " + table["quantity"])
     if tests is not None:
-        wanted, names = (
-            [tests] if isinstance(tests, str) else list(tests),
-            table[["name", "analysis", "quantity"]],
-        )
+        wanted = [tests] if isinstance(tests, str) else list(tests)
+        names = table[["name", "analysis", "quantity"]]
         if not wanted or not set(wanted) <= set(names.to_numpy().ravel()):
             raise MsmodelError(f"tests must be among {', '.join(table['name'].unique())}; not {tests!r}")
         table = table[names.isin(wanted).any(axis=1)]
@@ -66,25 +70,21 @@ def _of_study(
     places = _places(x, scenarios)
     table = table.assign(x=table["scenario"].map(places)).dropna(subset="x")
     curves = table.groupby("name", sort=False)
+    shown = results.table[results.table["scenario"].isin(places)]
+    tried = shown.groupby("scenario")["replicate"].nunique().sum()
     colours = style.colours(len(curves), "choose some with tests=")
 
     ax = style.axes(ax)
+    gap, look = (0.07, "") if x is None else (0, "-")
     key: list[tuple[Artist, str]] = []
     for number, ((name, curve), colour) in enumerate(zip(curves, colours, strict=True)):
         curve = curve[curve["n"] > 0].sort_values("x")
-        at = curve["x"] + (x is None) * 0.07 * (number - (len(curves) - 1) / 2)
+        at = curve["x"] + gap * (number - (len(curves) - 1) / 2)
         ax.vlines(at, *_wilson(curve["rejected"], curve["n"]), color=colour, linewidth=1.2)
-        look: dict[str, Any] = {
-            "marker": _MARKERS[number],
-            "markersize": 5,
-            "linestyle": "" if x is None else "-",
-        }
-        [line] = ax.plot(at, curve["rejected"], color=colour, **look)
-        tried = (
-            results.table[results.table["scenario"].isin(places)].groupby("scenario")["replicate"].nunique()
-        )
-        lost = int(tried.sum() - curve["n"].sum())
-        key.append((line, name + f" (could not be run on {lost:,} of {tried.sum():,})" * bool(lost)))
+        [line] = ax.plot(at, curve["rejected"], color=colour, marker=_MARKERS[number], ms=5, linestyle=look)
+        if lost := int(tried - curve["n"].sum()):
+            name += f" (could not be run on {lost:,} of {tried:,})"
+        key.append((line, name))
     key.append((ax.axhline(alpha, color=style.GREY, linestyle="--", linewidth=1), f"level {alpha:g}"))
     if x is None:
         ax.set(xlim=(-0.5, len(scenarios) - 0.5), xlabel="scenario")
@@ -110,7 +110,7 @@ def _places(x: Mapping[str, float] | None, scenarios: list[str]) -> dict[str, fl
     return places
 
 
-def _wilson(rate: Any, n: Any) -> tuple[Any, Any]:
+def _wilson(rate: pd.Series, n: pd.Series) -> tuple[pd.Series, pd.Series]:
     """Wilson's interval, which unlike ±2 standard errors does not vanish when every replicate rejects."""
     centre, reach = rate + _Z**2 / (2 * n), _Z * np.sqrt(rate * (1 - rate) / n + (_Z / (2 * n)) ** 2)
     return (centre - reach) / (1 + _Z**2 / n), (centre + reach) / (1 + _Z**2 / n)
@@ -126,7 +126,7 @@ def _of_search(search: SampleSize, ax: Axes | None) -> Axes:
     )
     [curve] = ax.plot(animals, value, color=style.BLUE, marker="o", markersize=5)
     target = ax.axhline(search.target, color=style.GREY, linestyle="--", linewidth=1)
-    reached = ", not reached" * (search.animals is None)
+    reached = ", not reached" if search.animals is None else ""
     key: list[tuple[Artist, str]] = [(curve, "sizes tried"), (target, f"target {search.target:g}{reached}")]
     if search.animals is not None:
         found = ax.axvline(search.animals, color=style.VERMILION, linestyle=":")

@@ -1,5 +1,7 @@
 """A profile-likelihood curve."""
 
+from __future__ import annotations
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -36,14 +38,12 @@ def profile(profile: Profile, *, ax: Axes | None = None) -> Axes:
     key: list[tuple[Artist, str]] = [(curve, "profile"), (cutoff, f"cutoff {profile.cutoff:.2f}")]
     key.append((band, f"{100 * profile.level:g}%: {_figure(profile.lower)} to {_figure(profile.upper)}"))
     # A curve that is flat at the bottom has no one best value to point at.
-    best = value[rise < 1e-4]
-    if np.ptp(best) < 0.1 * (upper - lower):
-        edge = min(profile.estimate - profile.lower, profile.upper - profile.estimate) < 1e-6 * (
-            upper - lower
-        )
+    best, width = value[rise < 1e-4], upper - lower
+    if np.ptp(best) < 0.1 * width:
+        edge = min(profile.estimate - profile.lower, profile.upper - profile.estimate) < 1e-6 * width
         look = style.MARKERS[BOUNDARY if edge else ESTIMATED]
         [point] = ax.plot(profile.estimate, 0, color=style.VERMILION, linestyle="", **look)
-        key.append((point, f"estimate {_figure(profile.estimate)}" + ", on the boundary" * bool(edge)))
+        key.append((point, f"estimate {_figure(profile.estimate)}" + (", on the boundary" if edge else "")))
     else:
         key.append((curve, "profile, with no one best value"))
         del key[0]

@@ -1,12 +1,14 @@
 """Where a model fails: the components of its tests, and the residuals of WBWA."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from graphlib import TopologicalSorter
 from itertools import pairwise, product
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.patheffects import withStroke
 from scipy.special import chdtrc
@@ -39,11 +41,13 @@ def components(tests: Suite | Result, *, group: str | int | None = None, ax: Axe
     if not any(part.df and part.occasion is not None for part in every):
         raise MsmodelError("no table of these tests is testable by occasion, so there is nothing to draw")
     kept, whose = _narrow(every, "group", group)
+    chosen = set(kept)
     several = len({part.state for part in every} - {None}) > 1
     cells: dict[tuple[str, str | None], dict[str | None, list[Component]]] = {}
     for result in results:
-        for part in filter(set(kept).__contains__, result.components):
-            cells.setdefault((result.name, part.state), {}).setdefault(part.occasion, []).append(part)
+        for part in result.components:
+            if part in chosen:
+                cells.setdefault((result.name, part.state), {}).setdefault(part.occasion, []).append(part)
     occasions = _occasions(results)
 
     shades, words = np.full((len(cells), len(occasions)), np.nan), {}
@@ -52,14 +56,14 @@ def components(tests: Suite | Result, *, group: str | int | None = None, ax: Axe
         if df := sum(part.df for part in parts):
             statistic = sum(part.statistic for part in parts)
             shades[i, j] = sum(chdtrc(df, statistic) < cut for cut in _CUTS)
-            words[i, j] = f"{statistic:.1f} ({df})" + "*" * any(map(_is_rough, parts))
+            words[i, j] = f"{statistic:.1f} ({df})" + ("*" if any(map(_is_rough, parts)) else "")
         elif parts:
             words[i, j] = "–"
     rows = [f"{name}, state {state}" if several and state is not None else name for name, state in cells]
     width = np.clip(0.9 * len(occasions) + 3, 6.5, 12) + 0.07 * min(max(map(len, rows)), 50)
     ax = style.axes(ax, width, np.clip(0.3 * len(rows) + 1.4, 2.8, 11))
     palette = ListedColormap(list(_SHADES.values()))
-    mesh = draw_grid(ax, shades, rows, occasions, cmap=palette, vmin=-0.5, vmax=3.5)
+    mesh = draw_grid(ax, shades, rows, occasions, palette, Normalize(-0.5, 3.5))
     names = [name for name, _ in cells]
     rule(ax, [i for i in range(1, len(names)) if names[i] != names[i - 1]])
     key = [(Patch(color=colour), name) for name, colour in _SHADES.items()]
@@ -72,7 +76,7 @@ def components(tests: Suite | Result, *, group: str | int | None = None, ax: Axe
             key.append((Patch(color="none"), f"{mark} {meaning}"))
     style.legend(ax, key)
     ax.set_xlabel("occasion")
-    style.title(ax, ", ".join(["Components of fit" + ": χ² (df)" * written, *whose]))
+    style.title(ax, ", ".join(["Components of fit: χ² (df)" if written else "Components of fit", *whose]))
     return ax
 
 
@@ -125,7 +129,7 @@ def wbwa(
     margin = 0.07 * min(max(map(len, states)), 30)
     ax = style.axes(ax, np.clip(0.55 * s * s + 2.5, 6.5, 12) + margin, min(0.45 * s, 4) + 2 + margin)
     reach = max(4, np.nanmax(np.abs(z)))
-    mesh = draw_grid(ax, z, states, states * s, cmap="RdBu_r", vmin=-reach, vmax=reach)
+    mesh = draw_grid(ax, z, states, states * s, "RdBu_r", Normalize(-reach, reach))
     colour_bar(ax, mesh, "residual (+ is an excess)")
     known = np.argwhere(np.isfinite(z)).tolist()
     figures = {(i, j): f"{round(z[i, j], 1) + 0.0:+.1f}".replace("-", "−") for i, j in known}
@@ -143,8 +147,10 @@ def wbwa(
     top.tick_params(length=0, labelsize="small")
     top.spines[:].set_visible(False)
     ax.set(xlabel="next seen in", ylabel="last seen in")
-    rough = f" In brackets, fewer than {_LOW} are expected." * bool(written and low[np.isfinite(z)].any())
-    style.title(ax, ", ".join(["WBWA residuals", *when, *whose]), f"Framed cells are returns.{rough}")
+    note = "Framed cells are returns."
+    if written and low[np.isfinite(z)].any():
+        note += f" In brackets, fewer than {_LOW} are expected."
+    style.title(ax, ", ".join(["WBWA residuals", *when, *whose]), note)
     return ax
 
 
@@ -154,7 +160,7 @@ def _narrow(
     """The components at one level or at all, and the words that say which."""
     known = [str(level) for level in dict.fromkeys(getattr(part, heading) for part in parts)]
     if label is None:
-        return parts, [f"summed over {heading}s"] * (len(known) > 1)
+        return parts, [f"summed over {heading}s"] if len(known) > 1 else []
     # The tests start at the second occasion, so a position among them would be taken for the wrong one.
     chosen = known[position(label if heading == "group" else str(label), known, heading)]
     return [part for part in parts if str(getattr(part, heading)) == chosen], [f"{heading} {chosen}"]

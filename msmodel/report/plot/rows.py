@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,15 +23,15 @@ class Row:
     status: str
 
 
-def rows_of(fit: Fit, parameter: str, levels: Mapping[str, Any]) -> dict[int, Row]:
+def rows_of(fit: Fit, parameter: str, levels: Mapping[str, object]) -> dict[int, Row]:
     """The estimates that serve these levels, by their number in `fit.estimates`."""
     style.expect(fit, Fit, "a fit from msmodel.fit")
-    parameters = fit._solution.problem.engine.layout.parameters
+    parameters = fit._solution.layout.parameters
     table = fit.estimates[["estimate", "lower", "upper", "status"]].to_numpy()
     return {at: Row(parameters.rows[at], *table[at]) for at in parameters.select(parameter, levels)}
 
 
-def plain_rows(fit: Fit, parameter: str, levels: Mapping[str, Any]) -> list[Row]:
+def plain_rows(fit: Fit, parameter: str, levels: Mapping[str, object]) -> list[Row]:
     """As `rows_of`, but an estimate that serves an odd set of moves is repeated for each, under its name.
 
     Moves that the model rules out are then left out.
@@ -67,7 +66,7 @@ def has_moves(fit: Fit, parameter: str, cells: pd.DataFrame) -> bool:
 
 
 def _step(fit: Fit, parameter: str) -> tuple[int, Cells] | None:
-    steps = getattr(fit._solution.problem.engine.layout, "steps", ())
+    steps = getattr(fit._solution.layout, "steps", ())
     return next(((at, cells) for at, cells in enumerate(steps) if cells.stage.name == parameter), None)
 
 
@@ -82,7 +81,7 @@ def is_over_intervals(fit: Fit, parameter: str) -> bool:
     return step is not None and step[1].stage.kind == "transition" and not step[1].stage.first_occasion
 
 
-def cells_of(fit: Fit, parameter: str, levels: Mapping[str, Any]) -> pd.DataFrame:
+def cells_of(fit: Fit, parameter: str, levels: Mapping[str, object]) -> pd.DataFrame:
     """The step's cells at these levels, with a column for each factor and their estimates' numbers as index.
 
     An estimate's own levels will not do for this: one rate for all moves serves every `from` and every
@@ -91,7 +90,7 @@ def cells_of(fit: Fit, parameter: str, levels: Mapping[str, Any]) -> pd.DataFram
     if (step := _step(fit, parameter)) is None:
         return pd.DataFrame()
     at, cells = step
-    numbers = fit._solution.problem.engine.layout.parameters.row_of_cell[at]
+    numbers = fit._solution.layout.parameters.row_of_cell[at]
     listed = numbers >= 0
     columns = {
         HEADINGS.get(name, name): np.array([None, *cells.levels[name]])[
@@ -107,20 +106,24 @@ def cells_of(fit: Fit, parameter: str, levels: Mapping[str, Any]) -> pd.DataFram
     return table
 
 
-def in_words(levels: Mapping[str, Any]) -> str:
+def in_words(levels: Mapping[str, object]) -> str:
     return ", ".join(f"{heading.rstrip('_')} {label}" for heading, label in levels.items())
+
+
+def _telling(keys: Sequence[Mapping[str, str]]) -> list[str]:
+    headings = dict.fromkeys(heading for key in keys for heading in key)
+    return [heading for heading in headings if len({key.get(heading) for key in keys}) > 1]
 
 
 def series_names(keys: Sequence[Mapping[str, str]]) -> list[str]:
     """Names from the levels that tell the series apart."""
-    headings = dict.fromkeys(heading for key in keys for heading in key)
-    telling = [heading for heading in headings if len({key.get(heading) for key in keys}) > 1]
+    telling = _telling(keys)
     return [in_words({heading: key.get(heading, "any") for heading in telling}) for key in keys]
 
 
-def heading(fit: Fit, parameter: str, levels: Mapping[str, Any], *, means: bool = True) -> list[str]:
+def heading(fit: Fit, parameter: str, levels: Mapping[str, object], *, means: bool = True) -> list[str]:
     """The lines of a title: what is drawn, then whatever must be known to read it rightly."""
-    layout, step = fit._solution.problem.engine.layout, _step(fit, parameter)
+    layout, step = fit._solution.layout, _step(fit, parameter)
     cautions = []
     if not fit.converged:
         cautions.append("THE FIT DID NOT CONVERGE")
@@ -128,10 +131,8 @@ def heading(fit: Fit, parameter: str, levels: Mapping[str, Any], *, means: bool 
         cautions.append("for one unit of time")
     if means and (names := covariates_of(fit, parameter)):
         cautions.append(", ".join(f"at the mean {name}, {layout.samples[name][0]:.4g}" for name in names))
-    return [
-        f"{fit.model.name}: {', '.join(filter(None, [parameter, in_words(levels)]))}",
-        "; ".join(cautions),
-    ]
+    what = f"{parameter}, {in_words(levels)}" if levels else parameter
+    return [f"{fit.model.name}: {what}", "; ".join(cautions)]
 
 
 def covariates_of(fit: Fit, parameter: str) -> list[str]:
@@ -140,15 +141,13 @@ def covariates_of(fit: Fit, parameter: str) -> list[str]:
 
 
 def interval_words(fit: Fit) -> str:
-    return f"{100 * fit.level:g}% interval" + f" (ĉ = {fit.c_hat:.2f})" * (fit.c_hat > 1)
+    return f"{100 * fit.level:g}% interval" + (f" (ĉ = {fit.c_hat:.2f})" if fit.c_hat > 1 else "")
 
 
 def remedy(keys: Sequence[Mapping[str, str]]) -> str:
     """How to ask for fewer series."""
-    headings = dict.fromkeys(heading for key in keys for heading in key)
-    varying = [heading for heading in headings if len({key.get(heading) for key in keys}) > 1]
-    return f"choose a level with {' or '.join(argument(heading) + '=' for heading in varying)}"
+    return f"choose a level with {' or '.join(argument(heading) + '=' for heading in _telling(keys))}"
 
 
 def argument(heading: str) -> str:
-    return heading + "_" * (heading in ("from", "class"))
+    return f"{heading}_" if heading in ("from", "class") else heading

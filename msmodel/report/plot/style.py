@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from types import UnionType
 from typing import Any
 
 import matplotlib
@@ -9,21 +10,15 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.typing import ColorType
 
 from msmodel.errors import MsmodelError
 from msmodel.inference.pipeline.uncertainty import BOUNDARY, ESTIMATED, FIXED, UNIDENTIFIABLE
 from msmodel_display import printable
 
 # Okabe and Ito's palette, without its yellow, which is faint on white.
-BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = _FEW = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#E69F00",
-    "#56B4E9",
-    "#000000",
-)
+BLUE, VERMILION, ORANGE, SKY, BLACK = "#0072B2", "#D55E00", "#E69F00", "#56B4E9", "#000000"
+_FEW = (BLUE, VERMILION, "#009E73", "#CC79A7", ORANGE, SKY, BLACK)
 GREY, PALE = "#666666", "#e6e6e6"
 MARKERS: dict[str, dict[str, Any]] = {
     ESTIMATED: {"marker": "o", "markersize": 5},
@@ -52,12 +47,12 @@ def axes(ax: Axes | None, width: float = 7.5, height: float = 4) -> Axes:
     return ax
 
 
-def expect(given: object, kind: Any, wanted: str) -> None:
+def expect(given: object, kind: type | UnionType, wanted: str) -> None:
     if not isinstance(given, kind):
         raise MsmodelError(f"this plot takes {wanted}, not {type(given).__name__}")
 
 
-def colours(count: int, remedy: str) -> Sequence[Any]:
+def colours(count: int, remedy: str) -> Sequence[ColorType]:
     if count > MOST_SERIES:
         raise MsmodelError(f"{count} series are too many to tell apart (at most {MOST_SERIES}); {remedy}")
     # Petroff's ten were chosen for colour-blind readers too.
@@ -82,7 +77,7 @@ def inches(ax: Axes) -> tuple[float, float]:
 
 def ticks(ax: Axes, axis: Axis, labels: Sequence[str]) -> None:
     """Name the positions 0, 1, ...; crowded names are wrapped or turned, then thinned."""
-    room = inches(ax)[axis is ax.yaxis] / len(labels)
+    room = inches(ax)[1 if axis is ax.yaxis else 0] / len(labels)
     fit, step = int(room / 0.09), int(0.13 / room) + 1
     turned = [axis is ax.xaxis and len(label) > fit for label in labels]
     width = 30 if axis is ax.xaxis else 50
@@ -96,7 +91,7 @@ def ticks(ax: Axes, axis: Axis, labels: Sequence[str]) -> None:
     axis.set_ticks(range(0, len(labels), step), [literal(label, width) for label in labels[::step]])
     axis.set_tick_params(labelsize="small")
     for label, turn in zip(axis.get_ticklabels(), turned[::step], strict=True):
-        label.set_rotation(90 * turn)
+        label.set_rotation(90 if turn else 0)
 
 
 def legend(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:

@@ -1,0 +1,80 @@
+"""What `assess` finds, as a plain value, and the sheets that the terminal and the page make of it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+from scipy.special import chdtrc
+
+from gof import Heterogeneity, Result, Suite
+from msmodel.data import Data, MArray
+from msmodel.inference.pipeline.uncertainty import BOUNDARY, UNIDENTIFIABLE
+from msmodel.inference.ratio_tests import DevianceAnalysis, LikelihoodRatio
+from msmodel.inference.result import Fit
+from msmodel.report import MAX_COEFFICIENTS
+from msmodel_display import Sheet, figure, p_equals, p_value, sheet
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Findings:
+    """The fields of `Assessment`, which describes them."""
+
+    data: Data | MArray
+    gof: Suite
+    heterogeneity: Heterogeneity | None
+    fits: Mapping[str, Fit]
+    lrt: LikelihoodRatio | None
+    deviance: DevianceAnalysis | None
+    advice: tuple[str, ...]
+    seed: int
+    not_fitted: Mapping[str, int] = field(default_factory=dict)
+    max_coefficients: int = MAX_COEFFICIENTS
+
+    @property
+    def c_hat(self) -> float | None:
+        """ĉ from the tests of fit. It is not applied to the fits."""
+        return self.gof.c_hat
+
+
+def data_sheet(data: Data | MArray) -> Sheet:
+    return Sheet("Data", notes=[data.summary(), *data.notices])
+
+
+def advice_sheet(advice: Sequence[str]) -> Sheet:
+    return Sheet("What to do next", notes=advice)
+
+
+def sheets_of_tests(tests: Suite, unequal: Heterogeneity | None) -> list[Sheet]:
+    return [*tests.report().sheets, *(unequal.report().sheets if unequal else ())]
+
+
+def sheets_of_fits(found: Findings) -> list[Sheet]:
+    header = ["model", "−2logL", "rank", "AIC", "starts at best", BOUNDARY, UNIDENTIFIABLE]
+    rows = []
+    for name, fit in found.fits.items():
+        status, starts = fit._solution.judged.status, f"{fit.search.at_best} of {fit.search.starts}"
+        counts = [str((status == kind).sum()) for kind in (BOUNDARY, UNIDENTIFIABLE)]
+        rows.append([name, figure(fit.neg2loglik, 3), str(fit.rank), figure(fit.aic, 3), starts, *counts])
+    notes = [f"{name} is not fitted: it has {n:,} coefficients." for name, n in found.not_fitted.items()]
+    sheets = [Sheet("Fits, with every parameter depending on time and group", header, rows, notes)]
+    if found.lrt and found.deviance:
+        sheets.append(_deviance_sheet(found.gof.total, found.lrt, found.deviance))
+    return sheets
+
+
+def _deviance_sheet(total: Result, lrt: LikelihoodRatio, deviance: DevianceAnalysis) -> Sheet:
+    rows = [("AS against JMV (LRT)", lrt.statistic, lrt.df, lrt.p_value)]
+    if total.df:
+        statistic, df = total.statistic + lrt.statistic, total.df + lrt.df
+        rows.append(("fit of JMV", total.statistic, total.df, total.p_value))
+        rows.append(("fit of AS (sum)", statistic, df, float(chdtrc(df, statistic))))
+    notes = []
+    if deviance.statistic is not None:
+        notes.append(
+            f"Allowing for ĉ, AS against JMV gives F({deviance.df}, {deviance.residual_df}) = "
+            f"{deviance.statistic:.3f}, {p_equals(deviance.p_value)}."
+        )
+    columns = dict(zip(("source", "χ²", "df", "p"), zip(*rows, strict=True), strict=True))
+    return sheet("Analysis of deviance", columns, notes, {"χ²": partial(figure, digits=3), "p": p_value})
