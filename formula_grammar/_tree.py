@@ -35,21 +35,19 @@ class Node:
 
 
 @dataclass(frozen=True, eq=False)
-class Keyword(Node):
+class Named(Node):
+    name: str
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class Keyword(Named):
     """`i`, `firste`, `nexte` or `others`."""
 
-    name: str
 
-    def __str__(self) -> str:
-        return self.name
-
-
-@dataclass(frozen=True, eq=False)
-class Factor(Node):
-    name: str
-
-    def __str__(self) -> str:
-        return self.name
+class Factor(Named):
+    """Any other name that is not a shortcut."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +59,8 @@ class Individual(Node):
 
 
 @dataclass(frozen=True, eq=False)
-class Shortcut(Node):
-    name: str
+class Shortcut(Named):
     operand: Node
-
-    def __str__(self) -> str:
-        return self.name
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from jaxtyping import Int
 from gof._results.component import Component, Place
 from gof._tables.chi_square import chi_square_quantile, chi_squares, independent, upper_tail
 from gof._tables.fisher import fisher
-from gof._tables.table import Table
+from gof._tables.table import Table, margins
 
 
 def compare_rows(place: Place, raw: Table, pooled: Table, threshold: float) -> Component:
@@ -76,7 +76,7 @@ def _cochran(a: int, b: int, c: int, d: int) -> float:
 
 def return_z(counts: Int[np.ndarray, "state state"]) -> float | None:
     """The standardised excess on the diagonal of a square table, from its exact moments given the margins."""
-    rows, columns = counts.sum(axis=1).tolist(), counts.sum(axis=0).tolist()
+    rows, columns = margins(counts)
     n = sum(rows)
     chance = sum(r * c for r, c in zip(rows, columns, strict=True))
     spread = n * n * chance + chance**2 - n * sum(r * c * (r + c) for r, c in zip(rows, columns, strict=True))

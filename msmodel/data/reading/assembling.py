@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from msmodel.data.classes import Data
-from msmodel.data.labels import Labels
+from msmodel.data.labels import UNSET, Labels
 from msmodel.data.limits import check_size
 from msmodel.data.reading.deaths import from_live_dead, looks_live_dead
 from msmodel.data.reading.draft import Draft
@@ -62,9 +62,7 @@ def assemble(draft: Draft, options: Options, source: str, notices: list[str]) ->
             groups=tuple(options.group_names or draft.groups),
             occasions=tuple(options.occasions or occasions),
             covariates=covariates,
-            intervals=np.ones(histories.shape[1] - 1)
-            if draft.intervals is None
-            else np.array(draft.intervals),
+            intervals=UNSET if draft.intervals is None else np.array(draft.intervals),
             unsampled=unsampled,
             source=source,
         )

@@ -58,7 +58,8 @@ def _of_text(text: Text, form: str | None, options: Options, notices: list[str])
     if form is None and _has_mark_punctuation(lines):
         return partial(read_mark, text)
     sheet = text_sheet(text, body, notices)
-    if form is None and sheet.head and not as_table and _is_bare_mark(lines) and not _is_other(sheet):
+    like_mark = form is None and sheet.head and not as_table and _is_bare_mark(lines)
+    if like_mark and not is_biomeco(sheet) and not _is_marray(sheet):
         marray_printed.refuse_unmarked(sheet)
         return partial(read_mark, text)
     return _of_rows(sheet, form, options, notices, parse_stored(comments, text.name))
@@ -137,10 +138,6 @@ def _is_bare_mark(lines: list[str]) -> bool:
     return (
         len(single) < 2 or len({row[0] for row in plain}) < len(plain) or any(";" in line for line in lines)
     )
-
-
-def _is_other(sheet: Sheet) -> bool:
-    return is_biomeco(sheet) or _is_marray(sheet)
 
 
 def _is_marray(sheet: Sheet) -> bool:

@@ -10,6 +10,7 @@ from msmodel.errors import MsmodelError
 from msmodel.inference.pipeline.uncertainty import FIXED
 from msmodel.inference.result import Fit
 from msmodel.model.cells import Cells
+from msmodel.model.parameterisation import individual_covariates
 from msmodel.model.parameters import HEADINGS, Parameter
 from msmodel.report.plot import style
 
@@ -137,7 +138,7 @@ def heading(fit: Fit, parameter: str, levels: Mapping[str, object], *, means: bo
 
 def covariates_of(fit: Fit, parameter: str) -> list[str]:
     step = _step(fit, parameter)
-    return [] if step is None else sorted({name for names in step[1].design.layers for name in names})
+    return [] if step is None else list(individual_covariates([step[1]]))
 
 
 def interval_words(fit: Fit) -> str:
