@@ -1,5 +1,7 @@
 """The log-likelihood of any model as a pure function, for other optimisers and samplers."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,5 +1,7 @@
 """How many animals must be marked, for a given power or precision."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist

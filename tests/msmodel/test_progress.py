@@ -31,7 +31,7 @@ def at_once(monkeypatch):
 
     def wait(*arguments):
         with drawn:
-            drawn.wait(10)
+            assert drawn.wait(60)
         return run(*arguments)
 
     monkeypatch.setenv("TERM", "xterm")
@@ -46,7 +46,7 @@ def test_a_fit_and_a_profile_show_progress_in_a_terminal(constant, at_once, monk
     fit = msmodel.fit(constant.model, constant.data)
     assert "Fitting" in screen.getvalue() and "searching from 16 starts" in screen.getvalue()
     fit.profile(lambda p: p.at("survival", from_=1))  # a new function always compiles
-    assert "Profiling value" in screen.getvalue() and "compiling" in screen.getvalue()
+    assert "Profiling" in screen.getvalue() and "compiling" in screen.getvalue()
 
 
 def test_a_fit_shows_progress_in_a_notebook_and_then_clears_it(constant, at_once, monkeypatch):

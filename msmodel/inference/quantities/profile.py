@@ -256,12 +256,12 @@ def profile(
 ) -> Profile:
     import pandas as pd
 
-    quantity, cutoff = _identify(fit, parameter, scale, levels), _cutoff(fit)
-    if quantity.status == FIXED:
-        raise MsmodelError(f"{quantity.name} is fixed, so it has no profile")
-    scale = quantity.objective.scale
-    with progress_bar(f"Profiling {quantity.name}", None, None):
+    with progress_bar("Profiling", None, None):
+        quantity, cutoff = _identify(fit, parameter, scale, levels), _cutoff(fit)
+        if quantity.status == FIXED:
+            raise MsmodelError(f"{quantity.name} is fixed, so it has no profile")
         points, limits, notes = _explore(fit, quantity, cutoff, filled=True)
+    scale = quantity.objective.scale
     lower, upper = _from_link(limits, scale).tolist()
     curve = pd.DataFrame({"value": _from_link(points[:, 1], scale), "rise": points[:, 2]})
     return Profile(quantity.name, float(quantity.value), lower, upper, fit.level, cutoff, curve, tuple(notes))
