@@ -4,7 +4,7 @@ The Jacobian is taken at generic interior points. The Hessian at the estimate wo
 dimension for every parameter on the boundary, though the data identify them.
 
 The Jacobian itself is never made. The gradient of the likelihood with random counts is a random
-combination of its rows, and enough of those span the same space (Halko et al. 2011).
+combination of its rows, and enough of those span the same space.
 """
 
 from typing import NamedTuple
