@@ -52,6 +52,11 @@ for _ in range(4):
     times.append(time.perf_counter() - start)
 print(json.dumps([sorted(times[1:])[1], [one.neg2loglik.tolist() for one in fits]]))
 """
+MANY = """
+import sys, msmodel
+fit = msmodel.fit({model}, msmodel.read(sys.argv[1]))
+assert msmodel.fit_many(fit.model, msmodel.simulate(fit, replicates=int(sys.argv[2]))).converged.all()
+"""
 PEAK = """
 import atexit, sys
 atexit.register(lambda: print(open('/proc/self/status').read(), file=sys.stderr))
@@ -203,6 +208,16 @@ class Benchmark:
         yield self.host("  a study of 10,000", scenario, model, 10_000)
         yield self.host("  a study of 2,000, AS by time", scenario, msmodel.arnason_schwarz(), 2000)
 
+    def bounded(self) -> Iterator[Row]:
+        model, file, _ = HIDDEN["multievent"]
+        code = MANY.format(model=model)
+        _, few, many = (self.process(code, self.data / file, count)[2] for count in (1000, 1000, 10_000))
+        yield (
+            "peak memory, 10,000 against 1,000 replicates",
+            f"{many:.2f} GB against {few:.2f} GB",
+            many < 1.5 * few,
+        )
+
     def cold(self) -> Iterator[Row]:
         for name, (model, file, expected) in HIDDEN.items():
             code = f"import sys, msmodel; print(msmodel.fit({model}, msmodel.read(sys.argv[1])).neg2loglik)"
@@ -273,7 +288,18 @@ class Benchmark:
 
 
 def main() -> int:
-    rows = ["multievent", "mixture", "covariate", "errors", "cold", "memory", "marrays", "long", "tests"]
+    rows = [
+        "multievent",
+        "mixture",
+        "covariate",
+        "errors",
+        "bounded",
+        "cold",
+        "memory",
+        "marrays",
+        "long",
+        "tests",
+    ]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     for name in ("peers", "data", "release"):
         parser.add_argument(name, type=lambda text: Path(text).resolve())

@@ -3,10 +3,10 @@ from .data import Data, MArray, read
 from .errors import DataError, ModelError, MsmodelError, MsmodelWarning
 from .examples import example
 from .inference.fitting import fit
+from .inference.loading import load
 from .inference.ratio_tests import analysis_of_deviance, lrt
 from .inference.result import Fit
 from .inference.selection import Comparison, compare, fit_grid
-from .inference.storage import load
 from .likelihood.pure import LogLikelihood, log_likelihood
 from .model.catalogue.alternatives import heterogeneity, memory, transients, trap_dependence
 from .model.catalogue.classic import arnason_schwarz, cjs, jmv

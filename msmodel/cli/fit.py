@@ -73,8 +73,8 @@ def fit_command(
     from msmodel._runtime import briefly
     from msmodel.cli import models
     from msmodel.inference.fitting import fit_problem, prepare
+    from msmodel.inference.loading import load
     from msmodel.inference.selection import compare
-    from msmodel.inference.storage import load
     from msmodel.inference.summary import doubts
 
     sentences = models.sentences_of(

@@ -15,7 +15,7 @@ from msmodel.data import Data, MArray
 from msmodel.errors import ModelError
 from msmodel.likelihood.engine import AnyModel, make_engine
 from msmodel.likelihood.observed import Records
-from msmodel.likelihood.possible import log_probabilities
+from msmodel.likelihood.probabilities import log_probabilities
 from msmodel.likelihood.problem import Method, Problem, bind
 from msmodel.model.parameterisation import Floats
 

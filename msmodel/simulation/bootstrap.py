@@ -17,7 +17,7 @@ from msmodel.inference.result import Fit
 from msmodel.inference.summary import doubts
 from msmodel.likelihood.observed import Records
 from msmodel.model.parameterisation import Floats
-from msmodel.simulation.batches import fit_nested, in_batches, make_fitter, ratio_statistics
+from msmodel.simulation.fitter import fit_nested, in_batches, make_fitter, ratio_statistics
 from msmodel.simulation.replicates import Replicates, simulate
 from msmodel_display import Sheet, Shown, plain, sheet
 

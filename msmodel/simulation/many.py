@@ -23,8 +23,8 @@ from msmodel.inference.tables import Columns, frame, interval_columns
 from msmodel.likelihood.animals import Layout
 from msmodel.likelihood.engine import AnyModel
 from msmodel.model.parameterisation import Floats
-from msmodel.simulation.batches import STARTS, make_fitter
 from msmodel.simulation.drawing.fieldwork import Labels
+from msmodel.simulation.fitter import STARTS, make_fitter
 from msmodel.simulation.replicates import Replicates
 from msmodel_display import Sheet, Shown
 

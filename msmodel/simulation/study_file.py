@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from msmodel.errors import ModelError, MsmodelError
-from msmodel.inference.storage import load
+from msmodel.inference.loading import load
 from msmodel.model.declaration import Model, ReadyMade
 from msmodel.model.files import check_keys, model_from_dict, read_model, read_toml, ready_made
 from msmodel.model.parameterisation import Floats

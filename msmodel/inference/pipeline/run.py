@@ -14,7 +14,7 @@ from msmodel.inference.pipeline.rank import Structure, generic_points, structure
 from msmodel.inference.pipeline.uncertainty import assess_uncertainty, coefficients_at
 from msmodel.likelihood.engine import Engine
 from msmodel.likelihood.observed import Ints, Observed
-from msmodel.likelihood.possible import check_possible
+from msmodel.likelihood.probabilities import check_possible
 from msmodel.likelihood.problem import Batch, make_batch
 
 _NOT_CONVERGED = "did not converge"

@@ -17,7 +17,7 @@ from msmodel.likelihood.animals import contexts
 from msmodel.likelihood.matrices import Numbers
 from msmodel.likelihood.objective import in_lanes
 from msmodel.likelihood.observed import Counts, Ints
-from msmodel.likelihood.possible import cell_probabilities
+from msmodel.likelihood.probabilities import cell_probabilities
 from msmodel.simulation.drawing.seeds import Seeds
 from msmodel.simulation.drawing.truth import Truth
 

@@ -14,10 +14,10 @@ from msmodel.data import Data
 from msmodel.errors import ModelError, MsmodelError
 from msmodel.inference.pipeline.uncertainty import FIXED, wald
 from msmodel.likelihood.engine import AnyModel
-from msmodel.simulation.batches import Fitter, fit_nested, make_fitter, ratio_statistics
+from msmodel.simulation.fitter import Fitter, fit_nested, make_fitter, ratio_statistics
 from msmodel.simulation.replicates import Replicates
+from msmodel.simulation.studies.reported import Reported, reported
 from msmodel.simulation.studies.store import NUMBERS, WORDS, Columns
-from msmodel.simulation.studies.truths import Reported, reported
 
 Analysis = AnyModel | tuple[AnyModel, AnyModel] | str | Callable[[Data], object]
 Row = dict[str, object]

@@ -31,6 +31,7 @@ _MOVED = {
     "msmodel.data._study": "Study",
     "msmodel.data.histories": "Data",
     "msmodel.data.marray": "MArray",
+    "msmodel.inference.storage": "load",
 }
 _WERE_FUNCTIONS = {
     "msmodel.data._rows": "clean history_layout individual_layout",
