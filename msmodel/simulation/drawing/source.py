@@ -1,6 +1,6 @@
 """The endless sequence of data sets of one scenario. They are drawn when asked for, in batches."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Int
 
-from msmodel._workers import IN_HAND, in_queues, on_processor, power_of_two
+from msmodel._workers import IN_HAND, in_queues, n_workers, on_processor, power_of_two
 from msmodel.data import Data
 from msmodel.likelihood.animals import covariate_arrays
 from msmodel.likelihood.engine import Engine
@@ -95,39 +95,33 @@ class Source:
         return jax.tree.map(lambda array: array[0], self.drawn(range(index, index + 1)))
 
     def _draw(self, indices: Ints) -> Drawn:
-        (length, lanes), seeds, layout = (
-            self._queue,
-            Seeds.of(self.seed, self.stream),
-            self.truth.engine.layout,
-        )
+        length, lanes = self._queue
+        seeds, engine = Seeds.of(self.seed, self.stream), self.truth.engine
         if isinstance(self.plan, draw_marrays.Plan):
-            return np.asarray(
-                in_queues(partial(draw_marrays.draw, lanes, self.plan, seeds), indices, length, lanes)
-            )
-        k, n = len(self.setting.occasions), len(self.plan.first)
-        covariates: dict[str, Floats] = {}
-        arrays: tuple[Floats, ...] = ()
-        if layout.individual_covariates or self.truth.shown:
-            each = [self.covariates(index) for index in indices.tolist()]
-            covariates = {name: np.stack([one[name] for one in each]) for name in each[0]}
-        if layout.individual_covariates:
-            marked = np.broadcast_to(np.arange(k) == self.plan.first[:, None], (len(indices), n, k))
-            records = self._records(Lives(marked, np.zeros((len(indices), n), bool), covariates), covariates)
-            arrays = tuple(
-                np.moveaxis(array.reshape(*array.shape[:-1], len(indices), n, 1), -3, 0)
-                for array in covariate_arrays(layout, records)
-            )
-        kernel = partial(
-            draw_animals.draw,
-            self.truth.engine.deviance,
-            layout.explains_first_event,
-            k,
-            lanes,
-            self.plan,
-            seeds,
+            fates = in_queues(partial(draw_marrays.draw, lanes, self.plan, seeds), indices, length, lanes)
+            return np.asarray(fates)
+        each = [self.covariates(index) for index in indices.tolist() if self._has_covariates]
+        covariates = {name: np.stack([one[name] for one in each]) for name in each[0]} if each else {}
+        wanted = draw_animals.Wanted(indices, self._for_kernel(covariates, len(indices)))
+        fixed = engine.deviance, engine.layout.explains_first_event, len(self.setting.occasions), lanes
+        events, removed = in_queues(
+            partial(draw_animals.draw, *fixed, self.plan, seeds), wanted, length, lanes
         )
-        events, removed = in_queues(kernel, draw_animals.Wanted(indices, arrays), length, lanes)
         return Lives(np.asarray(events), np.asarray(removed), covariates)
+
+    @property
+    def _has_covariates(self) -> bool:
+        return bool(self.truth.engine.layout.individual_covariates or self.truth.shown)
+
+    def _for_kernel(self, covariates: dict[str, Floats], count: int) -> tuple[Floats, ...]:
+        """The true model's arrays of covariates, for animals that are followed from marking to the end."""
+        layout, first, k = self.truth.engine.layout, self.truth.animals[1], len(self.setting.occasions)
+        if not layout.individual_covariates:
+            return ()
+        marked = np.broadcast_to(np.arange(k) == first[:, None], (count, len(first), k))
+        lives = Lives(marked, np.zeros(marked.shape[:2], bool), covariates)
+        arrays = covariate_arrays(layout, self._records(lives, covariates))
+        return tuple(np.moveaxis(one.reshape(*one.shape[:-1], count, len(first), 1), -3, 0) for one in arrays)
 
     def rng(self, index: int, use: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(self.stream, index, use)))
@@ -160,12 +154,15 @@ class Source:
     def name(self, index: int) -> str:
         return f"simulated (seed {self.seed}, replicate {index})"
 
-    def data_sets(self, indices: range) -> list[Data]:
-        self.drawn(indices)
-        return [self.data(index) for index in indices]
+    def data_sets(self, indices: range) -> Iterator[Data]:
+        """A `Data` is far smaller than its animals, so only a queue for each worker is drawn at once."""
+        size = self._queue[0] * n_workers()
+        for first in range(0, len(indices), size):
+            self.drawn(some := indices[first : first + size])
+            yield from map(self.data, some)
 
     def marrays(self, indices: range, *, by_cohort: bool) -> Counts:
-        if isinstance(fates := self.drawn(indices), np.ndarray):
+        if self.is_direct and isinstance(fates := self.drawn(indices), np.ndarray):
             counts = draw_marrays.as_marrays(fates, len(self.setting.groups))
             if not by_cohort:
                 return Counts(
@@ -179,7 +176,7 @@ class Source:
         """What a model needs of these replicates, if possible without making a `Data` of each."""
         if as_marrays:
             return self.marrays(indices, by_cohort=engine.layout.n_cohorts > 1)
-        if not isinstance(lives := self.drawn(indices), Lives):
+        if self.is_direct or not isinstance(lives := self.drawn(indices), Lives):
             return observe(engine, self.data_sets(indices), as_marrays)
         events = np.append(0, engine.codes + 1).astype(np.int16)[self._codes][lives.events]
         records = self._records(lives._replace(events=events), engine.layout.individual_covariates)

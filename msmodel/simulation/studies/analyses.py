@@ -130,7 +130,7 @@ def _tests_of_fit(name: str, data_sets: Sequence[Data]) -> Sequence[object]:
 
 
 def _from_data(name: str, analysis: str | Callable[[Data], object], batch: Replicates) -> list[Columns]:
-    data_sets = batch._source.data_sets(batch._indices)
+    data_sets = list(batch._source.data_sets(batch._indices))
     if isinstance(analysis, str):
         try:
             results = _tests_of_fit(analysis, data_sets)
