@@ -41,4 +41,12 @@ def frame(columns: Columns) -> "pd.DataFrame":
     import pandas as pd
 
     words = [name for name, column in columns.items() if all(isinstance(cell, str | None) for cell in column)]
-    return pd.DataFrame(columns).astype(dict.fromkeys(words, "str"))
+    return with_words(pd.DataFrame(columns), words)
+
+
+def with_words(table: "pd.DataFrame", names: Sequence[str]) -> "pd.DataFrame":
+    """These columns as text, with NaN where missing. Left to itself, pandas 2 writes "None" there."""
+    table = table.copy(deep=False)
+    for name in names:
+        table[name] = table[name].astype("str").where(table[name].notna())
+    return table

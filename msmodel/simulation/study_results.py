@@ -10,7 +10,7 @@ import numpy as np
 
 from msmodel._arguments import share
 from msmodel.inference.pipeline.uncertainty import UNIDENTIFIABLE
-from msmodel.inference.tables import frame
+from msmodel.inference.tables import frame, with_words
 from msmodel.simulation.studies import store
 from msmodel.simulation.studies.analyses import TEST
 from msmodel.simulation.studies.store import NUMBERS, WORDS
@@ -181,7 +181,7 @@ def assemble(
     )
     columns["scenario"] = np.array(scenarios, object)[columns["scenario"]]
     table = pd.DataFrame({name: column[order] for name, column in columns.items()})
-    table = table.astype(dict.fromkeys(("scenario", *WORDS), "str"))
+    table = with_words(table, ["scenario", *WORDS])
     return StudyResults(table, definition["seed"], definition["level"])
 
 

@@ -13,6 +13,7 @@ from msmodel.data import Data
 from msmodel.errors import ModelError
 from msmodel.inference.pipeline.uncertainty import UNIDENTIFIABLE
 from msmodel.inference.solution import Solution
+from msmodel.inference.tables import with_words
 from msmodel.likelihood import animals, forward
 from msmodel.likelihood.matrices import Numbers
 from msmodel.likelihood.objective import Deviance, Inputs
@@ -71,12 +72,12 @@ def decode(solution: Solution) -> Decoded:
     )
     named = np.where(followed, np.array(states, object)[paths], None)
     best = pd.DataFrame(
-        named, pd.MultiIndex.from_arrays([rows, groups], names=["row", "group"]), list(data.occasions), "str"
+        named, pd.MultiIndex.from_arrays([rows, groups], names=["row", "group"]), list(data.occasions)
     )
     notes = ["The estimates are taken as known."]
     if UNIDENTIFIABLE in solution.judged.status:
         notes.append("Some parameters are not identifiable, so neither are the states that depend on them.")
-    return Decoded(probabilities, best, tuple(notes))
+    return Decoded(probabilities, with_words(best, data.occasions), tuple(notes))
 
 
 @compiled(1, "quick")
