@@ -1,7 +1,8 @@
 """`msmodel fit`: one model, or several compared."""
 
+from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 from typer.models import OptionInfo
@@ -12,6 +13,11 @@ from msmodel.cli.output import Json, console, print_json, tell
 from msmodel.cli.reading import DataFile, reads_data
 from msmodel.errors import ModelError, MsmodelError
 from msmodel_display import Report, sheet
+
+
+class Profiled(StrEnum):  # Typer takes a Literal only from 0.19
+    BOUNDARY = "boundary"
+    ALL = "all"
 
 
 def _many(metavar: str, text: str) -> OptionInfo:
@@ -45,9 +51,7 @@ def fit_command(
     example: Example = False,
     c_hat: Annotated[float, typer.Option(help="Inflate variances by ĉ, and compare by QAICc.")] = 1.0,
     level: Annotated[float, typer.Option(help="The level of the intervals.")] = 0.95,
-    profile: Annotated[
-        Literal["boundary", "all"] | None, typer.Option(help="Give these estimates profile intervals.")
-    ] = None,
+    profile: Annotated[Profiled | None, typer.Option(help="Give these estimates profile intervals.")] = None,
     bootstrap: Annotated[
         int, typer.Option(metavar="N", min=0, help="Replicates for a bootstrap of the deviance.")
     ] = 0,
@@ -107,7 +111,7 @@ def fit_command(
 
     comparison = compare(fits) if len(fits) > 1 else None
     best = comparison.best if comparison else fits[0]
-    best = best.with_profiles(profile) if profile and best.converged else best
+    best = best.with_profiles(profile.value) if profile and best.converged else best
     tested = None
     if bootstrap:
         from msmodel.simulation.bootstrap import bootstrap_deviance

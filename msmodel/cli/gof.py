@@ -1,6 +1,7 @@
 """`msmodel gof`: the tests of fit, without fitting a model."""
 
-from typing import TYPE_CHECKING, Annotated, Literal
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,6 +15,21 @@ if TYPE_CHECKING:
 _MIXTURES = {"JMV", "M", "M.ITEC", "M.LTEC"}
 _POOLABLE = {"JMV", "3G", "WBWA"}
 
+
+# Typer takes a Literal only from 0.19.
+class Depth(StrEnum):
+    SUMMARY = "summary"
+    COMPONENTS = "components"
+    TABLES = "tables"
+    FULL = "full"
+
+
+class Merging(StrEnum):
+    SMALLEST = "smallest"
+    HERE_ELSEWHERE = "here-elsewhere"
+    NONE = "none"
+
+
 Tests = Annotated[
     str | None,
     typer.Option(
@@ -23,16 +39,14 @@ Tests = Annotated[
     ),
 ]
 Detail = Annotated[
-    Literal["summary", "components", "tables", "full"],
+    Depth,
     typer.Option(help="Add each component, then its table as tested, then its raw and expected tables."),
 ]
 Group = Annotated[
     str | None, typer.Option(metavar="NAME", help="Test one group, by label or else by number.")
 ]
 PoolGroups = Annotated[bool, typer.Option("--pool-groups", help="Test all the groups as one.")]
-Pooling = Annotated[
-    Literal["smallest", "here-elsewhere", "none"], typer.Option(help="How 3G and WBWA merge sparse lines.")
-]
+Pooling = Annotated[Merging, typer.Option(help="How 3G and WBWA merge sparse lines.")]
 Threshold = Annotated[float, typer.Option(help="The expected count below which a cell is low.")]
 Bootstrap = Annotated[
     int, typer.Option(metavar="N", min=0, help="Replicates for a bootstrap p of M, M.ITEC and M.LTEC.")
@@ -46,10 +60,10 @@ Seed = Annotated[int, typer.Option(min=0, help="The seed of the bootstrap and of
 def gof_command(
     file: DataFile,
     tests: Tests = None,
-    detail: Detail = "summary",
+    detail: Detail = Depth.SUMMARY,
     group: Group = None,
     pool_groups: PoolGroups = False,
-    pooling: Pooling = "smallest",
+    pooling: Pooling = Merging.SMALLEST,
     threshold: Threshold = 2.0,
     bootstrap: Bootstrap = 0,
     heterogeneity: Heterogeneity = False,
@@ -72,25 +86,25 @@ def gof_command(
 
     try:
         suite = gof.run(
-            data, tests=names, threshold=threshold, pooling=pooling, bootstrap=bootstrap, seed=seed
+            data, tests=names, threshold=threshold, pooling=pooling.value, bootstrap=bootstrap, seed=seed
         )
         unequal = gof.heterogeneity(data, closed=closed, seed=seed) if heterogeneity or closed else None
     except gof.InputError as error:
         raise MsmodelError(str(error)) from error
     if bootstrap and not asked & _MIXTURES:
         tell("note: --bootstrap applies only to M, M.ITEC and M.LTEC, which were not run")
-    if pooling != "smallest" and not asked & _POOLABLE:
+    if pooling != Merging.SMALLEST and not asked & _POOLABLE:
         tell("note: --pooling applies only to 3G and WBWA, which were not run")
     advice = advise(suite, unequal) if suite.model else ()
 
     if as_json:
-        result = {"data": data.to_dict(), **suite.to_dict(detail), "advice": advice}
-        print_json(result if unequal is None else result | {"heterogeneity": unequal.to_dict(detail)})
+        result = {"data": data.to_dict(), **suite.to_dict(detail.value), "advice": advice}
+        print_json(result if unequal is None else result | {"heterogeneity": unequal.to_dict(detail.value)})
         return
     out = console()
-    out.print(suite.report(detail))
+    out.print(suite.report(detail.value))
     if unequal is not None:
-        out.print("", unequal.report(detail))
+        out.print("", unequal.report(detail.value))
     if advice:
         out.print("", *advice, sep="\n")
 
