@@ -198,15 +198,20 @@ def options(command):
     """From the help: the arguments in order, and each option's flags, kind, choices and default."""
     with mock.patch.dict(os.environ, COLUMNS="400"):
         text = re.sub(r"\x1b\[[\d;]*m", "", run(command, "--help").out)
-    found = [re.search(r"\[OPTIONS\] *(.*\S)", text)[1]]
-    for flags, kind, rest in re.findall(r"^│[ *]+((?:--?[a-z][\w-]* +)+)(\S+)(.*)", text, re.MULTILINE):
-        default = re.search(r"\[default: (.*?)\]|\[required\]", rest)
+    usage = re.search(r"\[OPTIONS\] *(.*\S)", text)[1]
+    if usage[0] not in "[{":  # older Typer marks a required argument only in the list below
+        usage = f"{{{usage}}}" if re.search(r"Arguments.*\n│ \*", text) else f"[{usage}]"
+    found = [usage]
+    for flags, rest in re.findall(r"^│[ *]+((?:--?[a-z][\w-]* +)+)(.*?) *│$", text, re.MULTILINE):
+        # Older Typer leaves a switch's kind empty, shows a default of None and puts choices in [].
+        kind = rest.split()[0] if "  " in rest else "<bool>"
+        default = re.search(r"\[default: (?!None\])(.*?)\]|\[required\]", rest)
         for flag in flags.split():
             found.append(
                 f"{flag} {'switch' if kind == '<bool>' else 'value'} {default[0] if default else ''}"
             )
             if "|" in kind:
-                found += [f"{flag} {choice}" for choice in kind.strip("<>").split("|")]
+                found += [f"{flag} {choice}" for choice in kind.strip("<>[]").split("|")]
     return [fact.strip() for fact in found]
 
 
