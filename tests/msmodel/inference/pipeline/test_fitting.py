@@ -61,7 +61,7 @@ def test_a_boundary_keeps_its_rank_and_gets_no_wald_interval():
     assert fit.estimates["se"].iloc[0] == pytest.approx(np.sqrt(0.3 * 0.7 / 100))
     assert fit.estimates[["se", "lower", "upper", "interval"]].iloc[1:].isna().all(axis=None)
     assert fit.coefficients["status"].tolist() == fit.estimates["status"].tolist()
-    assert fit.covariance.notna().sum(axis=None) == 1
+    assert fit.covariance.notna().to_numpy().sum() == 1
 
 
 def test_a_parameter_that_these_data_say_nothing_of_is_not_identifiable():
