@@ -4,6 +4,7 @@ import gc
 from collections import Counter
 
 import jax
+import jax.export
 import jax.numpy as jnp
 import numpy as np
 import optax
