@@ -9,6 +9,64 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# `pytest -m quick`: names of files and of tests that reach every stage and compile little.
+QUICK = {
+    # data
+    "test_mark.py",
+    "test_records.py",
+    "test_tables.py",
+    "test_transforms.py",
+    "test_writing.py",
+    # formula_grammar
+    "test_errors.py",
+    "test_language.py",
+    # gof
+    "test_components.py",
+    "test_interface.py",
+    "test_published_tables.py",
+    # model
+    "test_declaring.py",
+    # likelihood
+    "test_a_multievent_model_by_time_equals_enumeration",
+    "test_jmv_with_ages_groups_removals_and_intervals_equals_enumeration",
+    # inference
+    "test_a_boundary_keeps_its_rank_and_gets_no_wald_interval",
+    "test_a_removed_animal_is_not_followed_after_its_removal",
+    "test_any_optax_optimiser_and_the_path_for_large_models",
+    "test_cjs_has_its_closed_form_estimates_and_errors",
+    # simulation
+    "test_failures_of_a_function_are_counted",
+    "test_study_results_give_the_same_summary",
+    "test_summaries_agree_with_theory",
+    # report
+    "test_advice.py",
+    "test_plot_fits.py",
+    "test_plot_power.py",
+    "test_plot_tables.py",
+    # cli
+    "test_convert.py",
+    "test_gof_command.py",
+    "test_fit_writes_what_the_library_gives",
+    "test_options_and_arguments",
+}
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects
+def pytest_collection_modifyitems(session, config, items):
+    unmatched = set(QUICK)
+    for item in items:
+        names = {item.path.name, item.originalname}
+        if names & QUICK:
+            item.add_marker(pytest.mark.quick)
+            unmatched -= names
+    option = config.option
+    partial = option.file_or_dir or option.ignore or option.ignore_glob or config.getoption("lf", False)
+    if unmatched and not partial and not session.testsfailed:
+        # Unlike an exception, a failed collection is also shown from the workers of `pytest -n`.
+        message = f"QUICK names no such file or test: {', '.join(sorted(unmatched))}"
+        report = pytest.CollectReport("tests/conftest.py", "failed", message, [])
+        config.hook.pytest_collectreport(report=report)
+
 
 @pytest.fixture(scope="session", autouse=True)
 def _compile_briefly():
