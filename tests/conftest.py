@@ -35,6 +35,7 @@ QUICK = {
     "test_any_optax_optimiser_and_the_path_for_large_models",
     "test_cjs_has_its_closed_form_estimates_and_errors",
     # simulation
+    "test_drawn_replicates_are_fitted_as_their_data_sets_are",
     "test_failures_of_a_function_are_counted",
     "test_study_results_give_the_same_summary",
     "test_summaries_agree_with_theory",
