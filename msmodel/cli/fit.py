@@ -76,7 +76,7 @@ def fit_command(
     from msmodel._progress import progress_bar
     from msmodel._runtime import briefly
     from msmodel.cli import models
-    from msmodel.inference.fitting import fit_problem, prepare
+    from msmodel.inference.fitting import check_before_fitting, fit_problem, prepare
     from msmodel.inference.loading import load
     from msmodel.inference.selection import compare
     from msmodel.inference.summary import doubts
@@ -103,6 +103,7 @@ def fit_command(
         briefly(len(problems) < 50 and all(problem.is_light for problem in problems)),
         progress_bar("Fitting", len(problems) if len(problems) > 1 else None, None) as advance,
     ):
+        check_before_fitting(problems)
         for problem in problems:
             fits.append(fit_problem(problem, seed, starts, start=first, c_hat=c_hat, level=level))
             advance(1)

@@ -15,7 +15,8 @@ from msmodel._runtime import small_algebra
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError, MsmodelError, MsmodelWarning
 from msmodel.inference.pipeline.maximise import Options, Starts
-from msmodel.inference.pipeline.run import locate, refuse_impossible
+from msmodel.inference.pipeline.rank import UNDEFINED, generic_points
+from msmodel.inference.pipeline.run import check_defined, locate
 from msmodel.inference.result import Fit
 from msmodel.inference.solution import describe_search, solve
 from msmodel.inference.summary import doubts
@@ -79,6 +80,15 @@ def prepare(model: AnyModel, data: Data | MArray, method: Method = "auto") -> Pr
         return bind(make_engine(model, data), data, method)
 
 
+def check_before_fitting(problems: Sequence[Problem]) -> None:
+    """One fit finds for itself that its model rules out the data. Of several, none should be lost to that."""
+    for problem in problems[1:]:
+        if not np.isfinite(
+            problem.evaluate(generic_points(problem.engine.layout)[:1], np.zeros(1, int))[0][0]
+        ):
+            check_defined(problem, 0)
+
+
 def fit_problem(
     problem: Problem,
     seed: int = 0,
@@ -104,8 +114,8 @@ def fit_problem(
     )
     with progress_bar("Fitting", None, None):
         maxima, structure = locate(problem, options, warm)
-        if not np.isfinite(maxima.best.value[0]):
-            refuse_impossible(problem, 0)
+        if not np.isfinite(maxima.best.value[0]) or structure.rank[0] == UNDEFINED:
+            check_defined(problem, 0, structure.rank[0])
         search, others = describe_search(maxima, options.seed)
         solution = solve(problem, maxima.points, structure, others)
     return Fit(solution, bool(maxima.converged[0]), search, c_hat, level)

@@ -16,7 +16,7 @@ from msmodel._progress import progress_bar
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError, MsmodelError, MsmodelWarning
 from msmodel.inference import averaging, comparable
-from msmodel.inference.fitting import fit_problem, prepare
+from msmodel.inference.fitting import check_before_fitting, fit_problem, prepare
 from msmodel.inference.quantities.derived import Quantity
 from msmodel.inference.result import Fit, Scale
 from msmodel.inference.summary import doubts, slips
@@ -174,6 +174,7 @@ def fit_grid(
     problems = [prepare(family(**dict(zip(sentences, one, strict=True))), data) for one in product(*choices)]
     fits = []
     with progress_bar("Fitting", len(problems), progress) as advance:
+        check_before_fitting(problems)
         for problem in problems:
             fits.append(fit_problem(problem, seed, starts, c_hat=c_hat))
             advance(1)

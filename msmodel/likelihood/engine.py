@@ -55,12 +55,12 @@ class Engine:
         return Table(layout.support, n_times, len(layout.setting.groups) * layout.n_cohorts, n_times)
 
     @property
-    def first_states(self) -> Bool[np.ndarray, "#event state"]:
-        """Those that the patterns allow at marking."""
-        model = self.layout.model
-        initial = model.initial if isinstance(model, Model) else ()
-        patterns = [step._parsed.support for step in initial]
-        return reduce(np.matmul, patterns) if patterns else np.ones((1, len(model.states)), bool)
+    def first_states(self) -> Bool[np.ndarray, "event state"]:
+        """Those that an animal can be in, by its event at marking, where the model has initial states."""
+        if isinstance(self.layout, FunctionParameterisation):
+            return self.layout.first_states
+        patterns = [step._parsed.support for step in self.layout.model.initial]
+        return reduce(np.matmul, patterns) & self.layout.support.emits.T
 
     @cached_property
     def places(self) -> Int[np.ndarray, " parameter"]:
@@ -115,12 +115,8 @@ def make_engine(model: AnyModel, study: Study, *, padded: bool = True) -> Engine
     layout: Layout
     if isinstance(model, FunctionModel):
         samples = _samples(study, model.covariates)
-        animal = {
-            name: np.full(study.covariates[name].shape[1:], samples[name][0])
-            for name in samples
-            if isinstance(study, Data)
-        }
-        layout = parameterise_function(model, setting, samples, animal)
+        shapes = {name: study.covariates[name].shape[1:] for name in samples if isinstance(study, Data)}
+        layout = parameterise_function(model, setting, samples, shapes)
         deviance = Deviance(FunctionKernel.of(model, setting), layout.support)
         codes = event_codes(model, layout.support, setting)
         return Engine(layout, deviance, layout.scales, len(layout.names), codes, padded)

@@ -19,6 +19,7 @@ from msmodel.likelihood.matrices import (
     of_animals,
     rows_of,
     safe_log,
+    true_in_rows,
 )
 from msmodel.likelihood.steps import Animals
 from msmodel.model.chain import Support
@@ -80,8 +81,11 @@ def log_probabilities(matrices: Matrices, support: Support, chunk: Histories) ->
     α is kept for the live states. The others, from which no animal is seen again, need only their sum.
     """
     live, gone = np.flatnonzero(support.live), np.flatnonzero(~support.live)
-    origins, is_origin = _true_in_rows(np.array(support.transition)[np.ix_(live, live)].T)
-    events, is_event = _true_in_rows(np.array(support.event))
+    leads = np.array(support.transition)[np.ix_(live, live)].T
+    origins, is_origin = true_in_rows(leads)
+    if 2 * origins.shape[1] > len(live):  # too many to gain by leaving any out
+        origins, is_origin = np.indices(leads.shape)[1], leads
+    events, is_event = true_in_rows(np.array(support.event))
     events = np.where(is_event, events, -1)
 
     def arrival(state: Indices, origin: Indices, keep: np.ndarray | bool) -> _Arrival:
@@ -119,15 +123,6 @@ def log_probabilities(matrices: Matrices, support: Support, chunk: Histories) ->
     by_time = jnp.arange(len(followed)), chunk.events[1:], followed
     alpha, left, halvings = jax.lax.scan(advance, carry, by_time)[0]
     return safe_log(alpha.sum(axis=0) + left) + np.log(2) * halvings
-
-
-def _true_in_rows(table: Bool[np.ndarray, "row column"]) -> tuple[Indices, np.ndarray]:
-    """The columns that are true in each row, padded to one number, and which of them are no padding."""
-    width = table.sum(axis=1).max(initial=1)
-    columns = np.argsort(~table, axis=1, kind="stable")[:, :width]
-    if 2 * width > table.shape[1]:  # too full to gain by leaving any out
-        columns = np.indices(table.shape)[1]
-    return columns, np.take_along_axis(table, columns, 1)
 
 
 def _power_of_two(total: Array) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -95,14 +96,20 @@ class FunctionKernel:
 
 
 def parameterise_function(
-    model: FunctionModel, setting: Setting, samples: Samples, animal: Mapping[str, Numbers]
+    model: FunctionModel, setting: Setting, samples: Samples, shapes: Mapping[str, tuple[int, ...]]
 ) -> FunctionParameterisation:
-    """Call the function at a few points, to check its matrices and learn where they are zero."""
+    """Call the function at a few points, to check its matrices and learn where they are zero.
+
+    `shapes` are those of one animal's covariates. A cell counts as zero only if it is so for every sampled
+    animal, the extremes included.
+    """
+    animals = {name: np.multiply.outer(samples[name], np.ones(shape)) for name, shape in shapes.items()}
+    animal = {name: values[0] for name, values in animals.items()}
     kernel = FunctionKernel.of(model, setting)
     size = sum(int(np.prod(block._free_dims)) for _, block in model.blocks)
     points = np.random.default_rng(0).normal(size=(4, size)) * np.array([[0], [1e-2], [0.1], [0.3]])
 
-    def explore() -> tuple[Array, dict[str, Array]]:
+    def explore() -> tuple[Array, dict[str, Array], dict[str, Array]]:
         def steepest(direction: Array) -> Array:
             slopes = jax.jvp(lambda z: kernel.evaluate(z, animal), (jnp.zeros(size),), (direction,))[1]
             return jnp.stack(
@@ -111,10 +118,21 @@ def parameterise_function(
 
         slopes = jax.lax.map(steepest, jnp.eye(size))
         scales = jnp.where(slopes > 1, 2 ** -jnp.ceil(jnp.log2(2 * slopes)), 1)
-        return scales, jax.vmap(lambda z: kernel.evaluate(z, animal))(points * scales)
+        at_points = partial(jax.vmap(kernel.evaluate, (0, None)), points * scales)
+
+        def possible(one: Mapping[str, Numbers]) -> dict[str, Array]:
+            return {name: (matrix > 0).any(axis=(0, 1, 2)) for name, matrix in at_points(one).items()}
+
+        if not animals:
+            return scales, at_points(animal), possible(animal)
+        return (
+            scales,
+            at_points(animal),
+            jax.tree.map(partial(jnp.any, axis=0), jax.lax.map(possible, animals)),
+        )
 
     try:
-        scales, found = jax.device_get(compiled(effort="brief")(explore)())
+        scales, found, allowed = jax.device_get(compiled(effort="brief")(explore)())
     except jax.errors.JAXTypeError as error:
         raise ModelError(
             f"the function of {model.name} must be written with jax.numpy, with no `if` on its arguments"
@@ -128,6 +146,9 @@ def parameterise_function(
                 f"the function of {model.name}: {where}{name!r} is {np.round(matrix[at], 4).tolist()}, "
                 "but must be probabilities that sum to one"
             )
-    support = Support.of(*(found[name].any(axis=(0, 1, 2)) for name in ("transition", "event")))
+    support = Support.of(allowed["transition"], allowed["event"])
     support.check_events(model.states, "initial" in found)
-    return FunctionParameterisation(model, setting, support, "initial" in found, samples, scales)
+    first_states = allowed.get("first_event", allowed["event"])[:, 1:].T
+    return FunctionParameterisation(
+        model, setting, support, "initial" in found, samples, scales, first_states
+    )

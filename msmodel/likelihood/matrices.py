@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 from numpy.typing import NDArray
 
 S = TypeVar("S")
@@ -144,6 +144,12 @@ def _summed_slope(
     return value, jax.tree.reduce(jnp.add, along)
 
 
+def true_in_rows(table: Bool[np.ndarray, "row column"]) -> tuple[Indices, NDArray[np.bool_]]:
+    """The columns that are true in each row, padded to one number, and which of them are no padding."""
+    columns = np.argsort(~table, axis=1, kind="stable")[:, : table.sum(axis=1).max(initial=1)]
+    return columns, np.take_along_axis(table, columns, 1)
+
+
 def multiply(a: Matrix, b: Matrix) -> Matrix:
     """The product, summing only the terms that can be other than zero."""
     if a.values is None and b.values is None:
@@ -153,11 +159,8 @@ def multiply(a: Matrix, b: Matrix) -> Matrix:
             return other
     paths = a.support[:, :, None, :] & b.support.transpose(0, 2, 1)[:, None]
     previous, row, column = (axis[:, None] for axis in np.nonzero(paths.any(axis=-1)))
-    paths = paths[previous[:, 0], row[:, 0], column[:, 0]]
-    inner = np.argsort(~paths, axis=1, kind="stable")[:, : paths.sum(axis=1).max()]
-    terms = a.take(previous, row, inner, np.take_along_axis(paths, inner, 1)) * b.take(
-        previous, inner, column
-    )
+    inner, is_real = true_in_rows(paths[previous[:, 0], row[:, 0], column[:, 0]])
+    terms = a.take(previous, row, inner, is_real) * b.take(previous, inner, column)
     index = np.full((max(len(a.index), len(b.index)), a.index.shape[1], b.index.shape[2]), -1)
     index[previous, row, column] = np.arange(len(row))[:, None]
     return Matrix(terms.sum(axis=1), index, np.zeros(index.shape))

@@ -49,7 +49,7 @@ class Counts:
         """Equal for data sets that have the same cells."""
         return [row.tobytes() for row in self.releases.reshape(self.n_sets, -1) > 0]
 
-    def cells(self, codes: Ints, every: bool) -> "Counts":
+    def cells(self) -> "Counts":
         """One animal for each thing that can follow a release: each next sighting, and none."""
         time = np.arange(self.releases.shape[3])
         later = (time[:, None] <= time)[:, None, :, None]

@@ -1,7 +1,7 @@
 """A model bound to a batch of data sets: their statistics, and the likelihood's derivatives on them."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Literal
 
@@ -101,6 +101,17 @@ class Batch:
         probes = Probes(np.broadcast_to(z, (len(sets), len(z))), sets, 0 * sets, seed)
         return self._probe(probes, second=False)[1].reshape(len(owner), len(seeds), len(z))
 
+    def cells(self, sets: Owners, capacity: int, *, every: bool) -> "Batch":
+        """In place of these data sets, all that can follow their releases."""
+        observed, samples = self.observed.of_sets(sets), self.engine.layout.samples
+        if isinstance(observed, Counts):
+            return make_batch(self.engine, observed.cells(), capacity)
+        # An animal that was removed may have no covariates for what could have followed.
+        filled = {name: np.nan_to_num(v, nan=samples[name][0]) for name, v in observed.covariates.items()}
+        return make_batch(
+            self.engine, replace(observed, covariates=filled).cells(self.engine.codes, every), capacity
+        )
+
     def _probe(self, probes: Probes, *, second: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         engine, lanes = self.engine, self.lanes
         # For one light fit, a second derivative that is not needed costs less than compiling without it.
@@ -121,6 +132,7 @@ class Problem(Batch):
 
 def bind(engine: Engine, data: Data | MArray, method: Method = "auto") -> Problem:
     observed = observe(engine, [data], uses_marray(engine, data, method))
+    check_usable(engine, observed)
     return Problem(engine, observed, make_batch(engine, observed, 1).inputs, 1, data)
 
 
@@ -150,10 +162,22 @@ def observe(engine: Engine, data_sets: Iterable[Data | MArray], as_marrays: bool
     return Records.joined(histories, np.arange(len(histories))).distinct()[0]
 
 
-def make_batch(engine: Engine, observed: Observed, capacity: int) -> Batch:
-    """The first step of every fit. It raises `ModelError` if any data set cannot be used."""
+def check_usable(engine: Engine, observed: Observed) -> None:
+    """Raise `ModelError` if the model cannot be fitted to one of these data sets."""
+    layout = engine.layout
     if not observed.has_releases().all():
         raise ModelError("no animal is released before the last occasion, so there is nothing to fit")
+    if isinstance(observed, Records):
+        if any(np.isnan(values).any() for values in observed.covariates.values()):
+            animals.covariate_arrays(layout, observed[(observed.first < observed.last) | layout.has_initial])
+    elif observed.recaptures[:, :, :, :, ~layout.support.releasable[engine.codes]].any():
+        raise ModelError(
+            f"the data has an animal that is seen again after an event that is final in {layout.model.name}"
+        )
+
+
+def make_batch(engine: Engine, observed: Observed, capacity: int) -> Batch:
+    """The first step of every fit."""
     statistics = _statistics(engine, observed)
 
     def with_room(array: np.ndarray) -> np.ndarray:
@@ -167,11 +191,6 @@ def make_batch(engine: Engine, observed: Observed, capacity: int) -> Batch:
 def _statistics(engine: Engine, observed: Observed) -> Statistics:
     layout = engine.layout
     if isinstance(observed, Counts):
-        if observed.recaptures[:, :, :, :, ~layout.support.releasable[engine.codes]].any():
-            raise ModelError(
-                "the data has an animal that is seen again after an event that is final in "
-                f"{layout.model.name}"
-            )
         return tracks.of_counts(observed, engine.table, engine.codes)
     if not layout.has_initial:
         observed = observed[observed.first < observed.last]

@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from msmodel._workers import rounded_up
+from msmodel.likelihood.matrices import true_in_rows
 from msmodel.likelihood.observed import Counts, Ints, Records, distinct_rows
 from msmodel.likelihood.segments import ZERO, Table, Tracks
 from msmodel.model.chain import Support
@@ -117,21 +118,20 @@ def _reaching(table: Table, longest_lag: int) -> Table:
 
 def _kinds(support: Support, first_states: Bool[np.ndarray, "event state"]) -> _Kinds:
     emits, transition, n_events = support.emits.T, np.array(support.transition), support.n_events
-    next_states = after_misses = emits @ transition
+    next_states = after_misses = (emits | first_states) @ transition
     missed = np.zeros_like(emits)
     for _ in range(support.n_states):
         missed = missed | (after_misses & np.array(support.event)[:, 0])
         after_misses = next_states | missed @ transition
     possible = np.zeros((n_events + 1, 2, n_events + 2, support.n_states), bool)
-    possible[0, :, 1:-1] = first_states & emits
+    possible[0, :, 1:-1] = first_states
     possible[1:, 0, 1:-1] = next_states[:, None] & emits
     possible[1:, 1, 1:-1] = (missed @ transition)[:, None] & emits
     possible[:, :, -1, 0] = True  # any one state will do for the end
     event, rows = np.indices(possible.shape[:3])[2].ravel(), possible.reshape(-1, support.n_states)
     each, kind = distinct_rows([event, *rows.T])
-    states = np.argsort(~rows[each], axis=1, kind="stable")[:, : rows.sum(axis=1).max()]
-    states = np.where(np.take_along_axis(rows[each], states, 1), states, -1)
-    return _Kinds(kind.reshape(n_events + 1, 2, -1), event[each] - 1, states)
+    states, is_real = true_in_rows(rows[each])
+    return _Kinds(kind.reshape(n_events + 1, 2, -1), event[each] - 1, np.where(is_real, states, -1))
 
 
 def _distinct_pieces(links: _Links, begins: Ints, lengths: Ints, owner: Ints) -> tuple[Ints, Ints]:

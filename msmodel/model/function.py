@@ -9,7 +9,7 @@ from math import prod
 from typing import Literal
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from numpy.typing import ArrayLike
 
 from msmodel.errors import ModelError
@@ -156,6 +156,7 @@ class FunctionParameterisation:
     has_initial: bool
     samples: Samples
     scales: Coefficients  # the size of a modest change in each, which a covariate in grams makes small
+    first_states: Bool[np.ndarray, "event state"]  # those that can give each event at marking
     n_cohorts = 1
 
     @property

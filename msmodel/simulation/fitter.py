@@ -21,7 +21,7 @@ from msmodel.likelihood.observed import Counts, Ints, Observed
 from msmodel.likelihood.problem import Problem, bind, observe
 from msmodel.model.parameterisation import Floats, Parameterisation
 from msmodel.model.values import from_other
-from msmodel.simulation.drawing import fieldwork
+from msmodel.simulation.drawing import draw_marrays, fieldwork
 from msmodel.simulation.replicates import Replicates
 
 STARTS = 3
@@ -89,6 +89,10 @@ def make_fitter(
     pilot = _pilot(model, replicates)
     if isinstance(pilot.observed, Counts):
         each = pilot.observed.recaptures.size
+        if isinstance(replicates, Replicates) and isinstance(
+            plan := replicates._source.plan, draw_marrays.Plan
+        ):
+            each = max(each, plan.chances.size // 2)
     else:
         n_rows = pilot.observed.count.sum() if isinstance(replicates, Replicates) else len(pilot.observed)
         each = max(int(n_rows) * pilot.data.n_occasions, pilot.inputs.statistics.count.size * 8)

@@ -23,7 +23,7 @@ Starts = Float[np.ndarray, "#set start coefficient"]
 
 @dataclass(frozen=True)
 class Options:
-    """`finished` is how many of the best optima get Newton's finish. An unsettled best always does."""
+    """`finished` is how many of the best optima get Newton's finish. An unsure best always does."""
 
     starts: int
     max_starts: int
@@ -82,13 +82,14 @@ def maximise(batch: Batch, options: Options, warm: Starts) -> Maxima:
             column[doubtful] = part
         ends = Ends._make(np.concatenate(pair, axis=1) for pair in zip(maxima.ends, more, strict=True))
         finished = np.pad(maxima.finished, ((0, 0), (0, more.value.shape[1])))
-        maxima = _finish(batch, options, maxima._replace(ends=ends, finished=finished), doubtful)
+        is_last = not 0 < wanted < options.max_starts
+        maxima = _finish(batch, options, maxima._replace(ends=ends, finished=finished), doubtful, is_last)
 
         # Twice is enough if nothing else was found, or if it is most of the starts.
         needed = np.where((maxima.optimum.max(axis=1) == 0) | (finished.shape[1] < 4), 2, 3)
         in_doubt = (maxima.at_best < needed) & np.isfinite(maxima.best.value)
         doubtful = doubtful[in_doubt[doubtful]]
-        if not len(doubtful) or not 0 < wanted < options.max_starts:
+        if not len(doubtful) or is_last:
             return maxima
         warm, used, wanted = np.zeros((1, 0, n)), wanted, min(2 * wanted, options.max_starts)
 
@@ -113,13 +114,12 @@ def _local(batch: Batch, options: Options, sets: Owners, warm: Starts, fresh: Po
         from msmodel.inference.pipeline import with_optax
 
         ends = with_optax.run_jobs(batch, options.optimiser, jobs.starts, jobs.owner, options.max_iterations)
-    kept = np.arange(n_sets * count).reshape(n_sets, count)
-    bare, barred = kept[:, :twice], kept[:, twice : 2 * twice]
-    barred[:] = np.where(ends.value[bare] < ends.value[barred], bare, barred)
-    return Ends._make(part[kept[:, twice:]] for part in ends)
+    bare, barred, others = np.hsplit(np.arange(n_sets * count).reshape(n_sets, count), [twice, 2 * twice])
+    kept = np.hstack([np.where(ends.value[bare] < ends.value[barred], bare, barred), others])
+    return Ends._make(part[kept] for part in ends)
 
 
-def _finish(batch: Batch, options: Options, maxima: Maxima, sets: Owners) -> Maxima:
+def _finish(batch: Batch, options: Options, maxima: Maxima, sets: Owners, is_last: bool) -> Maxima:
     """Finish the best few optima of these data sets, which may join or reorder them.
 
     Finishing shows whether two values are two optima, or one search that stopped short.
@@ -130,7 +130,9 @@ def _finish(batch: Batch, options: Options, maxima: Maxima, sets: Owners) -> Max
     while True:
         maxima = Maxima(ends, finished, *_optima(ends, finished), points)
         waiting = maxima.leads & ~finished
-        needs_best = (options.finished > 0) | ~maxima.converged[:, None]
+        # A search can settle on a saddle, so a best value that no other start confirms is not taken on trust.
+        is_unsure = ~maxima.converged | (is_last & (maxima.at_best == 1))
+        needs_best = (options.finished > 0) | is_unsure[:, None]
         waiting &= ((maxima.optimum == 0) & needs_best) | (maxima.optimum < allowed)
         if options.optimiser is not None:  # which gives no verdict of its own
             waiting = ~finished

@@ -16,8 +16,9 @@ from msmodel._workers import padded
 from msmodel.inference.pipeline import algebra
 from msmodel.likelihood.animals import Layout
 from msmodel.likelihood.observed import Counts
-from msmodel.likelihood.problem import Batch, Owners, Points, make_batch
+from msmodel.likelihood.problem import Batch, Owners, Points
 
+UNDEFINED = -1  # the rank, where the likelihood has no gradient at either point
 _ROUNDING = 1e-11  # singular values below this share of the largest are zero
 _SPARE = 4  # combinations that must add nothing, before the space counts as spanned
 _MORE = 8  # combinations to add at first; then twice as many each time
@@ -68,7 +69,7 @@ def _structure(batch: Batch, sets: Owners) -> Structure:
         higher = other_rank > rank[short]
         at = short[higher]
         rank[at], directions[at], point[at] = other_rank[higher], other_directions[higher], second
-    width = n - rank.min()
+    width = n - max(rank.min(), 0)
     redundant = directions[:, ::-1][:, :width] * (np.arange(width) < n - rank[:, None])[:, :, None]
     return Structure(rank, point, redundant.swapaxes(1, 2))
 
@@ -77,13 +78,13 @@ def _at(
     batch: Batch, sets: Owners, z: np.ndarray, *, every: bool
 ) -> tuple[Int[np.ndarray, " set"], Float[np.ndarray, "set direction coefficient"]]:
     """The rank, and the directions from the most to the least telling."""
-    n, engine = len(z), batch.engine
+    n = len(z)
     # The cells that were seen mostly settle it. The others that a release can lead to are far more.
     rank, sizes, directions = _decompose(batch, batch.sketch(z, sets, range(1, 1 + n + _SPARE)))
     capacity = batch.capacity if isinstance(batch.observed, Counts) else max(batch.capacity // 16, 1)
-    short = np.flatnonzero(rank < n)
+    short = np.flatnonzero((rank < n) & (rank != UNDEFINED))
     for some in np.split(short, range(capacity, len(short), capacity)) if len(short) else ():
-        cells = make_batch(engine, batch.observed.of_sets(sets[some]).cells(engine.codes, every), capacity)
+        cells = batch.cells(sets[some], capacity, every=every)
         going, seeds = np.arange(len(some)), range(1 + n + _SPARE, 1 + n + _SPARE + _MORE)
         while len(going):
             at = some[going]
@@ -100,4 +101,4 @@ def _at(
 def _decompose(batch: Batch, rows: Float[np.ndarray, "set row coefficient"]) -> tuple[np.ndarray, ...]:
     sizes, directions = algebra.svd(batch, np.where(np.isfinite(rows), rows, 0))
     rank = np.sum(sizes > _ROUNDING * sizes.max(axis=1, initial=1, keepdims=True), axis=1)
-    return rank, sizes, directions
+    return np.where(np.isfinite(rows).all(axis=(1, 2)), rank, UNDEFINED), sizes, directions

@@ -10,12 +10,12 @@ from msmodel._runtime import small_algebra
 from msmodel._workers import threads
 from msmodel.errors import ModelError
 from msmodel.inference.pipeline.maximise import Maxima, Options, Starts, maximise
-from msmodel.inference.pipeline.rank import Structure, generic_points, structure
+from msmodel.inference.pipeline.rank import UNDEFINED, Structure, generic_points, structure
 from msmodel.inference.pipeline.uncertainty import assess_uncertainty, coefficients_at
 from msmodel.likelihood.engine import Engine
 from msmodel.likelihood.observed import Ints, Observed
 from msmodel.likelihood.probabilities import check_possible
-from msmodel.likelihood.problem import Batch, make_batch
+from msmodel.likelihood.problem import Batch, check_usable, make_batch
 
 _NOT_CONVERGED = "did not converge"
 
@@ -69,11 +69,15 @@ def locate(
         return maximise(batch, options, warm), ranking.result()
 
 
-def refuse_impossible(batch: Batch, at: int) -> None:
-    """For a data set whose likelihood was 0 at every start: raise `ModelError` if it is so everywhere."""
-    check_possible(
-        batch.engine, batch.observed.of_sets(np.array([at])), generic_points(batch.engine.layout)[0]
-    )
+def check_defined(batch: Batch, at: int, rank: int = 0) -> None:
+    """Raise `ModelError` for a data set that the model rules out, or that has no rank under it."""
+    layout = batch.engine.layout
+    check_possible(batch.engine, batch.observed.of_sets(np.array([at])), generic_points(layout)[0])
+    if rank == UNDEFINED:
+        raise ModelError(
+            f"{layout.model.name} gives NaN for ordinary values of its parameters, so its rank cannot be "
+            "found. Keep its matrices valid for all values, with the scales of its blocks"
+        )
 
 
 def fit_batch(
@@ -86,16 +90,14 @@ def fit_batch(
 ) -> Results:
     """Fit each data set, with standard errors if the options finish its maximum. One that fails says why."""
     results = Results.blank(observed.n_sets, engine)
-    try:
-        batch = make_batch(engine, observed, capacity)
-    except ModelError:
-        faults = _faults(engine, observed, np.arange(observed.n_sets))
+    if faults := _faults(engine, observed, np.arange(observed.n_sets)):
         results.failure[list(faults)] = list(faults.values())
         if len(good := np.setdiff1d(np.arange(observed.n_sets), list(faults))):
             warm = warm if len(warm) == 1 else warm[good]
             results.put(good, fit_batch(engine, observed.of_sets(good), capacity, options, warm, known))
         return results
 
+    batch = make_batch(engine, observed, capacity)
     maxima, ranks = locate(batch, options, warm, known)
     best, basis = maxima.best, engine.layout.basis
     results.neg2loglik[:], results.z[:] = best.value, best.z
@@ -108,11 +110,11 @@ def fit_batch(
             results.values[:], results.se[:], results.status[:] = map(np.hstack, both)
         else:
             results.values[:] = np.hstack([engine.values(best.z), best.z @ basis.T])
-    for at in np.flatnonzero(~np.isfinite(best.value)).tolist():
+    for at in np.flatnonzero(~np.isfinite(best.value) | (ranks.rank == UNDEFINED)).tolist():
         results.put(np.array([at]), Results.blank(1, engine))
         results.failure[at] = _NOT_CONVERGED
         try:
-            refuse_impossible(batch, at)
+            check_defined(batch, at, ranks.rank[at])
         except ModelError as error:
             results.failure[at] = str(error)
     return results
@@ -121,12 +123,11 @@ def fit_batch(
 def _faults(engine: Engine, observed: Observed, numbers: Ints) -> dict[int, str]:
     """The data sets that cannot be used, found by halving, and why."""
     try:
-        make_batch(engine, observed, observed.n_sets)
+        check_usable(engine, observed)
     except ModelError as error:
         if len(numbers) == 1:
             return {int(numbers[0]): str(error)}
-        halves = np.array_split(np.arange(len(numbers)), 2)
-        return {
-            k: v for half in halves for k, v in _faults(engine, observed.of_sets(half), numbers[half]).items()
-        }
+        first, second = np.array_split(np.arange(len(numbers)), 2)
+        found = _faults(engine, observed.of_sets(first), numbers[first])
+        return found | _faults(engine, observed.of_sets(second), numbers[second])
     return {}

@@ -27,7 +27,8 @@ from msmodel.likelihood.objective import ByLane, Inputs, Objective, with_gradien
 from msmodel.likelihood.problem import Batch
 
 BARRIER = 0.02  # in units of −2logL for each unit of a coefficient
-_MEMORY = 8  # also the number of steps between refills, so that each round starts at the same slot
+_MEMORY = 8
+_ROUND = 4  # steps between refills of the lanes
 _LONGEST_STEP = 2.0
 _TOLERANCE = 1e-6  # on the fall in −2logL that the next step promises
 
@@ -70,6 +71,7 @@ class _Queue(NamedTuple):
     lanes: _Lanes
     job: Int[Numbers, " lane"]
     taken: Int[Numbers, ""]
+    steps: Int[Numbers, ""]
     ends: Float[Numbers, "job entry"]  # z, then the other fields of `Ends`
 
 
@@ -77,12 +79,12 @@ def run_jobs(batch: Batch, jobs: Jobs, max_iterations: int, objective: Objective
     """Search from each start, on all the workers. The objective is by default −2logL."""
     engine, lanes = batch.engine, batch.lanes
     length = power_of_two(4 * batch.capacity // n_workers(), max(lanes, 64), 1 << 16)
-    rounds = np.array(max(batch.per_call // (lanes * _MEMORY), 1))
+    rounds = np.array(max(batch.per_call // (lanes * _ROUND), 1))
     advance = partial(search.at(batch.effort), objective or engine.deviance, batch.inputs)
 
     def run(some: Jobs, count: np.ndarray) -> np.ndarray:
         ends = np.zeros((length, engine.size + 3))
-        queue = _Queue(_idle(engine.size, lanes), np.zeros(lanes, int), np.zeros((), int), ends)
+        queue = _Queue(_idle(engine.size, lanes), np.zeros(lanes, int), np.array(0), np.array(0), ends)
         while queue.taken < count or queue.lanes.running.any():
             queue = advance(some, count, queue, rounds, np.array(max_iterations))
         return np.asarray(queue.ends)
@@ -105,18 +107,17 @@ def search(
     n_jobs, size = jobs.starts.shape
 
     def round_of_steps(state: tuple[_Queue, Array]) -> tuple[_Queue, Array]:
-        (lanes, job, taken, ends), left = state
+        (lanes, job, taken, steps, ends), left = state
         offered = taken + jnp.cumsum(~lanes.running) - 1
         job = jnp.where(lanes.running, job, jnp.where(offered < count, offered, n_jobs))
         now = jax.tree.map(lambda array: gather(array, jnp.minimum(job, count - 1)).T, jobs)
         fresh = _idle(size, len(job))._replace(z=now.starts, barrier=now.barrier, running=job < n_jobs)
         lanes = jax.tree.map(partial(jnp.where, lanes.running), lanes, fresh)
         step = partial(_step, objective, inputs.in_lanes(now.owner)._replace(own=now.own), max_iterations)
-        lanes = jax.lax.fori_loop(0, _MEMORY, step, lanes)
+        lanes = jax.lax.fori_loop(0, _ROUND, lambda n, last: step((steps + n) % _MEMORY, last), lanes)
         reached = jnp.vstack([lanes.z, lanes.value, lanes.iterations, lanes.converged]).T
-        return _Queue(
-            lanes, job, offered[-1] + 1, jnp.asarray(ends).at[job].set(reached, mode="drop")
-        ), left - 1
+        ends = jnp.asarray(ends).at[job].set(reached, mode="drop")
+        return _Queue(lanes, job, offered[-1] + 1, steps + _ROUND, ends), left - 1
 
     def is_going(state: tuple[_Queue, Array]) -> Array:
         now, left = state

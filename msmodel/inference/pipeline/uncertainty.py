@@ -90,7 +90,7 @@ def assess_uncertainty(
         at_edge[tested] = _is_held(batch, points, parameters, along @ flat.swapaxes(1, 2), tested)
 
     # The flat directions along which those parameters move lead to the boundary.
-    edge, towards = np.zeros_like(flat), along * (at_edge & loose)[:, :, None]
+    edge, towards = np.zeros_like(flat), np.where((at_edge & loose)[:, :, None], along, 0)
     if len(some := np.flatnonzero(towards.any(axis=(1, 2)))):
         squares, directions = np.linalg.eigh(towards[some].swapaxes(1, 2) @ towards[some])
         turned, is_edge = flat[some] @ directions, (squares > _SHARE**2)[:, None]

@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float, Int
 
 from msmodel._runtime import compiled
 from msmodel.likelihood.animals import contexts
-from msmodel.likelihood.matrices import Matrices, Numbers
+from msmodel.likelihood.matrices import Matrices, Numbers, true_in_rows
 from msmodel.likelihood.objective import Deviance, KernelArrays, in_lanes
 from msmodel.likelihood.steps import Animals
 from msmodel.model.chain import Support
@@ -113,8 +113,8 @@ def draw(
 def _outcomes(support: Support) -> tuple[np.ndarray, ...]:
     """For each state, the pairs of next state and event that it can lead to, padded to one number."""
     can = (np.array(support.transition)[:, :, None] & np.array(support.event)).reshape(support.n_states, -1)
-    order = np.argsort(~can, axis=1, kind="stable")[:, : can.sum(axis=1).max()]
-    return *np.divmod(order, support.n_events + 1), np.take_along_axis(can, order, 1)
+    order, is_real = true_in_rows(can)
+    return *np.divmod(order, support.n_events + 1), is_real
 
 
 def _pick(ladder: Array, key: Array) -> Array:

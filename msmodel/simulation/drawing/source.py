@@ -1,5 +1,6 @@
 """The endless sequence of data sets of one scenario. They are drawn when asked for, in batches."""
 
+import threading
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -21,6 +22,7 @@ from msmodel.simulation.drawing import draw_animals, draw_marrays, fieldwork
 from msmodel.simulation.drawing.seeds import Seeds
 from msmodel.simulation.drawing.truth import Truth
 
+_ONE_AT_A_TIME = threading.RLock()
 _QUEUE_CELLS = 1 << 22
 _MOST_MARRAY_CELLS = 300_000
 
@@ -127,7 +129,8 @@ class Source:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(self.stream, index, use)))
 
     def covariates(self, index: int) -> dict[str, Floats]:
-        return self.truth.draw_covariates(self.rng(index, 0))
+        with _ONE_AT_A_TIME:  # a user's distribution may not be safe in threads
+            return self.truth.draw_covariates(self.rng(index, 0))
 
     def data(self, index: int) -> Data:
         truth, drawn = self.truth, self.one(index)
