@@ -14,7 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 from msmodel import _progress
 from msmodel._cache import use_compilation_cache
-from msmodel._workers import check_interrupted, on_processor
+from msmodel._workers import check_interrupted, on_processor, threads
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -60,7 +60,8 @@ class Kernel(Generic[P, R]):
         if key not in self._ready:
             with self._first_calls[key], _progress.compiling():
                 if key not in self._ready:
-                    self._compile(effort, args)
+                    with threads(1) as pool:  # Ctrl-C cannot stop the compiler, only the wait for it
+                        pool.submit(self._compile, effort, args).result()
                     self._ready.add(key)
         return self.run(effort, args)
 

@@ -49,6 +49,8 @@ def check_interrupted() -> None:
 
 def spread(work: Callable[[T], R], parts: Sequence[T]) -> list[R]:
     """`work` on each part, with the workers taking them in turn."""
+    if len(parts) == 1:
+        return [work(parts[0])]
     devices = jax.local_devices()
 
     def on_device(number: int) -> R:
@@ -73,15 +75,16 @@ def overlapped(work: Callable[[T], R], batches: Iterable[T]) -> Iterator[R]:
             yield running.popleft().result()
 
 
-def in_queues(run: Callable[[T, np.ndarray], R], jobs: T, length: int, lanes: int) -> R:
+def in_queues(run: Callable[[T, np.ndarray], R], jobs: T, length: int, lanes: int, few: int = 0) -> R:
     """Share out `jobs`, whose arrays have an entry for each, and join the results.
 
     `run` gets a queue padded to `length`, and the number of real jobs in it. So any number of jobs can
-    use the same compiled code.
+    use the same compiled code. Up to `few` jobs are not worth sharing.
     """
     n_jobs = len(jax.tree.leaves(jobs)[0])
     n_groups = -(-n_jobs // lanes)
-    n_queues = min(n_groups, n_workers() * -(-n_groups // (n_workers() * (length // lanes))))
+    workers = 1 if n_jobs <= few else n_workers()
+    n_queues = min(n_groups, workers * -(-n_groups // (workers * (length // lanes))))
     ends = np.minimum(np.linspace(0, n_groups, n_queues + 1).round().astype(int) * lanes, n_jobs)
 
     def one(number: int) -> R:

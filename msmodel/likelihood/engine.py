@@ -101,7 +101,9 @@ class Engine:
         kernel = value_slopes.at("brief" if self.is_padded else "quick")
         run = partial(kernel, self.deviance, lanes, self.arrays, places)
         probes = Probes.along_axes(self.pad(z), np.zeros(len(z), int), n_axes)
-        found = np.asarray(in_queues(run, probes, length, lanes)).reshape(len(z), n_axes, 2, -1)[..., :n_rows]
+        found = np.asarray(in_queues(run, probes, length, lanes, few=128)).reshape(len(z), n_axes, 2, -1)[
+            ..., :n_rows
+        ]
         return found[:, 0, 0], found[:, :, 1].swapaxes(1, 2)
 
 

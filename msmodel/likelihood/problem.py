@@ -26,6 +26,7 @@ Owners = Int[np.ndarray, " point"]
 # Work is a rough count of a processor's nanoseconds for one gradient. It only sets sizes.
 _LIGHT = 200_000  # below this, compiling outweighs one fit
 _SMALL = 2_000_000
+_BRIEF_CALL = 1_000_000  # no longer than it takes to start a thread
 _ONE_CALL = 500_000_000  # so that Ctrl-C is prompt
 
 
@@ -71,7 +72,7 @@ class Batch:
     def lanes(self) -> int:
         """A processor is fastest when the lanes fit in its cache; an accelerator needs far more at once."""
         if on_processor():
-            return power_of_two(_LIGHT * 2 // self.work, 8, 8 if self.capacity == 1 else 32)
+            return power_of_two(_LIGHT * 2 // self.work, 8, 16 if self.capacity == 1 else 32)
         return power_of_two(_LIGHT * 2048 // self.work, 16, 32 if self.capacity == 1 else 4096)
 
     @property
@@ -114,12 +115,20 @@ class Batch:
 
     def _probe(self, probes: Probes, *, second: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         engine, lanes = self.engine, self.lanes
-        # For one light fit, a second derivative that is not needed costs less than compiling without it.
-        second = second or self.effort != "full"
+        # For one fit, a second derivative that is not needed costs less than compiling without it.
+        second = second or self.capacity == 1
         wanted = max(self.capacity * engine.size // n_workers(), 128)
         length = power_of_two(min(2 * wanted, self.per_call // 3, (1 << 19) // engine.size), lanes, 1 << 16)
         run = partial(derivatives.at(self.effort), engine.deviance, lanes, second, self.inputs)
-        found = np.asarray(in_queues(run, probes._replace(z=engine.pad(np.asarray(probes.z))), length, lanes))
+        found = np.asarray(
+            in_queues(
+                run,
+                probes._replace(z=engine.pad(np.asarray(probes.z))),
+                length,
+                lanes,
+                _BRIEF_CALL // self.work,
+            )
+        )
         return found[:, 0], found[:, 1:][:, : engine.n], found[:, 1 + engine.size :][:, : engine.n]
 
 

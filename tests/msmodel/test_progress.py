@@ -82,7 +82,7 @@ def test_a_search_cut_into_short_calls_gives_the_same_fit_and_stops_on_ctrl_c(co
         if interrupt:
             if len(searches) == 1:
                 signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-            stopped.wait(10)
+            stopped.wait(60)
         return run(kernel, effort, (*arguments[:5], np.array(1), arguments[6]))
 
     monkeypatch.setattr(_runtime.Kernel, "run", one_round)
@@ -91,7 +91,7 @@ def test_a_search_cut_into_short_calls_gives_the_same_fit_and_stops_on_ctrl_c(co
     interrupt = True
     searches.clear()
     with pytest.raises(KeyboardInterrupt):
-        msmodel.fit(model, constant.data)
+        msmodel.fit(model, constant.data, starts=128)
     stopped.set()
     for thread in searches:
         thread.join()
