@@ -14,7 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 from msmodel import _progress
 from msmodel._cache import use_compilation_cache
-from msmodel._workers import check_interrupted, on_processor, threads
+from msmodel._workers import check_interrupted, on_processor, result_of, threads
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -61,7 +61,7 @@ class Kernel(Generic[P, R]):
             with self._first_calls[key], _progress.compiling():
                 if key not in self._ready:
                     with threads(1) as pool:  # Ctrl-C cannot stop the compiler, only the wait for it
-                        pool.submit(self._compile, effort, args).result()
+                        result_of(pool.submit(self._compile, effort, args))
                     self._ready.add(key)
         return self.run(effort, args)
 

@@ -4,7 +4,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -42,6 +42,13 @@ def threads(count: int) -> Iterator[ThreadPoolExecutor]:
         pool.shutdown(wait=not interrupted.is_set(), cancel_futures=True)
 
 
+def result_of(future: Future[R]) -> R:
+    """It waits in short spells, since one long wait can miss Ctrl-C."""
+    while not wait([future], timeout=0.1).done:
+        pass
+    return future.result()
+
+
 def check_interrupted() -> None:
     if hasattr(_thread, "interrupted") and _thread.interrupted.is_set():
         raise CancelledError
@@ -60,7 +67,8 @@ def spread(work: Callable[[T], R], parts: Sequence[T]) -> list[R]:
             return work(parts[number])
 
     with threads(n_workers()) as pool:
-        return list(pool.map(on_device, range(len(parts))))
+        futures = [pool.submit(on_device, number) for number in range(len(parts))]
+        return [result_of(future) for future in futures]
 
 
 def overlapped(work: Callable[[T], R], batches: Iterable[T]) -> Iterator[R]:
@@ -70,9 +78,9 @@ def overlapped(work: Callable[[T], R], batches: Iterable[T]) -> Iterator[R]:
         for batch in batches:
             running.append(pool.submit(work, batch))
             if len(running) == IN_HAND:
-                yield running.popleft().result()
+                yield result_of(running.popleft())
         while running:
-            yield running.popleft().result()
+            yield result_of(running.popleft())
 
 
 def in_queues(run: Callable[[T, np.ndarray], R], jobs: T, length: int, lanes: int, few: int = 0) -> R:

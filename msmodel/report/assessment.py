@@ -11,7 +11,7 @@ import gof
 from gof import Heterogeneity, Suite
 from msmodel._arguments import seed_of, whole
 from msmodel._runtime import briefly
-from msmodel._workers import threads
+from msmodel._workers import result_of, threads
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError, MsmodelError, MsmodelWarning
 from msmodel.inference.fitting import fit_problem, prepare
@@ -124,7 +124,7 @@ def assess_in_stages(
             if name == "AS" and not left_out:
                 fits["JMV"] = fit_problem(prepare(jmv(), data), seed, starts, start=fits["AS"])
                 lrt = likelihood_ratio(fits["AS"], fits["JMV"], 1.0)[0]
-            tests, unequal = testing.result()
+            tests, unequal = result_of(testing)
     deviance = None if lrt is None else f_test(lrt, tests.total.statistic, tests.total.df)
     advice = (
         conclude_without_fits(data, tests, unequal, size.not_fitted(left_out, limit))

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
 
 from msmodel._runtime import small_algebra
-from msmodel._workers import threads
+from msmodel._workers import result_of, threads
 from msmodel.errors import ModelError
 from msmodel.inference.pipeline.maximise import Maxima, Options, Starts, maximise
 from msmodel.inference.pipeline.rank import UNDEFINED, Structure, generic_points, structure
@@ -65,8 +65,10 @@ def locate(
     """Each data set's maximum and rank. Neither needs the other, so they compile and run side by side."""
     with small_algebra(batch.engine.n), threads(2) as pool:
         ranking = pool.submit(structure, batch, known)
-        pool.submit(batch.engine.values, batch.engine.layout.centre[None])
-        return maximise(batch, options, warm), ranking.result()
+        warming = pool.submit(batch.engine.values, batch.engine.layout.centre[None])
+        maxima = maximise(batch, options, warm)
+        result_of(warming)
+        return maxima, result_of(ranking)
 
 
 def check_defined(batch: Batch, at: int, rank: int = 0) -> None:
