@@ -1,6 +1,6 @@
 """Whatever the user passes, checked and brought to one of two forms: histories or an m-array."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -26,7 +26,7 @@ class DataSet(Protocol):
 
 
 class MArray(Protocol):
-    """It may also have `releases`, and labels as `states`, `groups` and `occasions`."""
+    """It may also have `releases`, `unsampled`, and labels as `states`, `groups` and `occasions`."""
 
     @property
     def recaptures(self) -> ArrayLike: ...
@@ -45,6 +45,7 @@ class Histories:
     groups: Labels
     occasions: Labels
     unsampled: Bool[np.ndarray, "group occasion"]  # True where there was no fieldwork
+    sighted: Bool[np.ndarray, "group occasion state"]  # True where some animal was seen
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,8 @@ class Recaptures:
     states: Labels
     groups: Labels
     occasions: Labels
+    unsampled: Bool[np.ndarray, "group occasion"]
+    sighted: Bool[np.ndarray, "group occasion state"]
 
 
 def accept(data: Encounters, counts: ArrayLike | None) -> Histories | Recaptures:
@@ -106,12 +109,32 @@ def labels(given: Iterable[object] | None, size: int, name: str) -> Labels:
     return found
 
 
+def listed(noun: str, names: Sequence[str]) -> str:
+    return f"{noun}{'s' if len(names) > 1 else ''} {', '.join(names)}"
+
+
 def _refuse(
     wrong: Bool[np.ndarray, "*shape"], array: Real[np.ndarray, "*shape"], name: str, fault: str
 ) -> None:
     if wrong.any():
         place = tuple(np.argwhere(wrong)[0].tolist())
         raise InputError(f"{name}[{', '.join(map(str, place))}] is {array[place]}, which is {fault}")
+
+
+def _unsampled(
+    source: object, sighted: Bool[np.ndarray, "group occasion state"], seen_again: Bool[np.ndarray, " state"]
+) -> Bool[np.ndarray, "group occasion"]:
+    """The declared gaps. Only a state after which nobody is seen, as for dead recoveries, may occur there."""
+    shape, marked = sighted.shape[:2], getattr(source, "unsampled", None)
+    if marked is None:
+        return np.zeros(shape, bool)
+    given = whole_numbers(marked, "unsampled") > 0
+    if given.shape not in (shape, shape[1:]):
+        raise InputError(f"unsampled needs the shape {shape} or {shape[1:]}, not {given.shape}")
+    alive = sighted[:, :, seen_again | (len(seen_again) == 1)].any(axis=2)
+    clashes = given & (alive if given.ndim == 2 else alive.any(axis=0))
+    _refuse(clashes, given, "unsampled", "an occasion at which animals were captured alive")
+    return np.broadcast_to(given, shape).copy()
 
 
 def _histories(values: object, weights: object, source: object) -> Histories:
@@ -142,18 +165,21 @@ def _histories(values: object, weights: object, source: object) -> Histories:
     used = np.unique(codes[codes > 0]) if codes.max(initial=0) > 1 else np.array([1])
     if used[-1] != len(used):
         codes = np.searchsorted(used, codes, side="right")
-    shape = (counts.shape[1], codes.shape[1])
-    marked = getattr(source, "unsampled", None)
-    unsampled = np.zeros(shape, bool) if marked is None else whole_numbers(marked, "unsampled") > 0
-    if unsampled.shape != shape:
-        raise InputError(f"unsampled needs the shape {shape}, not {unsampled.shape}")
+    row, occasion = np.nonzero(codes)
+    state = codes[row, occasion] - 1
+    sighted = np.zeros((counts.shape[1], codes.shape[1], len(used)), bool)
+    for group, members in enumerate(counts.T != 0):
+        own = members[row]
+        sighted[group, occasion[own], state[own]] = True
+    seen_again = np.bincount(state[:-1][row[:-1] == row[1:]], minlength=len(used)) > 0
     return Histories(
         codes,
         counts,
         tuple(names[code - 1] if names else str(code) for code in used),
         labels(getattr(source, "groups", None), counts.shape[1], "groups"),
         labels(getattr(source, "occasions", None), codes.shape[1], "occasions"),
-        unsampled,
+        _unsampled(source, sighted, seen_again),
+        sighted,
     )
 
 
@@ -164,16 +190,21 @@ def _recaptures(values: object, source: object) -> Recaptures:
     n_groups, intervals, n_states = given.shape[:3]
     backwards = np.tri(intervals, k=-1, dtype=bool)[:, None, :, None]
     _refuse((given > 0) & backwards, given, "recaptures", "a recapture no later than the release")
+    counts = np.pad(given, [(0, 0), (0, 1), (0, 0), (1, 0), (0, 0)])
+    sighted = counts.any(axis=(1, 2)) | counts.any(axis=(3, 4))
     if (released := getattr(source, "releases", None)) is not None:
         releases = whole_numbers(released, "releases")
         if releases.shape != given.shape[:3]:
             raise InputError(f"releases needs the shape {given.shape[:3]}, not {releases.shape}")
         _refuse(releases < given.sum(axis=(3, 4)), releases, "releases", "fewer than were recaptured from it")
+        sighted[:, :-1] |= releases > 0
 
     names = labels(getattr(source, "states", None), n_states, "states")
     return Recaptures(
-        np.pad(given, [(0, 0), (0, 1), (0, 0), (1, 0), (0, 0)]),
+        counts,
         names,
         labels(getattr(source, "groups", None), n_groups, "groups"),
         labels(getattr(source, "occasions", None), intervals + 1, "occasions"),
+        _unsampled(source, sighted, counts.any(axis=(0, 1, 3, 4))),
+        sighted,
     )

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from gof._catalogue import TESTS, chosen
 from gof._contingency.components import Pooling, check_pooling
 from gof._errors import InputError, check_threshold, check_whole
-from gof._input import NEEDS_HISTORIES, Encounters, Histories, Recaptures, accept, is_data_set
+from gof._fieldwork import kept_occasions, table_notes
+from gof._input import NEEDS_HISTORIES, Encounters, Histories, Labels, Recaptures, accept, is_data_set
 from gof._mixtures.components import Problem, base_notes, bootstrap_of_sum, solve
 from gof._results.component import Component
 from gof._results.result import summed
 from gof._results.suite import FAMILIES, Suite, assemble
+from gof._tables.table import Table
 from gof._tables.tally import Tally, tallies
 
 MERGED_STATES = "States are merged, so differences between them can show as lack of fit."
@@ -27,6 +30,7 @@ _TABLES_IN_A_BATCH = 2048
 class _Draft:
     """The tests of one data set, by name, before its mixtures are fitted."""
 
+    occasions: Labels
     tables: dict[str, list[Component | Problem]] = field(default_factory=dict)
     notes: dict[str, list[str]] = field(default_factory=dict)
     unavailable: list[str] = field(default_factory=list)
@@ -50,7 +54,8 @@ def run(
 
     Args:
         data: A data set with `histories` and `counts`; an array with a row for each history (0 for not
-            seen, states from 1); or an m-array with `recaptures` and `releases`.
+            seen, states from 1); or an m-array with `recaptures` and `releases`. Occasions that it marks as
+            `unsampled` are left out, group by group.
         counts: With an array, the number of animals for each history, in a column for each group.
             A negative number means that they were removed at their last capture.
         tests: Among 3.SR, 3.Sm, 2.CT, 2.CL, 3G.SR, WBWA, 3G.Sm, M.ITEC, M.LTEC, 3G and M. "CJS" and
@@ -159,7 +164,8 @@ def _checked(
 
 
 def _draft(study: Histories | Recaptures, names: Sequence[str], threshold: float, pooling: Pooling) -> _Draft:
-    draft = _Draft()
+    draft, on_gaps = _Draft(study.occasions), table_notes(study)
+    lengths = [len(kept_occasions(study, group)) for group in range(len(study.groups))]
     counted: dict[bool, list[Tally]] = {}
     for name in names:
         test = TESTS[name]
@@ -168,18 +174,25 @@ def _draft(study: Histories | Recaptures, names: Sequence[str], threshold: float
             draft.unavailable.append(name)
             notes.append(NEEDS_HISTORIES)
             continue
-        if len(study.occasions) < test.occasions:
-            notes.append(f"It needs at least {test.occasions} occasions.")
+        needs = f"needs at least {test.occasions} occasions"
+        if max(lengths) < test.occasions:
+            notes += [f"It {needs}{' with fieldwork' if study.unsampled.any() else ''}.", *on_gaps]
             continue
         if test.merges_states not in counted:
             counted[test.merges_states] = tallies(study, merge_states=test.merges_states)
         groups = counted[test.merges_states]
         for tally in groups:
-            tables += test.tables(tally, threshold, pooling)
+            if len(tally.occasions) >= test.occasions:
+                tables += test.tables(tally, threshold, pooling)
+            else:
+                # Without a component, the group would be missing from the results by group.
+                nothing = Table(np.zeros((0, 0), np.int64), (), ())
+                tables.append(Component(group=tally.group, raw=nothing, note=f"it {needs} with fieldwork"))
         if test.merges_states and len(study.states) > 1:
             notes.append(MERGED_STATES)
         if test.uses_bases:
             notes += base_notes(groups)
+        notes += on_gaps
     return draft
 
 
@@ -192,6 +205,7 @@ def _finish(drafts: Sequence[_Draft], threshold: float, bootstrap: int, seed: in
         for name, tables in draft.tables.items():
             components = [solved[t].component if isinstance(t, Problem) else t for t in tables]
             notes, p = bootstrap_of_sum([solved[t] for t in tables if isinstance(t, Problem)])
-            results.append(summed(name, components, draft.notes[name] + notes, p))
+            result = summed(name, components, draft.notes[name] + notes, p)
+            results.append(replace(result, occasions=draft.occasions))
         suites.append(assemble(results, draft.unavailable))
     return suites

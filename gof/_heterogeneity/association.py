@@ -159,6 +159,8 @@ def check_shuffles(permutations: int | None, seed: int) -> None:
 def association(study: Study, occasion: str | None, permutations: int | None, seed: int) -> Association:
     if obstacle := study.obstacle(4):
         return Association(occasion=occasion, closed=study.closed, notes=(obstacle,))
+    if occasion is not None and not any(occasion in group.occasions for group in study.groups):
+        return Association(occasion=occasion, closed=study.closed, notes=("That occasion had no fieldwork.",))
     tables = {group.group: t for group in study.groups if (t := _table(group, occasion)) is not None}
     animals = sum(int(table.counts.sum()) for table in tables.values())
     result = Association(occasion=occasion, closed=study.closed, animals=animals, tables=tables)

@@ -8,6 +8,7 @@ from jaxtyping import Bool, Int
 from numpy.typing import ArrayLike
 
 from gof._errors import InputError
+from gof._fieldwork import gap_notes
 from gof._input import NEEDS_HISTORIES, Encounters, Labels, Recaptures, accept
 
 
@@ -81,4 +82,5 @@ def windows(data: Encounters, counts: ArrayLike | None, closed: bool) -> Study:
         notes.append("States are merged, so differences in capture between them show as heterogeneity.")
     if closed:
         notes.append("Animals never seen are missing, so the test is conservative when capture is low.")
+    notes += gap_notes(study, study.unsampled)
     return Study(tuple(groups), study.occasions, bool(closed), tuple(notes))

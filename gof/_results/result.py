@@ -30,6 +30,8 @@ class Result(Shown):
         g2: The sum of the components' G², where they have one.
         notes: Why the test could not run, or what to beware of.
         bootstrap_p: The parametric-bootstrap p of a mixture test, when asked for.
+        occasions: For a test that `gof.run` knows, the labels of all the study's occasions in order of
+            time. Its components need not give that order, since groups may have different gaps.
 
     >>> import gof
     >>> result = gof.three_sr([[1, 1, 1], [1, 1, 0], [0, 1, 1], [0, 1, 0]], [30, 20, 15, 35])
@@ -44,6 +46,7 @@ class Result(Shown):
     g2: float | None = None
     notes: tuple[str, ...] = ()
     bootstrap_p: float | None = None
+    occasions: tuple[str, ...] = ()
 
     @property
     def p_value(self) -> float | None:
@@ -90,7 +93,7 @@ class Result(Shown):
         parts: dict[str | None, list[Component]] = {}
         for component in self.components:
             parts.setdefault(getattr(component, label), []).append(component)
-        return {key: summed(self.name, components) for key, components in parts.items()}
+        return {key: replace(summed(self.name, own), occasions=self.occasions) for key, own in parts.items()}
 
     def report(self, detail: Detail = "components") -> Report:
         """The test for display: "summary", "components", with pooled "tables", or "full"."""

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Int
 
 from gof._errors import InputError
+from gof._fieldwork import kept_occasions
 from gof._input import Histories, Labels, Recaptures
 
 _MOST_CELLS = 2 * 10**8
@@ -17,7 +18,8 @@ class Tally:
     """The encounters of one group, by what came before and after. Occasions and states count from 0.
 
     `previous` is 0 for a new animal and 1 + state otherwise. An m-array has no such axis, so `again`
-    and `never` are then None.
+    and `never` are then None. Occasions without fieldwork are not here, so every test that is summed
+    from a tally steps over them.
     """
 
     group: str
@@ -47,7 +49,7 @@ def tallies(study: Histories | Recaptures, *, merge_states: bool) -> list[Tally]
     if isinstance(study, Recaptures):
         counts = study.counts.sum(axis=(2, 4), keepdims=True) if merge_states else study.counts
         return [
-            _own_states(Tally(group, states, study.occasions, len(states) > 1, counts[g]))
+            _own(Tally(group, states, study.occasions, len(states) > 1, counts[g]), study, g)
             for g, group in enumerate(study.groups)
         ]
 
@@ -76,8 +78,33 @@ def tallies(study: Histories | Recaptures, *, merge_states: bool) -> list[Tally]
         cells = np.bincount(cell, weight, size).astype(np.int64).reshape(shape)
         again = cells[..., :-1].reshape(k, s, s + 1, k, s)
         tally = Tally(group, states, study.occasions, s > 1, again.sum(axis=2), again, cells[..., -1])
-        found.append(_own_states(tally))
+        found.append(_own(tally, study, g))
     return found
+
+
+def _own(tally: Tally, study: Histories | Recaptures, group: int) -> Tally:
+    """The tally on the group's own occasions and states."""
+    return _own_states(_own_occasions(tally, kept_occasions(study, group)))
+
+
+def _own_occasions(tally: Tally, kept: Int[np.ndarray, " kept"]) -> Tally:
+    """Add each gap to the next occasion that is kept. A gap is empty, but for any dead recoveries."""
+    if len(kept) == len(tally.occasions):
+        return tally
+    starts = np.append(0, kept + 1)[:-1]
+
+    def closed(counts: Int[np.ndarray, "..."], *axes: int) -> Int[np.ndarray, "..."]:
+        for axis in axes:
+            counts = np.add.reduceat(counts, starts, axis)
+        return counts
+
+    return replace(
+        tally,
+        occasions=tuple(tally.occasions[i] for i in kept),
+        recaptures=closed(tally.recaptures, 0, 2),
+        again=None if tally.again is None else closed(tally.again, 0, 3),
+        never=None if tally.never is None else closed(tally.never, 0),
+    )
 
 
 def _own_states(tally: Tally) -> Tally:

@@ -139,7 +139,8 @@ def _test(data: Data | MArray, seed: int) -> tuple[Suite, Heterogeneity | None]:
     try:
         if data.n_states > 1:
             return gof.jmv(data), None
-        enough = isinstance(data, Data) and data.n_occasions >= _OCCASIONS_FOR_HETEROGENEITY
+        with_fieldwork = (~data.unsampled).sum(axis=1).max()
+        enough = isinstance(data, Data) and with_fieldwork >= _OCCASIONS_FOR_HETEROGENEITY
         return gof.cjs(data), gof.heterogeneity(data, seed=seed) if enough else None
     except gof.InputError as error:
         raise MsmodelError(str(error)) from error

@@ -96,6 +96,8 @@ def _testing(result: Findings) -> Iterator[str]:
             f"We tested the fit of {tests.model} with {joined([test.name for test in run])} "
             f"({source}){summed}. Rows and columns of tables with expected counts below 2 were pooled."
         )
+        if result.data.unsampled.any():
+            yield "No test was made at an occasion without fieldwork."
         if any(part.method.startswith("Fisher") for test in run for part in test.components):
             yield "Contingency tables that remained sparse were tested by Fisher's exact test."
     if tests.unavailable:

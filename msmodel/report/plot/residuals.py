@@ -46,8 +46,10 @@ def components(tests: Suite | Result, *, group: str | int | None = None, ax: Axe
     cells: dict[tuple[str, str | None], dict[str | None, list[Component]]] = {}
     for result in results:
         for part in result.components:
-            if part in chosen:
+            if part in chosen and part.occasion is not None:
                 cells.setdefault((result.name, part.state), {}).setdefault(part.occasion, []).append(part)
+    if not cells:
+        raise MsmodelError(f"{whose[0]} has too few occasions with fieldwork, so there is nothing to draw")
     occasions = _occasions(results)
 
     shades, words = np.full((len(cells), len(occasions)), np.nan), {}
@@ -105,15 +107,19 @@ def wbwa(
         )
     if not result.df:
         raise MsmodelError(" ".join(["WBWA could not be run, so it has no residuals.", *result.notes]))
-    parts, when = _narrow(result.components, "occasion", occasion)
-    parts, whose = _narrow(parts, "group", group)
-    states = [label.removeprefix("last in ") for label in parts[0].raw.rows]
+    # The group first: one that has a gap at the occasion would shift the numbers of the others.
+    parts, whose = _narrow(result.components, "group", group)
+    parts, when = _narrow(parts, "occasion", occasion)
+    # A site may be missing from one group's tables, and a group may have no table at all.
+    states = list(dict.fromkeys(state for part in parts for state in _states(part)))
     s = len(states)
     # By state now, last and next.
     excess, expected, variance = np.zeros((3, s, s, s))
     for part in parts:
-        counts, now = part.raw.counts.astype(float), states.index(str(part.state))
+        own, counts = [states.index(state) for state in _states(part)], np.zeros((s, s))
+        counts[np.ix_(own, own)] = part.raw.counts
         if (n := counts.sum()) > 1:
+            now = states.index(str(part.state))
             last, following = counts.sum(axis=1, keepdims=True), counts.sum(axis=0)
             mean = last * following / n
             spread = mean * (n - last) * (n - following) / (n * (n - 1))
@@ -154,11 +160,16 @@ def wbwa(
     return ax
 
 
+def _states(part: Component) -> list[str]:
+    return [label.removeprefix("last in ") for label in part.raw.rows]
+
+
 def _narrow(
     parts: Sequence[Component], heading: str, label: str | int | None
 ) -> tuple[Sequence[Component], list[str]]:
     """The components at one level or at all, and the words that say which."""
-    known = [str(level) for level in dict.fromkeys(getattr(part, heading) for part in parts)]
+    levels = dict.fromkeys(getattr(part, heading) for part in parts)
+    known = [str(level) for level in levels if level is not None]
     if label is None:
         return parts, [f"summed over {heading}s"] if len(known) > 1 else []
     # The tests start at the second occasion, so a position among them would be taken for the wrong one.
@@ -170,13 +181,16 @@ def _occasions(results: Sequence[Result]) -> list[str]:
     """The occasions in order of time, which neither their labels nor any one group need give."""
     order: TopologicalSorter[str] = TopologicalSorter()
     for result in results:
+        for earlier, later in pairwise(result.occasions):
+            order.add(later, earlier)
         for own in result.by("group").values():
             labels = [label for label in own.by("occasion") if label is not None]
             for label in labels:
                 order.add(label)
             for earlier, later in pairwise(labels):
                 order.add(later, earlier)
-    return list(order.static_order())
+    tested = {part.occasion for result in results for part in result.components}
+    return [label for label in order.static_order() if label in tested]
 
 
 def _is_rough(part: Component) -> bool:

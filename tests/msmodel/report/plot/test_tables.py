@@ -112,3 +112,39 @@ def test_a_design_tells_its_kinds_of_entry_apart():
 def test_unsuitable_input_is_refused(memory, draw, message):
     with pytest.raises(MsmodelError, match=message):
         draw(memory)
+
+
+def own_calendars(*calendars):
+    """The example's animals once in each group, at the occasions on which that group was studied."""
+    example, blocks = msmodel.example(), []
+    for worked in calendars:
+        blocks.append(np.zeros((len(example.histories), 9), int))
+        blocks[-1][:, worked] = example.histories[:, : len(worked)]
+    counts = np.kron(np.eye(len(calendars), dtype=int), example.counts)
+    unsampled = [~block.any(axis=0) for block in blocks]
+    return msmodel.Data(np.vstack(blocks), counts, occasions=list("ihgfedcba"), unsampled=unsampled)
+
+
+def test_components_stay_in_order_of_time_when_groups_have_different_gaps(memory):
+    tests = gof.wbwa(own_calendars([0, 4, 5, 6, 7, 8], [0, 1, 2, 5, 7, 8]))
+    ax = plot.components(tests)
+    assert names(ax.get_xticklabels()) == list("hgedcb")
+    first = memory.components[0]
+    assert cells(ax)[0, 0] == cells(ax)[0, 2] == f"{first.statistic:.1f} ({first.df})"
+
+
+def test_a_group_with_too_little_fieldwork_is_not_drawn(memory):
+    tests = gof.wbwa(own_calendars([0, 8], [0, 1, 2, 3, 4, 5]))
+    for draw in (plot.components, plot.wbwa):
+        np.testing.assert_array_equal(shades(draw(tests)), shades(draw(memory)))
+        with pytest.raises(MsmodelError, match=r"nothing to draw|no residuals"):
+            draw(tests, group=1)
+
+
+def test_residuals_keep_their_sites_when_a_group_lacks_one():
+    histories = [[2, 2, 2], [2, 2, 3], [3, 2, 2], [3, 2, 3], [1, 1, 1]]
+    ax = plot.wbwa(gof.wbwa(histories, [[30, 0], [10, 0], [10, 0], [30, 0], [0, 5]]))
+    sites = names(ax.get_yticklabels())
+    two, three = sites.index("2"), sites.index("3")
+    # An excess of 10 over a hypergeometric standard deviation of 20 / √79.
+    assert shades(ax)[three, 3 * two + three] == pytest.approx(np.sqrt(79) / 2)
