@@ -35,8 +35,14 @@ def grid(
     for name, heading in columns.items():
         if name == "p_value" or any(getattr(item, name) is not None for item in items):
             shown[name] = heading
-    rows = [[_cell(name, getattr(item, name)) for name in shown] for item in items]
+    rows = [[_cell(name, _shown(item, name)) for name in shown] for item in items]
     return Sheet(title, list(shown.values()), rows, notes, labels=len(labels))
+
+
+def _shown(item: object, name: str) -> str | float | None:
+    """A statistic without df is 0 only so that it adds up. Shown, it would read as a perfect fit."""
+    not_run = name in ("statistic", "g2") and getattr(item, "df", None) == 0
+    return None if not_run else getattr(item, name)
 
 
 def _cell(name: str, value: str | float | None) -> str:

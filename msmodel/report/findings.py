@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 
 from scipy.special import chdtrc
 
@@ -65,7 +64,7 @@ def sheets_of_fits(found: Findings) -> list[Sheet]:
 
 
 def _deviance_sheet(total: Result, lrt: LikelihoodRatio, deviance: DevianceAnalysis) -> Sheet:
-    rows = [("AS against JMV (LRT)", lrt.statistic, lrt.df, lrt.p_value)]
+    rows = [("AS against JMV (LRT)", lrt.statistic if lrt.df else None, lrt.df, lrt.p_value)]
     if total.df:
         statistic, df = total.statistic + lrt.statistic, total.df + lrt.df
         rows.append(("fit of JMV", total.statistic, total.df, total.p_value))
@@ -77,4 +76,5 @@ def _deviance_sheet(total: Result, lrt: LikelihoodRatio, deviance: DevianceAnaly
             f"{deviance.statistic:.3f}, {p_equals(deviance.p_value)}."
         )
     columns = dict(zip(("source", "χ²", "df", "p"), zip(*rows, strict=True), strict=True))
-    return sheet("Analysis of deviance", columns, notes, {"χ²": partial(figure, digits=3), "p": p_value})
+    formats = {"χ²": lambda value: figure(value, 3) or "-", "p": lambda p: p_value(p) or "-"}
+    return sheet("Analysis of deviance", columns, notes, formats)

@@ -15,6 +15,7 @@ import gof
 import msmodel
 from msmodel import MsmodelError
 from msmodel.cli import main
+from msmodel.report.findings import sheets_of_fits
 from msmodel.report.methods import methods
 
 
@@ -100,6 +101,17 @@ def test_the_methods_claim_only_what_was_done(assessment, awkward):
     paragraph, _ = methods(replace(assessment, gof=gof.jmv(awkward.marray()), deviance=None))
     assert "does not allow 3G.SR, WBWA and 3G.Sm" in paragraph
     assert "ĉ" not in paragraph
+
+
+def test_the_methods_mention_gaps_only_when_there_are_some(assessment):
+    gap = msmodel.Data([[1, 2, 0, 1]]).with_unsampled([3])
+    assert "without fieldwork" in methods(replace(assessment, data=gap))[0]
+    assert "without fieldwork" not in methods(assessment)[0]
+
+
+def test_a_comparison_without_df_shows_a_dash(assessment):
+    shown = replace(assessment, lrt=replace(assessment.lrt, statistic=0.0, df=0))
+    assert sheets_of_fits(shown)[-1].rows[0][:3] == ("AS against JMV (LRT)", "-", "0")
 
 
 def test_an_marray_alone_says_what_cannot_be_drawn(awkward, tmp_path):
