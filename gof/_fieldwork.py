@@ -23,7 +23,7 @@ def gap_notes(study: Histories | Recaptures, left_out: Bool[np.ndarray, "group o
     for occasions, whose in groups.items():
         where = "" if len(whose) == len(study.groups) else f" in {listed('group', whose)}"
         notes.append(f"Left out, as having no fieldwork{where}: {listed('occasion', occasions)}.")
-    blank = ~study.sighted.any(axis=(0, 2)) & ~study.unsampled.all(axis=0)
+    blank = (study.sighted.sum(axis=(0, 2)) == 0) & ~study.unsampled.all(axis=0)
     if blank.any() and study.sighted.any():
         notes.append(
             f"Nobody is seen at {listed('occasion', _at(study, blank))}. If there was no fieldwork, declare "

@@ -191,7 +191,7 @@ def _recaptures(values: object, source: object) -> Recaptures:
     backwards = np.tri(intervals, k=-1, dtype=bool)[:, None, :, None]
     _refuse((given > 0) & backwards, given, "recaptures", "a recapture no later than the release")
     counts = np.pad(given, [(0, 0), (0, 1), (0, 0), (1, 0), (0, 0)])
-    sighted = counts.any(axis=(1, 2)) | counts.any(axis=(3, 4))
+    sighted = counts.sum(axis=(1, 2)) + counts.sum(axis=(3, 4)) > 0
     if (released := getattr(source, "releases", None)) is not None:
         releases = whole_numbers(released, "releases")
         if releases.shape != given.shape[:3]:
@@ -205,6 +205,6 @@ def _recaptures(values: object, source: object) -> Recaptures:
         names,
         labels(getattr(source, "groups", None), n_groups, "groups"),
         labels(getattr(source, "occasions", None), intervals + 1, "occasions"),
-        _unsampled(source, sighted, counts.any(axis=(0, 1, 3, 4))),
+        _unsampled(source, sighted, counts.sum(axis=(0, 1, 3, 4)) > 0),
         sighted,
     )

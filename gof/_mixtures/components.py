@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from jaxtyping import Float, Int
 
+from gof._mixtures.bases import left_out, living
 from gof._mixtures.starts import Fitted, Mixture, fit_mixtures, padded
 from gof._results.component import Component, Place
 from gof._tables import layouts
 from gof._tables.chi_square import chi_squares
 from gof._tables.pooling import pool_mixture
-from gof._tables.table import Table, merged, singly
+from gof._tables.table import Table, merged
 from gof._tables.tally import Tally
 
 _TABLES_DRAWN_AT_ONCE = 20_000
@@ -58,11 +59,20 @@ def any_trap_effect(tally: Tally, *_: object) -> Iterator[Component | Problem]:
 
 
 def _at(tally: Tally, i: int, raw: Table, threshold: float, split: int = 0) -> Component | Problem:
-    s = len(tally.states)
-    rows = [[state] for state in tally.bases] + [[s + state] for state in tally.bases]
-    table = merged(raw, rows, singly(len(raw.columns)))
+    """The table of the states that can be tested at i. Its columns go through the states in turn."""
+    s, bases, gone = len(tally.states), living(tally), []
     place = Place(group=tally.group, occasion=tally.occasions[i])
-    return pose(place, raw, table, len(tally.bases), threshold, split)
+    empty = [state for state in bases if not raw.counts[s + state].any()]
+    if empty and tally.multistate and raw.counts[:s].any():
+        place["empty_bases"] = tuple(tally.states[state] for state in empty)
+        # If that would take every base, the table stays whole, and `pose` finds it not testable.
+        if set(bases) - set(needless := left_out(tally, empty)):
+            bases, gone = [state for state in bases if state not in needless], needless
+            place["left_out"] = tuple(tally.states[state] for state in gone)
+    columns = [column for column in range(len(raw.columns)) if column % s not in gone]
+    rows = bases + [s + state for state in bases]
+    table = merged(raw, [[row] for row in rows], [[column] for column in columns])
+    return pose(place, raw, table, len(bases), threshold, sum(column < split for column in columns))
 
 
 def pose(
@@ -86,7 +96,7 @@ def base_notes(groups: Sequence[Tally]) -> list[str]:
     """A note for each group in which some state is not a base."""
     notes = []
     for tally in groups:
-        ends = [label for state, label in enumerate(tally.states) if state not in tally.bases]
+        ends = [label for state, label in enumerate(tally.states) if state not in living(tally)]
         if tally.bases and ends:
             where = f" in group {tally.group}" if len(groups) > 1 else ""
             notes.append(f"Nobody is recaptured from state {', '.join(ends)}{where}, so it is not a base.")

@@ -12,7 +12,7 @@ from gof._tables.chi_square import independent, upper_tail
 from gof._tables.fisher import Fisher, fisher
 from gof._tables.pooling import unpooled
 from gof._tables.table import Table, table_sheet
-from msmodel_display import Json, Sheet, Shown
+from msmodel_display import Json, Sheet, Shown, plain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +22,7 @@ NOT_TESTABLE = "not testable"
 _ALWAYS = ("group", "occasion", "state", "part", "statistic", "df", "p_value", "method", "low_cells", "note")
 _WHERE_THEY_EXIST = (
     *("g2", "g2_p_value", "z", "log_odds_ratio", "log_odds_se", "cochran_p"),
-    *("converged", "bootstrap_p", "immediate_excess"),
+    *("converged", "bootstrap_p", "immediate_excess", "empty_bases", "left_out"),
 )
 _COLUMNS = {
     **CHI_SQUARE,
@@ -38,12 +38,14 @@ _COLUMNS = {
 
 
 class Place(TypedDict, total=False):
-    """The labels that say which table a component is."""
+    """The labels that say which table a component is, and which states it lacks."""
 
     group: str
     occasion: str
     state: str | None
     part: str
+    empty_bases: tuple[str, ...]
+    left_out: tuple[str, ...]
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -65,6 +67,9 @@ class Component(Shown):
         bootstrap_p: The parametric-bootstrap p of a mixture, when asked for.
         immediate_excess: In M.ITEC, observed minus expected recaptures at the next occasion among
             animals just missed. It is negative under trap-happiness.
+        empty_bases: In a mixture, the states whose base has no animals.
+        left_out: The states that were left out for that reason. If there are empty bases and none could
+            be left out, the table is not testable.
 
     >>> import gof
     >>> component = gof.homogeneity([[814, 920], [164, 184]])
@@ -92,6 +97,8 @@ class Component(Shown):
     converged: bool | None = None
     bootstrap_p: float | None = None
     immediate_excess: float | None = None
+    empty_bases: tuple[str, ...] | None = None
+    left_out: tuple[str, ...] | None = None
 
     @property
     def p_value(self) -> float | None:
@@ -136,7 +143,9 @@ class Component(Shown):
     def to_dict(self, detail: Detail = "components") -> dict[str, Json]:
         """Plain values for JSON. "tables" adds the pooled table, and "full" all the others."""
         found = {name: getattr(self, name) for name in _ALWAYS}
-        found |= {name: value for name in _WHERE_THEY_EXIST if (value := getattr(self, name)) is not None}
+        found |= {
+            name: plain(value) for name in _WHERE_THEY_EXIST if (value := getattr(self, name)) is not None
+        }
         tables = {}
         if reaches(detail, "full"):
             tables = {"raw": self.raw, "pooled": self.pooled, "expected": self.expected}

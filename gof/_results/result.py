@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 from gof._errors import InputError
+from gof._input import listed
 from gof._results.component import Component, component_sheet, place_in_words, table_sheets, telling_labels
 from gof._results.directional import Directional, LogOdds, directional, log_odds
 from gof._results.sheets import BOOTSTRAP, CHI_SQUARE, G2, Detail, grid, grouped_notes, reaches
@@ -146,6 +147,7 @@ def summed(
     if components and not df:
         reasons = dict.fromkeys(component.note for component in components if component.note)
         said.append(f"No table is testable: {'; '.join(reasons)}.")
+    said += _empty_base_notes(components)
     if failed := sum(component.converged is False for component in components):
         said.append(f"{failed} of its fits did not converge, so the statistic is not reliable.")
     low = sum(component.low_cells for component in components if component.method == "mixture")
@@ -161,6 +163,24 @@ def summed(
     return Result(
         name, statistic, df, tuple(components), math.fsum(g2) if g2 else None, tuple(said), bootstrap_p
     )
+
+
+def _empty_base_notes(components: Sequence[Component]) -> list[str]:
+    """Where states were left out of mixtures, and where they could not be."""
+    several = len({component.group for component in components}) > 1
+    occasions: dict[tuple[str, str], list[str]] = {}
+    for c in components:
+        if not c.empty_bases:
+            continue
+        where, empty = f" in group {c.group}" if several else "", listed("state", c.empty_bases)
+        if c.left_out:
+            linked = [state for state in c.left_out if state not in c.empty_bases]
+            what = f"left out {empty} (no base)"
+            what += f" and {listed('state', linked)} (linked by movement)" if linked else ""
+        else:
+            what = f"not testable, since missed animals may have been in {empty}, with no base there"
+        occasions.setdefault((where, what), []).append(str(c.occasion))
+    return [f"At {listed('occasion', when)}{where}: {what}." for (where, what), when in occasions.items()]
 
 
 def detail_sheets(result: Result, detail: Detail) -> list[Sheet]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Int
 
 from gof._errors import InputError
 from gof._fieldwork import kept_occasions
@@ -26,6 +26,7 @@ class Tally:
     states: Labels
     occasions: Labels
     multistate: bool  # whether the study has several states, though this group may not
+    sighted: Bool[np.ndarray, "occasion state"]  # whether fieldwork found any animal
     recaptures: Int[np.ndarray, "occasion state next_occasion next_state"]
     again: Int[np.ndarray, "occasion state previous next_occasion next_state"] | None = None
     never: Int[np.ndarray, "occasion state previous"] | None = None
@@ -46,10 +47,13 @@ class Tally:
 def tallies(study: Histories | Recaptures, *, merge_states: bool) -> list[Tally]:
     """One tally for each group."""
     states = ("seen",) if merge_states else study.states
+    sighted = study.sighted & ~study.unsampled[:, :, None]
+    if merge_states:
+        sighted = sighted.any(axis=2, keepdims=True)
     if isinstance(study, Recaptures):
         counts = study.counts.sum(axis=(2, 4), keepdims=True) if merge_states else study.counts
         return [
-            _own(Tally(group, states, study.occasions, len(states) > 1, counts[g]), study, g)
+            _own(Tally(group, states, study.occasions, len(states) > 1, sighted[g], counts[g]), study, g)
             for g, group in enumerate(study.groups)
         ]
 
@@ -77,7 +81,9 @@ def tallies(study: Histories | Recaptures, *, merge_states: bool) -> list[Tally]
         weight = np.where(following == k * s, np.maximum(signed, 0), np.abs(signed))
         cells = np.bincount(cell, weight, size).astype(np.int64).reshape(shape)
         again = cells[..., :-1].reshape(k, s, s + 1, k, s)
-        tally = Tally(group, states, study.occasions, s > 1, again.sum(axis=2), again, cells[..., -1])
+        tally = Tally(
+            group, states, study.occasions, s > 1, sighted[g], again.sum(axis=2), again, cells[..., -1]
+        )
         found.append(_own(tally, study, g))
     return found
 
@@ -101,6 +107,7 @@ def _own_occasions(tally: Tally, kept: Int[np.ndarray, " kept"]) -> Tally:
     return replace(
         tally,
         occasions=tuple(tally.occasions[i] for i in kept),
+        sighted=tally.sighted[kept],
         recaptures=closed(tally.recaptures, 0, 2),
         again=None if tally.again is None else closed(tally.again, 0, 3),
         never=None if tally.never is None else closed(tally.never, 0),
@@ -120,6 +127,7 @@ def _own_states(tally: Tally) -> Tally:
     return replace(
         tally,
         states=tuple(tally.states[state] for state in used),
+        sighted=tally.sighted[:, used],
         recaptures=tally.recaptures[:, used][..., used],
         again=None if tally.again is None else tally.again[:, used][:, :, previous][..., used],
         never=None if tally.never is None else tally.never[:, used][:, :, previous],
