@@ -41,9 +41,8 @@ QUICK = {
     "test_summaries_agree_with_theory",
     # report
     "test_advice.py",
-    "test_plot_fits.py",
-    "test_plot_power.py",
-    "test_plot_tables.py",
+    "test_fits.py",
+    "test_power.py",
     # cli
     "test_convert.py",
     "test_gof_command.py",

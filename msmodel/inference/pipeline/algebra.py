@@ -40,7 +40,9 @@ def svd(
 
 def _on_devices(batch: Batch, symmetric: bool, matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     length = power_of_two((1 << 18) // matrices[0].size, 1, batch.capacity)
-    lanes = min(length, 4 if on_processor() else 256)
+    # On a processor, JAX shares a stack of matrices among the threads that run kernels, and waits for them.
+    # With a kernel on every thread that never ends, so there the matrices go one at a time.
+    lanes = 1 if on_processor() else min(length, 256)
     sizes, directions = in_queues(partial(_decompose, symmetric, lanes), matrices, length, lanes)
     return np.asarray(sizes), np.asarray(directions)
 
