@@ -24,6 +24,6 @@ with small_algebra(), ThreadPoolExecutor(8) as pool:
 """
 
 
-def test_batches_side_by_side_do_not_wait_for_each_other():
-    """In a process of its own, so that a deadlock fails the test and does not hang the others."""
+def test_decompositions_side_by_side_equal_numpys():
+    """In a process of its own, so that a deadlock could not hang the other tests."""
     assert subprocess.run([sys.executable, "-c", CODE], timeout=300).returncode == 0
