@@ -8,7 +8,7 @@ from types import MappingProxyType
 from typing import TypeVar
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 from numpy.typing import ArrayLike
 
 from msmodel.data import checks
@@ -18,7 +18,7 @@ from msmodel.data.wording import quote
 from msmodel.errors import DataError
 
 Covariate = Float[np.ndarray, "row *time"]  # with the axis of time only if it changes
-DEAD = "dead"  # the state of a dead recovery
+UNSEARCHED = "(unsearched)"  # held as a covariate, so that it follows its rows and occasions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,6 +74,12 @@ class Histories(Labels):
     def n_animals(self) -> int:
         """The number of animals that were seen at least once."""
         return int(np.abs(self.counts[self.histories.any(axis=1)]).sum())
+
+    @property
+    def unsearched(self) -> Bool[np.ndarray, "row occasion"] | None:
+        """Where single animals could not have been seen, as MARK's dots say; None if there are no such."""
+        marks = self.covariates.get(UNSEARCHED)
+        return None if marks is None else marks > 0
 
     @property
     def n_removed(self) -> int:

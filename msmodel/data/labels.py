@@ -18,6 +18,7 @@ from msmodel.errors import DataError
 
 # The default of fields that take None or any array-like, and hold an array once checked.
 UNSET: Any = None
+DEAD = "dead"  # the state of a dead recovery
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -70,6 +71,11 @@ class Labels:
     def n_groups(self) -> int:
         """The number of groups, G."""
         return len(self.groups)
+
+    @property
+    def deaths(self) -> tuple[str, ...]:
+        """The states that stand for being found dead."""
+        return tuple(state for state in self.states if state == DEAD)
 
     def _study(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(Labels)}

@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Bool, Int
 
-from msmodel.data.histories import DEAD
+from msmodel.data.labels import DEAD
 from msmodel.data.reading.draft import Draft
 from msmodel.data.reading.options import Options
 from msmodel.data.reading.states import CHUNK, number_states

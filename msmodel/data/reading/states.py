@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from jaxtyping import Int
 
-from msmodel.data.histories import DEAD
+from msmodel.data.labels import DEAD
 from msmodel.data.limits import check_limit
 from msmodel.data.reading.draft import Draft
 from msmodel.data.reading.options import Options

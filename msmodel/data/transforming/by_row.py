@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool, Int
 
-from msmodel.data.histories import DEAD, H, Histories
+from msmodel.data.histories import H, Histories
+from msmodel.data.labels import DEAD
 from msmodel.data.limits import check_size
 from msmodel.data.wording import plural
 from msmodel.errors import DataError
