@@ -23,8 +23,14 @@ from msmodel.likelihood.steps import StepKernel
 from msmodel.model.chain import Support
 from msmodel.model.declaration import Model, ReadyMade
 from msmodel.model.function import FunctionModel, FunctionParameterisation
-from msmodel.model.parameterisation import Floats, individual_covariates, lay_out_model, parameterise
-from msmodel.model.setting import Setting, Study, setting_of
+from msmodel.model.parameterisation import (
+    Floats,
+    Parameterisation,
+    individual_covariates,
+    lay_out_model,
+    parameterise,
+)
+from msmodel.model.setting import Setting, Study, refusal_of_deaths, setting_of
 from msmodel.model.values import from_values
 
 AnyModel = Model | ReadyMade | FunctionModel
@@ -121,6 +127,7 @@ def make_engine(model: AnyModel, study: Study, *, padded: bool = True) -> Engine
         layout = parameterise_function(model, setting, samples, shapes)
         deviance = Deviance(FunctionKernel.of(model, setting), layout.support)
         codes = event_codes(model, layout.support, setting)
+        _check_deaths(layout, codes)
         return Engine(layout, deviance, layout.scales, len(layout.names), codes, padded)
     # AS and JMV share compiled code when both have capture by previous state.
     steps = lay_out_model(model, setting, by_previous=padded and len(model.states) <= 6 and not model.initial)
@@ -130,14 +137,37 @@ def make_engine(model: AnyModel, study: Study, *, padded: bool = True) -> Engine
         raise ModelError(f"every cell of {model.name} is fixed, so it has no coefficients")
     size = next((size for size in _PADDED_SIZES if size >= n), n) if padded else n
     arrays = jax.device_put(step_arrays(layout, size, padded=padded))
-    return Engine(
-        layout,
-        Deviance(StepKernel.of(layout), layout.support),
-        arrays,
-        size,
-        event_codes(model, layout.support, setting),
-        padded,
-    )
+    codes = event_codes(model, layout.support, setting)
+    _check_deaths(layout, codes)
+    return Engine(layout, Deviance(StepKernel.of(layout), layout.support), arrays, size, codes, padded)
+
+
+def _check_deaths(layout: Layout, codes: Ints) -> None:
+    """However a model was made, it must not let an animal be seen after it was found dead."""
+    setting = layout.setting
+    if not setting.deaths:
+        return
+    support = layout.support if isinstance(layout, FunctionParameterisation) else _net_support(layout)
+    for death in setting.deaths:
+        if support.releasable[event := codes[setting.states.index(death)]]:
+            state = layout.model.states[np.argmax(support.emits[:, event] & support.live)]
+            fault = (
+                f"lets them be seen again: its state {state!r} gives the code {death!r}, so it must lead "
+                "only to states that are never seen"
+            )
+            raise refusal_of_deaths(layout.model.name, fault, setting)
+
+
+def _net_support(layout: Parameterisation) -> Support:
+    """That of the patterns, less the cells that fixed values make 0 throughout."""
+    stages = layout.model._chain[0]
+    possible = {stage.name: stage.pattern.support.copy() for stage in stages}
+    for cells in layout.steps:
+        p = cells.probabilities(np.full(len(cells.design.fixed), cells.stage.link.centre))
+        ever, places = ((p > 0) & cells.exists).any(axis=(0, 3, 4, 5)).ravel(), cells.stage.pattern.places
+        possible[cells.stage.name][places >= 0] = ever[places[places >= 0]]
+    chains = layout.model.transitions, layout.model.events
+    return Support.of(*(reduce(np.matmul, [possible[step.name] for step in steps]) for steps in chains))
 
 
 def _samples(study: Study, names: tuple[str, ...]) -> Mapping[str, Floats]:
@@ -158,8 +188,11 @@ def event_codes(model: Model | FunctionModel, support: Support, setting: Setting
     clash = any(state in names and names.index(state) != at for at, state in enumerate(setting.states))
     if n_events != len(setting.states) or clash:
         listed = f": {', '.join(names)}" if names else ""
-        raise ModelError(
-            f"{model.name} has {n_events} events besides 'not seen'{listed}; "
+        fault = (
+            f"has {n_events} events besides 'not seen'{listed}; "
             f"the data has the codes {', '.join(setting.states)}"
         )
+        if setting.deaths and n_events == len(setting.states) - len(setting.deaths):
+            raise refusal_of_deaths(model.name, fault, setting)
+        raise ModelError(f"{model.name} {fault}")
     return np.arange(n_events)

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from jaxtyping import Bool, Float
 from numpy.typing import ArrayLike
 
 from msmodel.data import Data, MArray
+from msmodel.data.histories import UNSEARCHED
+from msmodel.data.labels import DEAD
 from msmodel.errors import ModelError
 
 
@@ -19,7 +21,8 @@ class Setting:
 
     `occasions`, `states` and `groups` are numbers or labels; `states` are the codes that appear in
     histories. `intervals` has the K−1 lengths, `unsampled` is true, by occasion or by group and
-    occasion, where there is no fieldwork, and `covariates` names the individual covariates.
+    occasion, where there is no fieldwork, and `covariates` names the individual covariates. `deaths`
+    are the states that stand for being found dead; by default, the one named "dead".
 
     >>> Setting(occasions=5, states=["north", "south"]).groups
     ('1',)
@@ -31,6 +34,8 @@ class Setting:
     intervals: Float[np.ndarray, " interval"]
     unsampled: Bool[np.ndarray, "group occasion"]
     covariates: tuple[str, ...]
+    # Private, since the public fields make up the digests of stored studies.
+    _deaths: tuple[str, ...] = field(init=False, repr=False)
 
     def __init__(
         self,
@@ -41,8 +46,10 @@ class Setting:
         intervals: ArrayLike | None = None,
         unsampled: ArrayLike | None = None,
         covariates: Sequence[str] = (),
+        deaths: Sequence[str | int] | str | int | None = None,
     ) -> None:
         occasions, groups = labels(occasions, "occasions"), labels(groups, "groups")
+        states = labels(states, "states")
         k = len(occasions)
         if k < 2:
             raise ModelError(f"a model needs at least 2 occasions, and there is {k}")
@@ -57,12 +64,38 @@ class Setting:
             raise ModelError(f"unsampled must be true or false for each of the {k} occasions")
         vars(self).update(
             occasions=occasions,
-            states=labels(states, "states"),
+            states=states,
             groups=groups,
             intervals=lengths,
             unsampled=np.broadcast_to(skipped, (len(groups), k)),
             covariates=tuple(covariates),
+            _deaths=_deaths_among(states, deaths),
         )
+
+    @property
+    def deaths(self) -> tuple[str, ...]:
+        """The states that stand for being found dead."""
+        return self._deaths
+
+
+def _deaths_among(states: tuple[str, ...], given: Sequence[str | int] | str | int | None) -> tuple[str, ...]:
+    if given is None:
+        return tuple(state for state in states if state == DEAD)
+    named = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    chosen = sorted({position(label, states, "state") for label in named})
+    if len(chosen) == len(states):
+        raise ModelError("every state stands for a death, so there is none to mark animals in")
+    return tuple(states[at] for at in chosen)
+
+
+def refusal_of_deaths(model: str, fault: str, setting: Setting) -> ModelError:
+    """What every model says that cannot take the deaths of the data. `fault` follows its name."""
+    codes = " or ".join(map(repr, setting.deaths))
+    return ModelError(
+        f"the data has animals found dead, as {codes}, and {model} {fault}. "
+        "For dead recoveries use msmodel.burnham(), or msmodel.recoveries() if no animal emigrates; "
+        "in the command, --model burnham or --model recoveries"
+    )
 
 
 Study = Setting | Data | MArray
@@ -73,13 +106,15 @@ def setting_of(study: Study) -> Setting:
         return study
     if not isinstance(study, Data | MArray):
         raise ModelError(f"expected data from msmodel.read, not {type(study).__name__}")
+    covariates = study.covariates if isinstance(study, Data) else ()
     return Setting(
         study.occasions,
         study.states,
         study.groups,
         intervals=study.intervals,
         unsampled=study.unsampled,
-        covariates=tuple(study.covariates) if isinstance(study, Data) else (),
+        covariates=[name for name in covariates if name != UNSEARCHED],
+        deaths=study.deaths,
     )
 
 

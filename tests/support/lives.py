@@ -61,6 +61,23 @@ def recovered(rng, code):
     yield 3 * (rng.random() < 0.3)
 
 
+def emigrating(rng, code):
+    yield code
+    site, here = code - 1, True
+    while rng.random() < S[site]:
+        here = here and rng.random() < [0.7, 0.85][site]
+        site = pick(rng, PSI2[site]) if here else site
+        yield (site + 1) * (here and rng.random() < P[site])
+    yield 3 * (rng.random() < 0.4)
+
+
+def ringed(rng, code):
+    yield 1
+    while rng.random() < 0.6:
+        yield 0
+    yield 2 * (rng.random() < 0.3)
+
+
 def recruit(rng, code):
     """One colony: code 1 is a breeder, and all breed at age 4."""
     yield code
@@ -168,6 +185,14 @@ CASES = {
     "recoveries": Case(
         msmodel.recoveries("f", "f.to", "to", "i"), {**_TWO_SITES, "recovery": 0.3}, recovered, 3, (1, 2)
     ),
+    "burnham": Case(
+        msmodel.burnham("f", "to", "i", "f", "f.to"),
+        {**_TWO_SITES, "recovery": 0.4, "fidelity": [0.7, 0.85]},
+        emigrating,
+        3,
+        (1, 2),
+    ),
+    "seber": Case(msmodel.seber("i", "i"), {"survival": 0.6, "recovery": 0.3}, ringed, 2, (1,)),
     "accession": Case(
         msmodel.accession("i", capture="i", full_age=4), {**_CJS, "movement": [0.3, 0.6]}, recruit, 2, (1, 2)
     ),

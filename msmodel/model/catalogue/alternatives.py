@@ -37,7 +37,7 @@ def transients(
         transitions = [leaves, parts.survival_step(states, survival), parts.movement_step(states, movement)]
         return Model(parts.names(states), transitions, [parts.capture_step(states, setting.states, capture)])
 
-    return ReadyMade("transients", declare, options)
+    return parts.without_deaths("transients", declare, options)
 
 
 def trap_dependence(
@@ -79,7 +79,7 @@ def trap_dependence(
         recorded = parts.pattern(states, events, lambda s: s.site if s.mark == "seen" else NOT_SEEN)
         return Model(parts.names(states), transitions, [Step("event", recorded, columns=events)])
 
-    return ReadyMade("trap-dependence", declare, options)
+    return parts.without_deaths("trap-dependence", declare, options)
 
 
 def memory(
@@ -113,7 +113,7 @@ def memory(
             [Step("initial", parts.pattern(sites, states, lambda site: State(site, unknown)))],
         )
 
-    return ReadyMade("memory", declare, options)
+    return parts.without_deaths("memory", declare, options)
 
 
 def heterogeneity(
@@ -162,4 +162,4 @@ def heterogeneity(
             ],
         )
 
-    return ReadyMade("heterogeneity", declare, options)
+    return parts.without_deaths("heterogeneity", declare, options)

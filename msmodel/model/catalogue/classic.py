@@ -31,7 +31,7 @@ def cjs(survival: str | None = None, capture: str | None = None, **options: Unpa
             [parts.capture_step(states, setting.states, parts.given(capture, "t.g"))],
         )
 
-    return ReadyMade("CJS", declare, options)
+    return parts.without_deaths("CJS", declare, options)
 
 
 def arnason_schwarz(
@@ -106,4 +106,4 @@ def _multistate(
             ]
         return Model(parts.names(states), steps, [parts.capture_step(states, setting.states, capture)])
 
-    return ReadyMade(name, declare, options)
+    return parts.without_deaths(name, declare, options)

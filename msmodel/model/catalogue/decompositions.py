@@ -7,10 +7,11 @@ from typing import Unpack
 
 from msmodel.errors import ModelError
 from msmodel.model.catalogue import parts
-from msmodel.model.catalogue.parts import DEAD, NOT_SEEN, State
+from msmodel.model.catalogue.deaths import Fates
+from msmodel.model.catalogue.parts import DEAD, State
 from msmodel.model.declaration import Model, Options, ReadyMade
 from msmodel.model.setting import Setting
-from msmodel.model.step import CaptureStep, Step
+from msmodel.model.step import Step
 
 
 def site_fidelity(
@@ -66,7 +67,7 @@ def site_fidelity(
         ]
         return Model(parts.names(states), transitions, [parts.capture_step(states, setting.states, capture)])
 
-    return ReadyMade("site fidelity", declare, options)
+    return parts.without_deaths("site fidelity", declare, options)
 
 
 def recoveries(
@@ -75,45 +76,23 @@ def recoveries(
     capture: str | None = None,
     recovery: str | None = None,
     *,
+    cause: str | None = None,
     dead: str | int | None = None,
     **options: Unpack[Options],
 ) -> ReadyMade:
-    """Live recaptures with dead recoveries. `dead` is the code of a recovery, by default the last code.
+    """Live recaptures with dead recoveries, where no animal emigrates; `burnham` allows for that.
 
     A recovery stands at the occasion that ends the interval of death, and `recovery` is its probability.
+    Its codes are the deaths of the data, and `dead` if that is given; without either, the last code.
+    With several, `cause` shares the deaths among them, and it and `recovery` can use the factor `cause`.
 
     >>> recoveries("i", capture="i", recovery="i").on(Setting(6, states=["alive", "dead"]))
     recoveries: survival(i) capture(i) recovery(i)
     """
 
     def declare(setting: Setting) -> Model:
-        code, sites = parts.special_code(setting, dead, "dead")
-        newly_dead = State(None, "newly dead")
-        states = [*parts.with_dead(sites)[:-1], newly_dead, DEAD]
-        outcomes = [NOT_SEEN, *sites, "newly dead"]
-        events = [NOT_SEEN, *setting.states]
-        captured = parts.pattern(states, outcomes, lambda s: s.mark or NOT_SEEN, lambda s: [s.site])
-        found = parts.pattern(
-            outcomes,
-            events,
-            lambda o: o if o in sites else NOT_SEEN,
-            lambda o: [code] if o == "newly dead" else [],
-        )
-        return Model(
-            parts.names(states),
-            [
-                parts.survival_step(states, survival, dies_to=newly_dead),
-                parts.movement_step(states, movement),
-            ],
-            [
-                CaptureStep(
-                    "capture", captured, capture, columns=outcomes, row_factors={"to": parts.sites_of(states)}
-                ),
-                CaptureStep(
-                    "recovery", found, recovery, columns=events, row_factors={}, needs_fieldwork=False
-                ),
-            ],
-        )
+        fates = Fates.of(setting, dead)
+        return fates.model(survival, cause, [parts.movement_step(fates.states, movement)], capture, recovery)
 
     return ReadyMade("recoveries", declare, options)
 
@@ -171,4 +150,4 @@ def accession(
             shortcuts=shortcuts,
         )
 
-    return ReadyMade("accession", declare, options)
+    return parts.without_deaths("accession", declare, options)

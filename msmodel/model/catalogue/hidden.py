@@ -65,7 +65,7 @@ def multievent(
             [Step("initial", starts, initial, row_factors={}, column_factors={"to": parts.sites_of(states)})],
         )
 
-    return ReadyMade("multievent", declare, options)
+    return parts.without_deaths("multievent", declare, options)
 
 
 def unobservable(
@@ -93,4 +93,4 @@ def unobservable(
             [parts.capture_step(every, setting.states, capture)],
         )
 
-    return ReadyMade("unobservable", declare, options)
+    return parts.without_deaths("unobservable", declare, options)

@@ -4,7 +4,8 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
 from msmodel.errors import ModelError
-from msmodel.model.setting import Setting
+from msmodel.model.declaration import Model, Options, ReadyMade
+from msmodel.model.setting import Setting, refusal_of_deaths
 from msmodel.model.step import CaptureStep, Step
 
 Row = TypeVar("Row")
@@ -24,6 +25,17 @@ class State(NamedTuple):
 
 
 DEAD = State(None)
+
+
+def without_deaths(name: str, declare: Callable[[Setting], Model], options: Options) -> ReadyMade:
+    """A model of live encounters, which would take a code for "found dead" for a site."""
+
+    def checked(setting: Setting) -> Model:
+        if setting.deaths:
+            raise refusal_of_deaths(name, "is for live encounters only", setting)
+        return declare(setting)
+
+    return ReadyMade(name, checked, options)
 
 
 def pattern(
@@ -52,7 +64,9 @@ def factors(site: str, states: Sequence[State], mark: str | None) -> dict[str, l
 def with_dead(sites: Iterable[str]) -> list[State]:
     states = [State(site) for site in sites]
     if "dead" in names(states):
-        raise ModelError("the data has a state named 'dead'; for dead recoveries use msmodel.recoveries()")
+        raise ModelError(
+            "a live state is named 'dead', as the model's own last state is: give it another label"
+        )
     return [*states, DEAD]
 
 
