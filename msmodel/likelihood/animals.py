@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from msmodel._workers import on_processor, power_of_two
 from msmodel.data import Data
+from msmodel.data.histories import UNSEARCHED
 from msmodel.errors import ModelError
 from msmodel.likelihood.forward import Histories
 from msmodel.likelihood.observed import Ints, Records
@@ -26,9 +27,8 @@ def sample_covariates(data: Data, names: Sequence[str]) -> Samples:
     samples = {}
     for number, name in enumerate(names):
         if name not in data.covariates:
-            raise ModelError(
-                f"no covariate {name!r} in the data; it has {', '.join(data.covariates) or 'none'}"
-            )
+            others = ", ".join(other for other in data.covariates if other != UNSEARCHED)
+            raise ModelError(f"no covariate {name!r} in the data; it has {others or 'none'}")
         values = data.covariates[name].reshape(len(weights), -1)
         known = np.isfinite(values) & (weights > 0)[:, None]
         if not known.any():
@@ -102,6 +102,22 @@ def _filled(layout: Layout, name: str, values: Floats, needed: NDArray[np.bool_]
     return np.where(missing, layout.samples[name][0], values)
 
 
+def check_heeds_dots(layout: Layout) -> None:
+    """Refuse a model that would take an animal that was not looked for as one that was missed."""
+    if isinstance(layout, FunctionParameterisation):
+        if UNSEARCHED not in layout.model.covariates:
+            raise ModelError(
+                f"the data has dots for single animals, which the function of {layout.model.name} cannot "
+                f"see: give from_function covariates=[{UNSEARCHED!r}], which is 1 at an animal's dots and "
+                "0 at its other occasions, and make capture 0 there"
+            )
+    elif not any(cells.stage.step.needs_fieldwork for cells in layout.steps):
+        raise ModelError(
+            f"the data has dots for single animals, but no step of {layout.model.name} heeds them: "
+            "give capture needs_fieldwork=True"
+        )
+
+
 def contexts(layout: Layout, group: Ints, first: Ints) -> Ints:
     """Each animal's group and cohort, as one number."""
     return group * layout.n_cohorts + np.minimum(first, layout.n_cohorts - 1)
@@ -118,6 +134,8 @@ def in_chunks(layout: Layout, records: Records) -> Histories:
     position = np.arange(-(-n_chunks // step) * step * size)
     real, first = position < sizes, records.first
     at = (sizes.cumsum()[:, None] - sizes + position * real).reshape(records.n_sets, -1, size)
+    if (dots := records.unsearched) is not None:
+        check_heeds_dots(layout)
     whole = Histories(
         records.events.T,
         first.astype(np.int16),
@@ -125,6 +143,7 @@ def in_chunks(layout: Layout, records: Records) -> Histories:
         contexts(layout, records.group, first).astype(np.int32),
         records.count,
         covariate_arrays(layout, records),
+        None if dots is None else dots.T,
     )
     chunks = jax.tree.map(lambda array: np.moveaxis(array[..., at], (-3, -2), (0, 1)), whole)
     chunks.count[~real.reshape(at.shape)] = 0

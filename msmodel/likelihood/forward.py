@@ -36,11 +36,13 @@ class Histories:
     context: Int[Numbers, "chunk history lane"]
     count: Float[Numbers, "chunk history lane"]
     covariates: tuple[Float[Numbers, "chunk ... history lane"], ...]
+    unsearched: Bool[Numbers, "chunk occasion history lane"] | None
 
     @property
     def animals(self) -> Animals | None:
         """Those of one chunk, if they have matrices of their own."""
-        return Animals(self.context, self.covariates) if self.covariates else None
+        are_alike = not self.covariates and self.unsearched is None
+        return None if are_alike else Animals(self.context, self.covariates, self.unsearched)
 
 
 class _Arrival(NamedTuple):
@@ -54,8 +56,8 @@ _Carry = tuple[Array, Array, Array]
 
 
 def own(array: Float[Array, "... #context #lane"], chunk: Histories) -> Float[Array, "... #history #lane"]:
-    """Animals with covariates are contexts already."""
-    return array if chunk.covariates else of_animals(array, chunk.context)
+    """Animals with matrices of their own are contexts already."""
+    return of_animals(array, chunk.context) if chunk.animals is None else array
 
 
 def begin(

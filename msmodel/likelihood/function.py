@@ -78,7 +78,8 @@ class FunctionKernel:
         if animals is None:
             by_context = jax.vmap(lambda one: self.evaluate(one, {}), -1, -1)(beta)
         else:
-            own = jax.tree.map(lambda a: jnp.broadcast_to(a, (*a.shape[:-1], z.shape[-1])), tuple(animals))
+            own = animals.context, animals.covariates  # dots reach a function as one of its covariates
+            own = jax.tree.map(lambda a: jnp.broadcast_to(a, (*a.shape[:-1], z.shape[-1])), own)
             by_context = jax.vmap(jax.vmap(of_animal, (None, 0, -1)), -1, -1)(beta, *own)
         given = {name: jnp.moveaxis(matrix, (1, 0), (-3, -2)) for name, matrix in by_context.items()}
         transition, event, start = given["transition"], given["event"], None

@@ -1,6 +1,6 @@
 """What was observed in a batch of data sets: whole histories, or m-arrays."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,7 +8,9 @@ from jaxtyping import Bool, Float, Int
 from numpy.typing import NDArray
 
 from msmodel.data import Data, MArray
+from msmodel.data.histories import UNSEARCHED
 from msmodel.data.marray import count_marray
+from msmodel.errors import ModelError
 
 Ints = NDArray[np.intp]
 _MOST_PASTS = 2000
@@ -24,10 +26,7 @@ class Counts:
 
     @classmethod
     def of(cls, data_sets: Iterable[Data | MArray], *, by_cohort: bool) -> "Counts":
-        each = [
-            (data.recaptures, data.releases) if isinstance(data, MArray) else count_marray(data, by_cohort)
-            for data in data_sets
-        ]
+        each = [_marray(data, by_cohort) for data in data_sets]
         recaptures, releases = map(np.stack, zip(*each, strict=True))
         return cls(recaptures, releases) if by_cohort else cls(recaptures[:, :, None], releases[:, :, None])
 
@@ -57,9 +56,21 @@ class Counts:
         return Counts(again, again.sum(axis=(-2, -1)) + (self.releases > 0))
 
 
+def _marray(data: Data | MArray, by_cohort: bool) -> tuple[Ints, Ints]:
+    if isinstance(data, MArray):
+        return data.recaptures, data.releases
+    if UNSEARCHED in data.covariates:
+        raise ModelError("an m-array cannot hold the dots of single animals, so whole histories are needed")
+    return count_marray(data, by_cohort)
+
+
 @dataclass(frozen=True, eq=False)
 class Records:
-    """Histories with their numbers of animals, in order of data set."""
+    """Histories with their numbers of animals, in order of data set.
+
+    Single animals' dots are among the covariates whenever the data has them, so that no user of
+    records can leave them out by mistake.
+    """
 
     events: Int[np.ndarray, "record occasion"]  # numbered as in the model, with 0 for not seen
     last: Int[np.ndarray, " record"]  # the occasion of removal, or the study's last
@@ -75,7 +86,8 @@ class Records:
         """One record for each row and group that has animals. `codes` are the events of the data's states."""
         row, group = np.nonzero(data.counts * data.histories.any(axis=1, keepdims=True))
         events = np.append(0, codes + 1).astype(np.int16)[data.histories[row]]
-        count, own = data.counts[row, group], {name: data.covariates[name][row] for name in covariates}
+        count = data.counts[row, group]
+        own = {name: data.covariates[name][row] for name in with_dots(covariates, data.covariates)}
         return cls(events, last_followed(events, count < 0), group, np.abs(count) * 1.0, row, 0 * row, own)
 
     @classmethod
@@ -83,12 +95,22 @@ class Records:
         """The parts as one batch, each in the data set that `owners` names."""
         columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS}
         columns["owner"] = np.repeat(owners, [len(part) for part in parts])
-        own = {name: np.concatenate([p.covariates[name] for p in parts]) for name in parts[0].covariates}
+        each = [part.covariates for part in parts]
+        if any(UNSEARCHED in one for one in each):
+            each = [{UNSEARCHED: np.zeros(part.events.shape), **part.covariates} for part in parts]
+        own = {name: np.concatenate([one[name] for one in each]) for name in each[0]}
         return cls(**columns, covariates=own, n_sets=int(owners[-1]) + 1)
 
     @property
     def first(self) -> Int[np.ndarray, " record"]:
         return (self.events > 0).argmax(axis=1)
+
+    @property
+    def unsearched(self) -> Bool[np.ndarray, "record occasion"] | None:
+        """The dots that matter, which are those after marking."""
+        if UNSEARCHED not in self.covariates:
+            return None
+        return (self.covariates[UNSEARCHED] > 0) & (np.arange(self.events.shape[1]) > self.first[:, None])
 
     def __len__(self) -> int:
         return len(self.row)
@@ -129,6 +151,11 @@ class Records:
 
 
 Observed = Counts | Records
+
+
+def with_dots(names: Iterable[str], available: Container[str]) -> list[str]:
+    """The covariates that a likelihood needs: those of its model, and the dots if there are any."""
+    return [*names, UNSEARCHED] if UNSEARCHED in available else [*names]
 
 
 def last_followed(events: Int[np.ndarray, "record occasion"], removed: np.ndarray) -> Ints:
@@ -173,7 +200,8 @@ def _representatives(pasts: Records) -> Ints:
     order = np.random.default_rng(0).permutation(len(pasts))
     pasts, rows = pasts[order], np.arange(len(pasts))
     before = pasts.events[rows, np.maximum(pasts.last - 1, 0)]
-    kind = distinct_rows([pasts.group, pasts.first, pasts.last, pasts.events[rows, pasts.last], before])[1]
+    traits = [pasts.group, pasts.first, pasts.last, pasts.events[rows, pasts.last], before]
+    kind = distinct_rows(traits if (dots := pasts.unsearched) is None else [*traits, *dots.T])[1]
     sizes = np.bincount(kind)
     turn = rows - (sizes.cumsum() - sizes).repeat(sizes)
     return order[np.argsort(kind, kind="stable")[turn < max(2, _MOST_PASTS // len(sizes))]]

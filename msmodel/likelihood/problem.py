@@ -108,7 +108,8 @@ class Batch:
         if isinstance(observed, Counts):
             return make_batch(self.engine, observed.cells(), capacity)
         # An animal that was removed may have no covariates for what could have followed.
-        filled = {name: np.nan_to_num(v, nan=samples[name][0]) for name, v in observed.covariates.items()}
+        own = observed.covariates
+        filled = own | {name: np.nan_to_num(own[name], nan=values[0]) for name, values in samples.items()}
         return make_batch(
             self.engine, replace(observed, covariates=filled).cells(self.engine.codes, every), capacity
         )
@@ -158,7 +159,7 @@ def uses_marray(engine: Engine, data: Data | MArray, method: Method = "auto") ->
         raise ModelError("the m-array cannot serve a model with initial states or individual covariates")
     if isinstance(data, MArray) or method != "auto":
         return method != "forward"
-    return engine.takes_marray and _repays_table(engine, len(data.histories))
+    return engine.takes_marray and data.unsearched is None and _repays_table(engine, len(data.histories))
 
 
 def observe(engine: Engine, data_sets: Iterable[Data | MArray], as_marrays: bool) -> Observed:
@@ -203,7 +204,7 @@ def _statistics(engine: Engine, observed: Observed) -> Statistics:
         return tracks.of_counts(observed, engine.table, engine.codes)
     if not layout.has_initial:
         observed = observed[observed.first < observed.last]
-    elif not layout.individual_covariates and _repays_table(engine, len(observed) // observed.n_sets):
+    elif not observed.covariates and _repays_table(engine, len(observed) // observed.n_sets):
         context = animals.contexts(layout, observed.group, observed.first)
         return tracks.of_records(observed, context, engine.table, engine.first_states)
     return animals.in_chunks(layout, observed)

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from msmodel.likelihood.designs import Arrays, by_layer
 from msmodel.likelihood.matrices import Matrices, Matrix, Numbers, first_encounter, multiply, of_animals
@@ -22,10 +22,11 @@ from msmodel.model.pattern import Pattern
 
 
 class Animals(NamedTuple):
-    """Animals with covariates of their own, each of which becomes a context."""
+    """Animals with covariates or dots of their own, each of which becomes a context."""
 
     context: Int[Numbers, "animal #lane"]
     covariates: tuple[Float[Numbers, "... animal #lane"], ...]  # for each step, by layer and time
+    unsearched: Bool[Numbers, "occasion animal #lane"] | None
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Form:
     kind: str
     link: str
     scaled: bool  # by the length of the interval
+    needs_fieldwork: bool
 
 
 @dataclass(frozen=True)
@@ -43,10 +45,11 @@ class StepKernel:
     @classmethod
     def of(cls, layout: Parameterisation) -> "StepKernel":
         uneven = bool(np.any(layout.setting.intervals != 1))
-        stages = layout.model._chain[0]
-        return cls(
-            tuple(Form(s.pattern, s.kind, s.step.link, uneven and s.step.per_unit_time) for s in stages)
+        forms = (
+            Form(s.pattern, s.kind, s.step.link, uneven and s.step.per_unit_time, s.step.needs_fieldwork)
+            for s in layout.model._chain[0]
         )
+        return cls(tuple(forms))
 
     @property
     def _free(self) -> list[Form]:
@@ -101,7 +104,12 @@ def _cells(
         squares = _by_animal(by_layer(nudge, step.columns, step.squares).sum(axis=0), own)
         information = is_open * LINKS[form.link].information(jax.lax.stop_gradient(per_unit[:, :-1]))
         cells = _nudged(cells, (information * squares).sum(axis=1, keepdims=True))
-    return cells if own else _by_animal(cells, animals)
+    cells = cells if own else _by_animal(cells, animals)
+    if form.needs_fieldwork and animals is not None and animals.unsearched is not None:
+        # As without fieldwork, the complement takes all. Only an event step has a level for occasion 1.
+        dots = animals.unsearched if form.kind == "event" else animals.unsearched[1:]
+        cells = jnp.where(dots, np.eye(cells.shape[1])[-1, :, None, None, None], cells)
+    return cells
 
 
 @jax.custom_jvp

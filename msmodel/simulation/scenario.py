@@ -11,9 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from msmodel.data import Data
+from msmodel.data.histories import UNSEARCHED
 from msmodel.errors import ModelError, MsmodelWarning
 from msmodel.inference.pipeline.uncertainty import ESTIMATED
 from msmodel.inference.result import Fit
+from msmodel.likelihood.animals import check_heeds_dots
 from msmodel.likelihood.engine import AnyModel, event_codes, make_engine
 from msmodel.model.declaration import Model
 from msmodel.model.links import LINKS
@@ -110,7 +112,7 @@ def _resolve(scenario: Scenario) -> Truth:
     names = (*inherited, *sources)
     marked = fieldwork.marked(study, scenario.releases, lambda: _releasable(model, setting, names))
     pools = fieldwork.donors(study, marked) if inherited and scenario.releases is not None else []
-    draw = fieldwork.covariate_drawer(inherited, sources, int(marked.sum()), pools)
+    draw = fieldwork.covariate_drawer(inherited, sources, marked, pools)
 
     template: Study = Setting(**fieldwork.labels_of(setting))
     if names:
@@ -123,6 +125,8 @@ def _resolve(scenario: Scenario) -> Truth:
     engine = make_engine(model, template, padded=False)
     if len(engine.codes) != engine.layout.support.n_events:
         raise ModelError(f"{model.name} can give events that the setting has no state for")
+    if UNSEARCHED in names:
+        check_heeds_dots(engine.layout)
     removal = fieldwork.removal(study, scenario.removals)
     shown = tuple(name for name in names if not name.startswith(_DRAWN))
     return Truth(engine, engine.from_values(values, exact=True), marked, removal, draw, shown)
@@ -130,6 +134,7 @@ def _resolve(scenario: Scenario) -> Truth:
 
 def _releasable(model: AnyModel, setting: Setting, covariates: tuple[str, ...]) -> NDArray[np.bool_]:
     """The codes that an animal can be released in, unlike that of a dead recovery."""
+    alive = ~np.isin(setting.states, setting.deaths)
     if isinstance(model, Model):
         support = model._chain[1]
         codes = event_codes(model, support, setting)
@@ -137,8 +142,8 @@ def _releasable(model: AnyModel, setting: Setting, covariates: tuple[str, ...]) 
         engine = make_engine(model, setting)
         support, codes = engine.layout.support, engine.codes
     else:
-        return np.ones(len(setting.states), bool)
-    return support.releasable[codes]
+        return alive
+    return alive & support.releasable[codes]
 
 
 def _with_own_probability(

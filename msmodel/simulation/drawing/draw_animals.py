@@ -31,6 +31,7 @@ class Plan(NamedTuple):
 class Wanted(NamedTuple):
     indices: Int[Numbers, " replicate"]
     covariates: tuple[Float[Numbers, "replicate ... animal 1"], ...]
+    unsearched: Bool[Numbers, "replicate occasion animal 1"] | None
 
 
 _Step = tuple[tuple[Array, Array], Array]  # each animal's state and whether it is gone; and its event
@@ -68,11 +69,10 @@ def draw(
     state_of, event_of, possible = _outcomes(support)
     origin = np.arange(support.n_states)[:, None]
 
-    def one(key: Array, own: tuple[Numbers, ...]) -> tuple[Array, Array]:
-        matrices = deviance.matrices(
-            plan.z, None, plan.arrays, Animals(plan.context[:, None], own) if own else None
-        )
-        context = jnp.arange(n) if own else jnp.asarray(plan.context)
+    def one(key: Array, own: tuple[Numbers, ...], dots: Numbers | None) -> tuple[Array, Array]:
+        animals = Animals(plan.context[:, None], own, dots) if own or dots is not None else None
+        matrices = deviance.matrices(plan.z, None, plan.arrays, animals)
+        context = jnp.asarray(plan.context) if animals is None else jnp.arange(n)
         table = matrices.kernel(origin, state_of, event_of)[..., 0] * possible[:, :, None, None]
         ladders = jnp.cumsum(
             table.transpose(2, 3, 0, 1), axis=-1
@@ -106,7 +106,7 @@ def draw(
     size = len(wanted.indices)
     none = jnp.zeros((size, n, n_occasions), jnp.int16), jnp.zeros((size, n), bool)
     return in_lanes(
-        lambda some: jax.vmap(one)(seeds.keys(some.indices), some.covariates), lanes, wanted, count, none
+        lambda some: jax.vmap(one)(seeds.keys(some.indices), *some[1:]), lanes, wanted, count, none
     )
 
 

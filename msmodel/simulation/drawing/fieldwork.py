@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from msmodel.data import Data, MArray
+from msmodel.data.histories import UNSEARCHED
 from msmodel.errors import ModelError
 from msmodel.likelihood.observed import Ints, Records
 from msmodel.model.parameterisation import Floats
@@ -151,16 +152,19 @@ def donors(study: Study, marked: Ints) -> list[tuple[Ints, int]]:
 def covariate_drawer(
     inherited: Mapping[str, Floats],
     sources: Mapping[str, ArrayLike | Distribution],
-    n: int,
+    marked: Ints,
     pools: list[tuple[Ints, int]],
 ) -> Callable[[np.random.Generator], dict[str, Floats]]:
-    """With `pools`, the data's animals are resampled, each with all its covariates."""
+    """With `pools`, the data's animals are resampled, each with all its covariates and its dots."""
+    n = int(marked.sum())
 
     def draw(rng: np.random.Generator) -> dict[str, Floats]:
         drawn = dict(inherited)
         if pools:
             rows = np.concatenate([rng.choice(pool, size) for pool, size in pools])
             drawn = {name: values[rows] for name, values in inherited.items()}
+            if UNSEARCHED in drawn:  # a donor of another cohort may have a dot where this animal is marked
+                drawn[UNSEARCHED] *= np.arange(marked.shape[1]) != animals(marked)[1][:, None]
         return drawn | {name: sample(source, rng, n, name) for name, source in sources.items()}
 
     return draw

@@ -12,9 +12,18 @@ from jaxtyping import Bool, Int
 
 from msmodel._workers import IN_HAND, in_queues, n_workers, on_processor, power_of_two
 from msmodel.data import Data
+from msmodel.data.histories import UNSEARCHED
 from msmodel.likelihood.animals import covariate_arrays
 from msmodel.likelihood.engine import Engine
-from msmodel.likelihood.observed import Counts, Ints, Observed, Records, distinct_rows, last_followed
+from msmodel.likelihood.observed import (
+    Counts,
+    Ints,
+    Observed,
+    Records,
+    distinct_rows,
+    last_followed,
+    with_dots,
+)
 from msmodel.likelihood.problem import observe
 from msmodel.model.parameterisation import Floats
 from msmodel.model.setting import Setting
@@ -53,7 +62,8 @@ class Source:
     def is_direct(self) -> bool:
         """Whether m-arrays are drawn, and not animals."""
         (g, k, s), engine = self.truth.marked.shape, self.truth.engine
-        return engine.takes_marray and g * engine.layout.n_cohorts * (k * s) ** 2 <= _MOST_MARRAY_CELLS
+        is_small = g * engine.layout.n_cohorts * (k * s) ** 2 <= _MOST_MARRAY_CELLS
+        return engine.takes_marray and is_small and not self.truth.has_dots
 
     @cached_property
     def plan(self) -> draw_marrays.Plan | draw_animals.Plan:
@@ -66,7 +76,9 @@ class Source:
             cells = self.plan.chances.size
         else:
             layout = self.truth.engine.layout
-            width = layout.support.n_states ** (2 if layout.individual_covariates else 1)
+            width = layout.support.n_states ** (
+                2 if layout.individual_covariates or self.truth.has_dots else 1
+            )
             cells = self.truth.marked.sum() * len(self.setting.occasions) * width
         if on_processor():
             return power_of_two(_QUEUE_CELLS // cells, 1, 512), power_of_two((1 << 13) // cells, 1, 32)
@@ -104,7 +116,8 @@ class Source:
             return np.asarray(fates)
         each = [self.covariates(index) for index in indices.tolist() if self._has_covariates]
         covariates = {name: np.stack([one[name] for one in each]) for name in each[0]} if each else {}
-        wanted = draw_animals.Wanted(indices, self._for_kernel(covariates, len(indices)))
+        dots = covariates[UNSEARCHED].swapaxes(1, 2)[..., None] > 0 if self.truth.has_dots else None
+        wanted = draw_animals.Wanted(indices, self._for_kernel(covariates, len(indices)), dots)
         fixed = engine.deviance, engine.layout.explains_first_event, len(self.setting.occasions), lanes
         events, removed = in_queues(
             partial(draw_animals.draw, *fixed, self.plan, seeds), wanted, length, lanes
@@ -203,6 +216,8 @@ class Source:
             count=np.ones(len(events)),
             row=np.tile(np.arange(n), n_sets),
             owner=np.arange(n_sets).repeat(n),
-            covariates={name: np.concatenate(lives.covariates[name]) for name in names},
+            covariates={
+                name: np.concatenate(lives.covariates[name]) for name in with_dots(names, lives.covariates)
+            },
             n_sets=n_sets,
         )

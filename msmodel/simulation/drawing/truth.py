@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Float, Int
 
+from msmodel.data.histories import UNSEARCHED
 from msmodel.likelihood.engine import Engine
 from msmodel.likelihood.observed import Ints
 from msmodel.model.parameterisation import Floats
@@ -23,6 +24,10 @@ class Truth:
     removal: Float[np.ndarray, "group occasion state"]  # the probability at each capture
     draw_covariates: Callable[[np.random.Generator], dict[str, Floats]]
     shown: tuple[str, ...]  # the covariates that the data gets
+
+    @property
+    def has_dots(self) -> bool:
+        return UNSEARCHED in self.shown
 
     @cached_property
     def animals(self) -> tuple[Ints, ...]:
