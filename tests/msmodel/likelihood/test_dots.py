@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import brute
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -22,11 +23,11 @@ def both_ways(case, each=20):
     data = case.simulate(K, each, seed=1, cohorts=[0, 3])
     group = np.arange(len(GAPS)).repeat(len(data.histories))
     histories, counts = np.tile(data.histories, (len(GAPS), 1)), np.tile(data.counts, (len(GAPS), 1))
-    is_death = (histories == case.n_codes) & (case.model.name == "Burnham")
-    histories = histories * (~GAPS[group] | is_death)
+    states = ["1", "2", "dead"] if case.model.name == "Burnham" else data.states
+    histories = histories * (~GAPS[group] | (np.array(["", *states])[histories] == "dead"))
     return (
-        Data(histories, counts, covariates={UNSEARCHED: GAPS[group]}),
-        Data(histories, counts * np.eye(len(GAPS), dtype=int)[group], unsampled=GAPS),
+        Data(histories, counts, states=states, covariates={UNSEARCHED: GAPS[group]}),
+        Data(histories, counts * np.eye(len(GAPS), dtype=int)[group], states=states, unsampled=GAPS),
     )
 
 
@@ -42,6 +43,13 @@ def test_dots_are_occasions_without_fieldwork(name):
     dotted, grouped = (by_history(case.model, data, case.values) for data in both_ways(case))
     assert np.isfinite(grouped).all()
     np.testing.assert_allclose(dotted, grouped, rtol=1e-12, atol=1e-14)
+
+
+def test_hidden_states_with_dots_share_no_table_of_segments():
+    case = CASES["heterogeneity"]
+    dotted, grouped = (msmodel.log_likelihood(case.model, data) for data in both_ways(case))
+    beta = dotted.coefficients(case.values)
+    assert jax.jit(dotted)(beta) == pytest.approx(jax.jit(grouped)(beta), rel=1e-12)
 
 
 def with_capture_of_zero(p, animal):
