@@ -10,6 +10,7 @@ from .inference.selection import Comparison, compare, fit_grid
 from .likelihood.pure import LogLikelihood, log_likelihood
 from .model.catalogue.alternatives import heterogeneity, memory, transients, trap_dependence
 from .model.catalogue.classic import arnason_schwarz, cjs, jmv
+from .model.catalogue.deaths import burnham, seber
 from .model.catalogue.decompositions import accession, recoveries, site_fidelity
 from .model.catalogue.hidden import multievent, unobservable
 from .model.declaration import Model, ReadyMade
@@ -57,6 +58,7 @@ __all__ = [
     "assess",
     "bootstrap_deviance",
     "bootstrap_lrt",
+    "burnham",
     "cjs",
     "compare",
     "example",
@@ -77,6 +79,7 @@ __all__ = [
     "read_model",
     "recoveries",
     "run_study",
+    "seber",
     "simulate",
     "site_fidelity",
     "transients",

@@ -30,8 +30,8 @@ def _file(text: str) -> OptionInfo:
 
 _MODELS = (
     "A TOML model file, or one of cjs, as, jmv, memory, transients, trap-dependence, heterogeneity, "
-    "site-fidelity, recoveries, accession, multievent and unobservable. "
-    "By default cjs for one state, else as."
+    "site-fidelity, recoveries, burnham, seber, accession, multievent and unobservable. "
+    "By default cjs for one state, else as; with deaths burnham, or seber if none is recaptured alive."
 )
 
 
@@ -84,7 +84,7 @@ def fit_command(
     sentences = models.sentences_of(
         {"survival": survival, "movement": movement, "capture": capture}, sentence or ()
     )
-    sources = model or ["cjs" if data.n_states == 1 and "movement" not in sentences else "as"]
+    sources = model or [models.default_model(data, sentences)]
     chosen = [
         one
         for source in dict.fromkeys(sources)

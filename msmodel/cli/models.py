@@ -5,6 +5,9 @@ from copy import deepcopy
 from itertools import product
 from typing import Any
 
+import numpy as np
+
+from msmodel.data import Data, MArray
 from msmodel.errors import ModelError
 from msmodel.model import files
 from msmodel.model.declaration import Model, ReadyMade
@@ -36,6 +39,17 @@ def fixed_of(options: Sequence[str]) -> dict[str, dict[str, float]]:
             ) from None
         fixed.setdefault(step.strip(), {})[term.strip()] = value
     return fixed
+
+
+def default_model(data: Data | MArray, sentences: Sentences) -> str:
+    if not data.deaths:
+        return "cjs" if data.n_states == 1 and "movement" not in sentences else "as"
+    alive = ~np.isin(data.states, data.deaths)
+    if isinstance(data, MArray):
+        recaptured = data.recaptures[..., alive].any()
+    else:
+        recaptured = np.any(np.append(False, alive)[data.histories].sum(axis=1) > 1)
+    return "burnham" if recaptured or {"capture", "fidelity", "movement"} & set(sentences) else "seber"
 
 
 def models_of(

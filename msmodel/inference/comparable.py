@@ -50,6 +50,7 @@ def same_animals(a: Data | MArray, b: Data | MArray) -> bool:
 def _pooled(data: Data, codes: Ints) -> Floats:
     records = Records.of(data, codes)
     records.group[:] = 0
+    records.covariates.clear()  # like groups, dots belong to the model and not to what was observed
     records, _ = records.distinct()
     return np.column_stack([records.events, records.last, records.count])
 
@@ -76,7 +77,7 @@ def plainly_not_nested(small: Fit, large: Fit) -> bool:
 def sample_size(fit: Fit) -> int:
     """The number of releases before the last occasion, which is MARK's effective sample size."""
     data, engine = fit.data, fit._solution.engine
-    alive = engine.layout.support.releasable[engine.codes]
+    alive = engine.layout.support.releasable[engine.codes] & ~np.isin(data.states, data.deaths)
     if isinstance(data, MArray):
         return int(data.releases[..., alive].sum())
     records = Records.of(data, np.arange(data.n_states))

@@ -15,7 +15,7 @@ from msmodel.inference.comparable import check_comparable
 from msmodel.inference.ratio_tests import likelihood_ratio
 from msmodel.inference.result import Fit
 from msmodel.inference.summary import doubts
-from msmodel.likelihood.observed import Records
+from msmodel.likelihood.observed import Records, distinct_rows
 from msmodel.model.parameterisation import Floats
 from msmodel.simulation.fitter import fit_nested, in_batches, make_fitter, ratio_statistics
 from msmodel.simulation.replicates import Replicates, simulate
@@ -137,6 +137,8 @@ def saturated(data: Data | MArray, explains_first_event: bool) -> float:
         return 2 * (_entropy(data.releases) - _entropy(data.recaptures) - _entropy(never))
     records = Records.of(data, np.arange(data.n_states))
     past, total, first = records.group, 0.0, records.first
+    if (dots := records.unsearched) is not None:  # animals with the same dots are as a group
+        past = distinct_rows([past, *dots.T])[1]
     for occasion, event in enumerate(records.events.T):
         # Whether an animal is marked now is given, so it belongs to the past.
         before = 2 * past + (first == occasion)

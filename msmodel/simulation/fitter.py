@@ -124,12 +124,14 @@ def _pilot(model: AnyModel, replicates: DataSets) -> Problem:
                     MArray(nobody_seen, source.truth.marked[:, :-1], **fieldwork.labels_of(source.setting)),
                 )
         candidates: DataSets = [source.data(0)]
+        has_dots = source.truth.has_dots
     else:
         candidates = [data for data in replicates if isinstance(data, MArray)] or replicates
+        has_dots = any(isinstance(data, Data) and data.unsearched is not None for data in replicates)
     engine, errors = make_engine(model, candidates[0], padded=False), []
     for data in candidates:
         try:
-            return bind(engine, data)
+            return bind(engine, data, "forward" if has_dots else "auto")
         except ModelError as error:
             errors.append(error)
     raise errors[0]

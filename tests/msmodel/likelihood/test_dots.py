@@ -12,6 +12,9 @@ from lives import CASES
 import msmodel
 from msmodel import Data, Model, ModelError, Step
 from msmodel.data.histories import UNSEARCHED
+from msmodel.inference.comparable import same_animals
+from msmodel.simulation.bootstrap import saturated
+from msmodel.simulation.fitter import make_fitter
 
 K = 5
 GAPS = np.array([[0, 0, 0, 0, 0], [0, 0, 1, 0, 0], [0, 1, 0, 0, 1]], bool)
@@ -137,3 +140,10 @@ def test_dots_are_no_covariate_and_are_refused_where_they_cannot_be_heeded():
 
     with pytest.raises(ModelError, match=r"covariates=\['\(unsearched\)'\]"):
         msmodel.fit(msmodel.from_function(blind, BLOCKS, 2), dotted)
+
+
+def test_dots_count_as_groups_do_in_the_saturated_model_and_in_comparisons():
+    dotted, grouped = both_ways(CASES["cjs"])
+    assert saturated(dotted, False) == pytest.approx(saturated(grouped, False))
+    assert same_animals(dotted, grouped)
+    assert not make_fitter(CONSTANT, [Data(dotted.histories, dotted.counts), dotted]).as_marrays
