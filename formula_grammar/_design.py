@@ -27,6 +27,7 @@ class Design(Columns):
     - `dropped`: pairs of a column and why it went: "empty" (it has no cell), "fixed" (its cells are all
       fixed by other terms), "zero" (its covariate is), "intercept" or "redundant" (the two aliasing rules).
     - `covariates`: the `x` covariates that the sentence uses.
+    - `notes`: where a model finds that the sentence may not say what was meant.
 
     >>> from formula_grammar import design
     >>> found = design("i+g+xind", {"g": [1, 2]}, individual_covariates=["mass"])

@@ -1,7 +1,7 @@
 """The term tree: what a sentence says, with its shortcuts written out."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from formula_grammar._errors import Place
 
@@ -85,7 +85,7 @@ class Times(Node):
 
 @dataclass(frozen=True, eq=False)
 class Operation(Node):
-    """Two or more operands joined by `+`, `&` or `.`."""
+    """Operands joined by `+`, `&` or `.`: two or more, but for `[others]`, which is a sum of one."""
 
     operator: str
     operands: tuple[Node, ...]
@@ -118,6 +118,63 @@ class Sentence:
 
     def __str__(self) -> str:
         return self.text
+
+    @property
+    def _nodes(self) -> list[Node]:
+        return list(walk(self._body)) if self._body else []
+
+    @property
+    def _has_inner_others(self) -> bool:
+        """Whether there is an `others` besides a final one."""
+        return any(map(is_others, self._nodes))
+
+    @property
+    def _oldest_age(self) -> int:
+        """The highest level in any list after `a`, or 0."""
+        lists = [
+            node.items
+            for node in self._nodes
+            if isinstance(node, Selection) and isinstance(node.operand, Factor) and node.operand.name == "a"
+        ]
+        return max((run[-1] for items in lists for item in items for run in item.runs), default=0)
+
+    @property
+    def _counts_products(self) -> bool:
+        """Whether the model depends on which side of a dot changes fastest, through `&`, `*x` or a list."""
+        return any(
+            isinstance(inner, Operation) and inner.operator == "." and sum(map(_is_wide, inner.operands)) > 1
+            for node in self._nodes
+            if isinstance(node, Selection | Times) or (isinstance(node, Operation) and node.operator == "&")
+            for inner in walk(node)
+        )
+
+    @property
+    def _mirrored(self) -> str:
+        """The text with no shortcuts and each product turned round, so that its left side changes fastest."""
+        terms = [str(_turned(self._body))] if self._body else []
+        return "+".join(terms + ["others"] * self._has_others)
+
+
+def is_others(node: Node) -> bool:
+    return isinstance(node, Keyword) and node.name == "others"
+
+
+def _is_wide(node: Node) -> bool:
+    """Whether the node may have several columns."""
+    if isinstance(node, Selection | Times | Individual):
+        return len(node.items) > 1 or any(item.each for item in node.items)
+    if isinstance(node, Operation):
+        return node.operator == "+" or any(map(_is_wide, node.operands))
+    return _is_wide(node.operand) if isinstance(node, Shortcut) else isinstance(node, Factor)
+
+
+def _turned(node: Node) -> Node:
+    if isinstance(node, Shortcut):
+        return _turned(node.operand)
+    if isinstance(node, Operation):
+        operands = tuple(map(_turned, node.operands))
+        return replace(node, operands=operands[::-1] if node.operator == "." else operands)
+    return replace(node, operand=_turned(node.operand)) if isinstance(node, Selection | Times) else node
 
 
 def walk(root: Node) -> Iterator[Node]:

@@ -30,7 +30,7 @@ def _notes(design: Columns) -> list[str]:
     notes = [f"fixed: {listed(fixed)}"] if fixed else []
     for reason in dict.fromkeys(why for _, why in design.dropped):
         notes.append(f"dropped ({reason}): {listed(name for name, why in design.dropped if why == reason)}")
-    return notes
+    return [*notes, *design.notes]
 
 
 def _entry(design: Columns, row: int, column: int) -> str:

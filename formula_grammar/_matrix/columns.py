@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -23,6 +23,7 @@ class Columns:
     fixed_columns: dict[str, float]
     dropped: tuple[tuple[str, str], ...]
     covariates: tuple[str | int, ...]
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
 
     @property
     def matrix(self) -> Float[np.ndarray, "cell column"]:

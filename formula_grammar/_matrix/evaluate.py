@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from jaxtyping import Bool
 
-from formula_grammar._errors import Place, SentenceError, listed, suggestion
+from formula_grammar._errors import NOT_FITTED, Place, SentenceError, listed, suggestion
 from formula_grammar._limits import MAX_COLUMNS, MAX_ENTRIES, MAX_LAYERS, MAX_WORK
 from formula_grammar._matrix.block import (
     Block,
@@ -38,6 +39,7 @@ from formula_grammar._tree import (
     enclosed,
 )
 
+Mask = Bool[np.ndarray, "cell"]
 _COLUMN_COST = 30  # naming a column takes about as long as handling this many entries
 
 
@@ -52,9 +54,13 @@ class Scope:
 
 
 class Evaluator:
-    """Reads sentences over one table, and records the layers and covariates that they use."""
+    """Reads sentences over one table, and records the layers and covariates that they use.
 
-    def __init__(self, table: Table, scope: Scope) -> None:
+    `others` gives that word its cells, for reading a fixed term apart from the sum that it stands in.
+    """
+
+    def __init__(self, table: Table, scope: Scope, others: Mask | None = None) -> None:
+        self.others = others
         self.table = table
         self.scope = scope
         self.layers: dict[tuple[str, ...], int] = {(): 0}
@@ -62,15 +68,21 @@ class Evaluator:
         self.work = 0
 
     def sentence(self, sentence: Sentence) -> Block:
-        """All the columns; `others`, if there, is the last."""
+        """All the columns. A final `others` stands outside the intercept rule."""
         blocks = [self.block(sentence._body)] if sentence._body else []
         if sentence._has_others:
-            covered = blocks[0].covered(self.table.size) if blocks else np.zeros(self.table.size, bool)
-            blocks.append(Block.of(["others"], ones(np.flatnonzero(~covered)), True))
+            blocks.append(self.rest(blocks[0].covered(self.table.size) if blocks else False))
         return side_by_side(blocks)
 
-    def block(self, node: Node) -> Block:
+    def rest(self, covered: Mask | bool) -> Block:
+        left = ~np.broadcast_to(covered, self.table.size) if self.others is None else self.others
+        return Block.of(["others"], ones(np.flatnonzero(left)), True)
+
+    def block(self, node: Node, covered: Mask | bool = False) -> Block:
+        """`covered` has the cells of the earlier terms of the sum that the node stands in."""
         match node:
+            case Keyword(name="others"):
+                block = self.rest(covered)
             case Keyword():
                 block = self.keyword(node)
             case Factor():
@@ -78,7 +90,7 @@ class Evaluator:
             case Individual():
                 block = self.individual(node)
             case Shortcut():
-                block = self.shortcut(node)
+                block = self.shortcut(node, covered)
             case Selection():
                 block = self.selection(node)
             case Times():
@@ -88,7 +100,7 @@ class Evaluator:
                 for operand in node.operands[1:]:
                     block = self.product(block, self.block(operand), operand.place)
             case Operation():
-                blocks = self.operands(node)
+                blocks = self.operands(node, covered)
                 block = added(blocks, self.table.size) if node.operator == "+" else merged(blocks)
         return self.finished(block, node.place)
 
@@ -137,6 +149,8 @@ class Evaluator:
             )
         if name in scope.covariates:
             return node.place.error(f"{name!r} is a covariate: write it after its factor, as in t*x({name})")
+        if name in NOT_FITTED:
+            return node.place.error(NOT_FITTED[name])
         spellings = [long for long, short in SPELLINGS.items() if short in factors or short == "i"]
         hint = suggestion(name, [*KEYWORDS, *spellings, *factors, *scope.shortcuts])
         if name == "T":
@@ -156,10 +170,10 @@ class Evaluator:
         place.limit(len(self.layers), MAX_LAYERS, "products of individual covariates")
         return number
 
-    def shortcut(self, node: Shortcut) -> Block:
+    def shortcut(self, node: Shortcut, covered: Mask | bool) -> Block:
         if node.name in self.table.counts:
             raise node.place.error(f"{node.name!r} is both a shortcut and a factor; rename the shortcut")
-        block = self.block(node.operand)
+        block = self.block(node.operand, covered)
         # trueage(3) reads better than the chain of & that it stands for.
         names = [f"{node.name}({n})" if "&" in name else name for n, name in enumerate(block.names, 1)]
         return replace(block, names=names)
@@ -223,10 +237,11 @@ class Evaluator:
             layer_of[m, theirs] = [self.layer(keys[m] + keys[n], place) for n in theirs]
         return self.finished(crossed(left, right, layer_of), place)
 
-    def operands(self, node: Operation) -> list[Block]:
+    def operands(self, node: Operation, covered: Mask | bool) -> list[Block]:
         blocks, columns, entries, letters = [], 0, 0, 0
         for operand in node.operands:
-            blocks.append(block := self.block(operand))
+            blocks.append(block := self.block(operand, covered if node.operator == "+" else False))
+            covered = covered | block.covered(self.table.size)
             columns += block.width
             entries += block.entries.size
             letters += _letters(block)

@@ -12,9 +12,6 @@ from formula_grammar._matrix.evaluate import Evaluator
 from formula_grammar._parse import parse_source
 from formula_grammar._tree import Sentence
 
-# A model may fix these once for every study, including those that leave them no cell.
-_MAY_BE_EMPTY = {"others", "firste", "nexte"}
-
 
 def fix(
     fixed: Mapping[str, float] | None, sentence: Sentence, block: Block, evaluator: Evaluator
@@ -43,6 +40,11 @@ def _probability(given: object, place: Place) -> float:
     return float(value)
 
 
+def _may_be_empty(name: str) -> bool:
+    """A model may fix these once for every study, including those that leave them no cell."""
+    return name in ("firste", "nexte") or "others" in name.split(".")
+
+
 def _locate(
     place: Place, sentence: Sentence, block: Block, evaluator: Evaluator
 ) -> tuple[Bool[np.ndarray, "cell"], Bool[np.ndarray, "column"]]:
@@ -51,17 +53,31 @@ def _locate(
     missing = f"{term.text!r} is not a term or column of the sentence"
     advice = f"; add it as a term of its own, or fix some of: {listed(dict.fromkeys(block.names))}"
     foreign = (term.factors & set(evaluator.table.counts)) - sentence.factors
-    if foreign or (term._has_others and not sentence._has_others):
+    own = np.array([name == "others" for name in block.names], bool)
+    inner = np.array(["others" in name.split(".") for name in block.names], bool) & ~own
+    if foreign or (term._has_others and not (own | inner).any()):
         raise place.error(missing + advice)
 
+    def cells_of(columns: Bool[np.ndarray, "column"]) -> Bool[np.ndarray, "cell"]:
+        return np.bincount(row[columns[column]], minlength=size) > 0
+
     cells, names = np.zeros(size, bool), set()
+    if term._has_inner_others:  # as in g(1).others, which is part of g.[t(1)+others]
+        if not inner.any():
+            raise place.error(missing + advice)
+        evaluator = Evaluator(evaluator.table, evaluator.scope, others=cells_of(inner))
     if term._body is not None:
         part = evaluator.block(term._body)
         cells, names = part.covered(size), set(part.names)
+    if term._has_inner_others:
+        named = inner & np.isin(block.names, list(names))
+        # Unless it names whole columns, the term is judged by its cells below.
+        cells, names = (cells_of(named), names) if named.sum() >= len(names) else (cells, {"i.others"})
     if term._has_others:
-        cells[row[column == block.width - 1]] = True
-        names.add("others")
-    if size and not cells.any() and not names <= _MAY_BE_EMPTY:
+        meant = own if own.any() else inner
+        cells |= cells_of(meant)
+        names.update(block.names[n] for n in np.flatnonzero(meant))
+    if size and not cells.any() and not all(_may_be_empty(name) for name in names):
         raise place.error(
             f"{term.text!r} has no cell to fix: its cells do not exist, or are the complement of their row"
         )

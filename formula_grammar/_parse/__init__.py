@@ -24,6 +24,7 @@ from formula_grammar._tree import (
     Shortcut,
     Shortcuts,
     Times,
+    is_others,
     walk,
 )
 
@@ -69,18 +70,28 @@ def parse_source(source: Source, shortcuts: Shortcuts) -> Sentence:
         individual |= isinstance(node, Individual)
         if isinstance(node, Factor):
             factors.add(node.name)
-        elif isinstance(node, Keyword) and node.name == "others":
-            raise node.place.error(
-                "others can only be the last term of the whole sentence, as in t(1)+others"
-            )
-        elif isinstance(node, Keyword) and node.name != "i":
+        elif isinstance(node, Keyword) and node.name in ("firste", "nexte"):
             factors.add("a")
+        elif source.used_at is None:  # a fixed term may name a column, such as g(1).others
+            _check_others(node)
     return Sentence(source.text, frozenset(factors), individual, shortcuts, body, has_others)
+
+
+def _check_others(node: Node) -> None:
+    if isinstance(node, Operation) and node.operator != "+":
+        operands = node.operands
+    else:
+        operands = (node.operand,) if isinstance(node, Selection | Times) else ()
+    for operand in operands:
+        while isinstance(operand, Shortcut):
+            operand = operand.operand
+        if is_others(operand):
+            raise operand.place.error("others is a term of a sum, as in t(1)+others or g.[t(1)+others]")
 
 
 def _split_others(node: Node) -> tuple[Node | None, bool]:
     """Take off a final `others`, which may come at the end of a final shortcut."""
-    if isinstance(node, Keyword) and node.name == "others":
+    if is_others(node):
         return None, True
     if isinstance(node, Shortcut):
         rest, found = _split_others(node.operand)
@@ -90,7 +101,9 @@ def _split_others(node: Node) -> tuple[Node | None, bool]:
         rest, found = _split_others(node.operands[-1])
         if found:
             terms = node.operands[:-1] + ((rest,) if rest else ())
-            return Operation(node.place, "+", terms) if len(terms) > 1 else terms[0], True
+            if len(terms) > 1:
+                return Operation(node.place, "+", terms), True
+            return (terms[0] if terms else None), True
     return node, False
 
 
@@ -128,7 +141,7 @@ class _Reader:
                 f"unknown shortcut {inner.name!r}{suggestion(inner.name, self.shortcuts)}; "
                 f"the shortcuts are: {listed(self.shortcuts)}"
             )
-        return inner
+        return Operation(place, "+", (inner,)) if is_others(inner) else inner
 
     def name(self, name: str, place: Place, chain: tuple[str, ...], depth: int) -> Node:
         if name in chain:
