@@ -1,7 +1,7 @@
 """The cells of one step over a whole study, and the design that its sentence gives them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -114,17 +114,23 @@ def lay_out(stage: Stage, model: Structure, setting: Setting, n_cohorts: int, by
     modelled = exists[:, :, :-1].copy()
     if stage.step.needs_fieldwork:
         modelled &= ~setting.unsampled[group, time + stage.first_occasion]
+    # Only the sentence sees classes of age. Estimates keep true ages, so that models can be matched by them.
+    ages = levels["a"]
+    if model.age_classes:  # as in E-SURGE, an event step has the first encounter before its classes
+        ages = ages[: model.age_classes + (stage.kind == "event")]
+    classed = codes | {"a": np.minimum(age, len(ages))}
     in_table = [name for name in codes if name in named or name in stage.factors] or ["g"]
     table, inverse = _distinct(
-        {name: np.broadcast_to(codes[name], shape)[:, :, :-1][modelled] for name in in_table}
+        {name: np.broadcast_to(classed[name], shape)[:, :, :-1][modelled] for name in in_table}
     )
     index = np.full(modelled.shape, -1)
     index[modelled] = inverse
+    notes = () if model.age_classes else _older_ages(stage, model.shortcuts, len(ages))
     try:
         design = formula_grammar.design(
             stage.sentence,
             table,
-            levels=levels,
+            levels=levels | {"a": ages},
             shortcuts=model.shortcuts,
             covariates=model.covariates,
             individual_covariates=setting.covariates,
@@ -133,8 +139,8 @@ def lay_out(stage: Stage, model: Structure, setting: Setting, n_cohorts: int, by
             first_encounter=stage.kind == "event",
         )
     except formula_grammar.SentenceError as error:
-        raise _in_sentence(stage, error) from error
-    cells = Cells(stage, codes, levels, exists, named, design, index)
+        raise _in_sentence(stage, error, *(notes if "no term covers" in error.cause else ())) from error
+    cells = Cells(stage, codes, levels, exists, named, replace(design, notes=notes), index)
     if (over := np.argwhere(cells.fixed.sum(axis=2, keepdims=True) > 1 + 1e-12)).size:
         raise ModelError(
             f"step {stage.name!r}: the fixed values of the row at {cells.describe(tuple(over[0]))} "
@@ -143,17 +149,33 @@ def lay_out(stage: Stage, model: Structure, setting: Setting, n_cohorts: int, by
     return cells
 
 
+def _older_ages(stage: Stage, shortcuts: Mapping[str, str], n_ages: int) -> tuple[str, ...]:
+    """A note if the ages that a sentence lists stop short of the oldest."""
+    oldest = _parsed(stage, shortcuts)._oldest_age
+    if not 1 < oldest < n_ages:
+        return ()
+    return (
+        f"In the sentence for {stage.name}, a({oldest}) is that age alone, and no list of ages goes further. "
+        f"For that age and older, as in E-SURGE's last age class, write a({oldest}:{n_ages}), or give "
+        f"age_classes={oldest - (stage.kind == 'event')} (--age-classes in the command).",
+    )
+
+
 def named_factors(stage: Stage, shortcuts: Mapping[str, str]) -> frozenset[str]:
+    return _parsed(stage, shortcuts).factors
+
+
+def _parsed(stage: Stage, shortcuts: Mapping[str, str]) -> formula_grammar.Sentence:
     try:
-        return formula_grammar.parse(stage.sentence, shortcuts).factors
+        return formula_grammar.parse(stage.sentence, shortcuts)
     except formula_grammar.SentenceError as error:
         raise _in_sentence(stage, error) from error
 
 
-def _in_sentence(stage: Stage, error: Exception) -> ModelError:
+def _in_sentence(stage: Stage, error: Exception, *notes: str) -> ModelError:
     """The grammar knows nothing of files, and people who come from RMark write the names of their columns."""
     hints = [hint for fault, hint in _HINTS.items() if fault in str(error)]
-    return ModelError("\n".join([f"in the sentence for {stage.name}:", str(error), *hints]))
+    return ModelError("\n".join([f"in the sentence for {stage.name}:", str(error), *hints, *notes]))
 
 
 def _distinct(

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 from numpy.typing import ArrayLike
 
-from formula_grammar import Design
+from formula_grammar import Design, SentenceError, parse
 from msmodel.errors import ModelError
 from msmodel.model.parameterisation import lay_out_model
 from msmodel.model.setting import Setting, Study, setting_of
@@ -70,7 +71,8 @@ class Model(Structure, _Viewable):
     an animal first seen with that code.
 
     `shortcuts` and `covariates` (the vectors of `t*x`) serve every sentence. Each of `ties` lists
-    coefficients, as "step:column", that share one value.
+    coefficients, as "step:column", that share one value. With `age_classes=N`, `a(N)` is that age and
+    older; an event step then has N + 1 ages, of which the first encounter is the first.
 
     >>> Model(
     ...     states=["alive", "dead"],
@@ -95,6 +97,7 @@ class Options(TypedDict, total=False):
     covariates: Mapping[str, ArrayLike]
     ties: Sequence[Sequence[str]]
     aliasing: Literal["full", "intercept"]
+    age_classes: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,14 +124,28 @@ class ReadyMade(_Viewable):
         if unknown := [name for name in (*fixed, *links) if name not in names]:
             raise ModelError(f"{self.name} has no step {unknown[0]!r}; its steps are {', '.join(names)}")
 
+        shortcuts = options["shortcuts"] = {**model.shortcuts, **options.get("shortcuts", {})}
+        needed = {}  # by step, the age classes that keep its own fixed terms apart
+
         def adjusted(step: Step) -> Step:
             own = replace(step, fixed=fixed.get(step.name, {}), link=links.get(step.name, step.link))
-            return replace(own, fixed={**step.fixed, **own.fixed})
+            terms = dict(own.fixed)
+            if "others" in step.fixed:
+                with suppress(SentenceError):  # laying the step out reports that
+                    sentence = parse(step.sentence or "i", shortcuts)
+                    if step in model.transitions:  # those of capture are fixed by state
+                        needed[step.name] = sentence._oldest_age + 1
+                    if "others" in terms and sentence._has_inner_others:  # the user's own is meant
+                        terms["i.others"] = terms.pop("others")
+            return replace(own, fixed={**step.fixed, **terms})
 
         for part in ("initial", "transitions", "events"):
             options[part] = [adjusted(step) for step in getattr(model, part)]
-        options["shortcuts"] = {**model.shortcuts, **options.get("shortcuts", {})}
-        return replace(model, **options)
+        model = replace(model, **options)
+        for name, classes in needed.items():
+            if model.age_classes and model.age_classes < classes:
+                raise ModelError(f"the step {name} of {self.name} needs age_classes of {classes} or more")
+        return model
 
     def __repr__(self) -> str:
         return f"{self.name}, for any number of sites"

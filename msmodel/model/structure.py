@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
+from numbers import Real
 from typing import Literal
 
 from numpy.typing import ArrayLike
@@ -29,6 +30,7 @@ class Structure:
     covariates: Mapping[str, ArrayLike] = field(default_factory=dict)
     ties: Sequence[Sequence[str]] = ()
     aliasing: Literal["full", "intercept"] = "full"
+    age_classes: int | None = None
 
     def __post_init__(self) -> None:
         vars(self)["states"] = labels(self.states, "states")
@@ -49,7 +51,19 @@ class Structure:
             raise ModelError("ties is a list of lists of coefficients, as [['survival:i', 'capture:i']]")
         if self.aliasing not in ("full", "intercept"):
             raise ModelError(f"aliasing is 'full' or 'intercept', not {self.aliasing!r}")
-        _ = self._chain
+        if (classes := self.age_classes) is not None:
+            if isinstance(classes, bool) or not isinstance(classes, Real) or classes < 1 or classes % 1 != 0:
+                raise ModelError(f"age_classes is a whole number from 1, not {classes!r}")
+            vars(self)["age_classes"] = int(classes)
+        short = bool(self.initial) and self.initial[-1]._parsed.shape[1] == len(self.states) - 1
+        if short:
+            vars(self)["initial"] = (*self.initial[:-1], _with_dead(self.initial[-1], self.states))
+        support = self._chain[1]
+        if short and (support.live[-1] or support.emits[-1].any()):
+            raise ModelError(
+                f"step {self.initial[-1].name!r} needs a column for each of the {len(self.states)} states. "
+                f"The last can be left out only if it is the dead, but {self.states[-1]!r} can be seen"
+            )
 
     @cached_property
     def _chain(self) -> tuple[tuple[Stage, ...], Support]:
@@ -63,3 +77,14 @@ class Structure:
     def __repr__(self) -> str:
         steps = [f"{stage.name}({stage.sentence})" for stage in self._chain[0] if stage.pattern.width]
         return f"{self.name}: {' '.join(steps)}"
+
+
+def _with_dead(step: Step, states: Sequence[str]) -> Step:
+    """An initial step as E-SURGE writes it, given a column for the dead, in which nobody starts."""
+    factors = {"to": step.columns or states[:-1]} if step.column_factors is None else step.column_factors
+    return replace(
+        step,
+        pattern=" / ".join(f"{' '.join(row)} -" for row in step._parsed.rows),
+        columns=step.columns and [*step.columns, states[-1]],
+        column_factors={name: [*levels, None] for name, levels in factors.items()},
+    )
