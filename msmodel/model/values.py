@@ -41,7 +41,7 @@ def from_values(layout: Layout, values: Mapping[str, ArrayLike], *, exact: bool)
             if value.ndim:
                 raise ModelError(f"values for {key!r}: a coefficient takes one number")
             equations[key] = layout.basis[[find_coefficient(key, layout.names)]], value[None]
-    z = _nearest(layout, list(equations.values()))
+    z = nearest_point(layout, list(equations.values()))
     if exact:
         _check_exact(layout, equations, z)
     return z
@@ -60,7 +60,7 @@ def from_other(layout: Layout, other: Layout, z: Coefficients) -> Coefficients:
             f"cannot start {layout.model.name} from {other.model.name}: no step is alike in both"
         )
     animals = range(SAMPLED + 1 if layout.samples or other.samples else 1)
-    return _nearest(
+    return nearest_point(
         layout,
         [_follow(layout, step, other, match, z, animal) for step, match in pairs for animal in animals],
     )
@@ -94,7 +94,7 @@ def _alike(a: Cells, b: Cells) -> bool:
     return (a.stage.pattern, a.shape[3]) == (b.stage.pattern, b.shape[3]) and b.shape[4] in (1, a.shape[4])
 
 
-def _nearest(layout: Layout, equations: list[Equations]) -> Coefficients:
+def nearest_point(layout: Layout, equations: list[Equations]) -> Coefficients:
     if not equations:
         return layout.centre
     x, eta = np.vstack([x for x, _ in equations]), np.concatenate([eta for _, eta in equations])
