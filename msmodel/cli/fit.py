@@ -12,7 +12,7 @@ from msmodel.cli.options import Example, Seed, Starts, data_of
 from msmodel.cli.output import Json, console, print_json, tell
 from msmodel.cli.reading import DataFile, reads_data
 from msmodel.errors import ModelError, MsmodelError
-from msmodel_display import Report, sheet
+from msmodel_display import Report, Sheet, sheet
 
 
 class Profiled(StrEnum):  # Typer takes a Literal only from 0.19
@@ -29,8 +29,9 @@ def _file(text: str) -> OptionInfo:
 
 
 _MODELS = (
-    "A TOML model file, or one of cjs, as, jmv, memory, transients, trap-dependence, heterogeneity, "
-    "site-fidelity, recoveries, burnham, seber, accession, multievent and unobservable. "
+    "A TOML model file; E-SURGE's output, .def or .pat; or one of cjs, as, jmv, memory, transients, "
+    "trap-dependence, heterogeneity, site-fidelity, recoveries, burnham, seber, accession, multievent and "
+    "unobservable. "
     "By default cjs for one state, else as; with deaths burnham, or seber if none is recaptured alive."
 )
 
@@ -48,6 +49,8 @@ def fit_command(
     fix: Annotated[
         list[str] | None, _many("STEP:TERM=VALUE", "Fix a term, such as 'capture:t(5)=1'.")
     ] = None,
+    shortcuts: Annotated[Path | None, _many("FILE", "E-SURGE's file of shortcuts.")] = None,
+    age_classes: Annotated[int | None, _many("N", "Make a(N) mean that age and older.")] = None,
     example: Example = False,
     c_hat: Annotated[float, typer.Option(help="Inflate variances by ĉ, and compare by QAICc.")] = 1.0,
     level: Annotated[float, typer.Option(help="The level of the intervals.")] = 0.95,
@@ -64,14 +67,18 @@ def fit_command(
     out: Annotated[Path | None, _file("Write the estimates as .csv, or the whole result as .json.")] = None,
     save: Annotated[Path | None, _file("Save the fit, for msmodel.load, --start or a study.")] = None,
     decode: Annotated[Path | None, _file("Write each animal's state probabilities as .csv or .json.")] = None,
+    write_model: Annotated[
+        Path | None, _file("Write the model as a TOML model file. Without data, do only that.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Fit a model. Repeat --model or a sentence to fit every combination; the best by AICc is then shown."""
     tables.check_format(out)
     tables.check_format(decode)
-    tables.check_outputs([out, decode], [file.path, start, *(model or ())])
-    tables.check_outputs([out, decode, save], [file.path, *(model or ())])
-    data = data_of(file, example)
+    tables.check_outputs([out, decode, write_model], [file.path, start, *(model or ())])
+    tables.check_outputs([out, decode, save, write_model], [file.path, shortcuts, *(model or ())])
+    only_writing = write_model and model and not (file.path or example or out or save or decode or as_json)
+    data = None if only_writing else data_of(file, example)
 
     from msmodel._progress import progress_bar
     from msmodel._runtime import briefly
@@ -84,12 +91,16 @@ def fit_command(
     sentences = models.sentences_of(
         {"survival": survival, "movement": movement, "capture": capture}, sentence or ()
     )
-    sources = model or [models.default_model(data, sentences)]
+    sources = model or ([] if data is None else [models.default_model(data, sentences)])
     chosen = [
         one
         for source in dict.fromkeys(sources)
-        for one in models.models_of(source, sentences, models.fixed_of(fix or ()))
+        for one in models.models_of(source, sentences, models.fixed_of(fix or ()), shortcuts, age_classes)
     ]
+    if write_model is not None:
+        models.write(chosen, data, write_model)
+    if data is None:
+        return
     if average and len(chosen) == 1:
         raise MsmodelError("--average needs several models: repeat --model or a sentence")
     problems, first = [], None if start is None else load(start)
@@ -123,6 +134,11 @@ def fit_command(
         if part is not None:
             result[name] = part.to_dict()
     sheets = [one for part in (comparison, best, tested) if part is not None for one in part._sheets()]
+    if imported := models.beside_esurge(fits):
+        result["esurge"] = imported
+    for row in imported:
+        if notes := [note for note in row["notes"] if len(fits) > 1 or note not in best.notes]:
+            sheets.append(Sheet(f"{row['model']}, from E-SURGE", notes=notes))
     try:
         averaged = comparison.average() if comparison and average else None
     except ModelError:

@@ -1,16 +1,21 @@
 """The models that the options of `msmodel fit` describe."""
 
 from collections.abc import Mapping, Sequence
-from copy import deepcopy
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from msmodel.cli.output import tell
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError
+from msmodel.inference.result import Fit
 from msmodel.model import files
 from msmodel.model.declaration import Model, ReadyMade
+from msmodel.model.esurge import Changes, Imported
+from msmodel.model.parameterisation import Parameterisation
+from msmodel.model.setting import Study
 
 Sentences = Mapping[str, Sequence[str]]
 
@@ -53,38 +58,56 @@ def default_model(data: Data | MArray, sentences: Sentences) -> str:
 
 
 def models_of(
-    source: str, sentences: Sentences, fixed: Mapping[str, Mapping[str, float]]
+    source: str,
+    sentences: Sentences,
+    fixed: Mapping[str, Mapping[str, float]],
+    shortcuts: Path | None = None,
+    age_classes: int | None = None,
 ) -> list[Model | ReadyMade]:
-    """A ready-made model's name or a model file, with each combination of the sentences."""
-    is_file = "." in source or "/" in source
-    content = files.read_toml(source, files.VERSION) if is_file else {"model": source}
-    try:
-        files.model_from_dict(content)  # the file must stand alone before options change it
+    """A ready-made model's name or a model's file, with each combination of the sentences."""
+    choices = [
+        dict(zip(sentences, chosen, strict=True))
+        for chosen in product(*map(dict.fromkeys, sentences.values()))
+    ]
+    if "." in source or "/" in source or "\\" in source:
         return [
-            files.model_from_dict(_changed(content, dict(zip(sentences, chosen, strict=True)), fixed))
-            for chosen in product(*map(dict.fromkeys, sentences.values()))
+            files.read_model(source, sentences=one, shortcuts=shortcuts, fixed=fixed, age_classes=age_classes)
+            for one in choices
         ]
-    except ModelError as error:
-        raise ModelError(f"{source}: {error}" if is_file else str(error)) from error
+    return [
+        files.changed_model({"model": source}, Changes.of(one, shortcuts, fixed, None, age_classes))
+        for one in choices
+    ]
 
 
-def _changed(
-    content: dict[str, Any], sentences: Mapping[str, str], fixed: Mapping[str, Mapping[str, float]]
-) -> dict[str, Any]:
-    content = deepcopy(content)
-    if "model" in content:
-        for step, terms in fixed.items():
-            content.setdefault("fixed", {}).setdefault(step, {}).update(terms)
-        return content | dict(sentences)
-    steps = {
-        step["name"]: step
-        for chain in ("initial", "transitions", "events")
-        for step in content.get(chain, ())
-    }
-    if unknown := [name for name in (*sentences, *fixed) if name not in steps]:
-        raise ModelError(f"there is no step {unknown[0]!r}; the steps are {', '.join(steps)}")
-    for name, sentence in sentences.items():
-        steps[name]["sentence"] = sentence
-    for name, terms in fixed.items():
-        steps[name].setdefault("fixed", {}).update(terms)
-    return content
+def write(chosen: Sequence[Model | ReadyMade], data: Study | None, path: Path) -> None:
+    if len(chosen) != 1:
+        raise ModelError(f"--write-model takes one model, and there are {len(chosen)}")
+    model = chosen[0]
+    if isinstance(model, ReadyMade):
+        if data is None:
+            raise ModelError(f"{model.name} takes its steps from the data, so --write-model needs a FILE")
+        model = model.on(data)
+    files.write_model(model, path)
+    tell(f"wrote {path}")
+
+
+def beside_esurge(fits: Sequence[Fit]) -> list[dict[str, Any]]:
+    """For each model from E-SURGE, its figures and ours."""
+    rows = []
+    for fit in fits:
+        model, layout = fit.model, fit._solution.layout
+        if isinstance(model, Imported) and isinstance(layout, Parameterisation):
+            rows.append(
+                {
+                    "model": model.name,
+                    "deviance": model._run and model._run.deviance,
+                    "rank": model._run and model._run.rank,
+                    "our_neg2loglik": fit.neg2loglik,
+                    "our_rank": fit.rank,
+                    "notes": model._remarks(
+                        layout.setting, layout.steps, fit.neg2loglik, fit.rank, fit.c_hat
+                    ),
+                }
+            )
+    return rows
