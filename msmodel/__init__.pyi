@@ -14,7 +14,7 @@ from .model.catalogue.deaths import burnham, seber
 from .model.catalogue.decompositions import accession, recoveries, site_fidelity
 from .model.catalogue.hidden import multievent, unobservable
 from .model.declaration import Model, ReadyMade
-from .model.files import read_model
+from .model.files import read_model, write_model
 from .model.function import Block, FunctionModel, from_function
 from .model.setting import Setting
 from .model.step import CaptureStep, Step
@@ -85,4 +85,5 @@ __all__ = [
     "transients",
     "trap_dependence",
     "unobservable",
+    "write_model",
 ]

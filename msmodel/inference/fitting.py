@@ -22,6 +22,7 @@ from msmodel.inference.solution import describe_search, solve
 from msmodel.inference.summary import doubts
 from msmodel.likelihood.engine import AnyModel, Engine, make_engine
 from msmodel.likelihood.problem import Method, Problem, bind
+from msmodel.model import esurge
 from msmodel.model.parameterisation import Floats, Parameterisation
 from msmodel.model.values import from_other
 
@@ -101,7 +102,7 @@ def fit_problem(
     max_iterations: int = 2000,
 ) -> Fit:
     """`fit` without its warnings, for callers that report the fit's notes themselves."""
-    warm = warm_starts(problem.engine, start)
+    warm = np.hstack([warm_starts(problem.engine, start), esurge.starts(problem.engine.layout)[None]])
     starts = whole(starts, "starts", 0 if warm.shape[1] else 1, 100_000)
     c_hat, level = inflation(c_hat), share(level, "level")
     if optimiser is not None:

@@ -8,6 +8,7 @@ from msmodel.inference.fitted import Fitted
 from msmodel.inference.pipeline.uncertainty import BOUNDARY, ESTIMATED, UNIDENTIFIABLE
 from msmodel.inference.tables import Columns
 from msmodel.model.cells import named_factors
+from msmodel.model.esurge import Imported
 from msmodel.model.parameterisation import Parameterisation
 from msmodel_display import Sheet, sheet
 
@@ -56,6 +57,8 @@ def remarks(fit: Fitted) -> list[str]:
             )
         return found
     found += slips(fit)
+    if isinstance(layout.model, Imported):
+        found += layout.model._remarks(layout.setting, layout.steps, fit.neg2loglik, fit.rank, fit.c_hat)
     if names := layout.individual_covariates:
         means = ", ".join(f"{name} = {layout.samples[name][0]:.6g}" for name in names)
         found.append(f"Estimates are for an animal with the mean of each covariate: {means}.")
@@ -69,11 +72,13 @@ def remarks(fit: Fitted) -> list[str]:
 
 def slips(fit: Fitted) -> list[str]:
     """Sentences that are valid, but seldom what was meant. Tables of models repeat these."""
-    layout, found = fit._solution.layout, []
+    layout = fit._solution.layout
+    found: list[str] = []
     if not isinstance(layout, Parameterisation):
         return []
     for cells in layout.steps:
         stage, start = cells.stage, f"The sentence for {cells.stage.name}"
+        found += cells.design.notes
         if _lacks_intercept(cells.design):
             found.append(
                 f"{start} has no intercept, so its line goes through 0 on the link scale. "
