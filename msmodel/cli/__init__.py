@@ -10,6 +10,7 @@ import warnings
 
 import typer
 
+from msmodel._files import one_command
 from msmodel.cli.assess import assess_command
 from msmodel.cli.convert import convert
 from msmodel.cli.fit import fit_command
@@ -43,7 +44,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), one_command():
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
             app(prog_name="msmodel")
     except SystemExit as stop:

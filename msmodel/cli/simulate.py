@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from msmodel._files import reserve_outputs
 from msmodel.cli import tables
 from msmodel.cli.output import Json, console, print_json, tell
 from msmodel.errors import MsmodelError
@@ -38,7 +39,7 @@ def simulate_command(
     """Run a simulation study. If it is stopped, the same command carries on where it was."""
     store = store or Path(f"{study.parent / study.stem}.results.jsonl")
     tables.check_format(out)
-    tables.check_outputs([out, store], [study])
+    reserve_outputs([out, store])
 
     from msmodel.simulation.study import run_study
     from msmodel.simulation.study_file import read_study
