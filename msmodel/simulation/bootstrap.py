@@ -60,13 +60,16 @@ def bootstrap_lrt(
 ) -> Bootstrap:
     """The likelihood-ratio test, with its p from data simulated under the fit of lower rank.
 
+    As in `lrt`, the observed statistic is divided by the ĉ of the larger fit. The simulated ones are not,
+    since their data has no overdispersion.
+
     >>> import msmodel
     >>> data = msmodel.example()
     >>> fits = [msmodel.fit(msmodel.arnason_schwarz(s, "f.to", "to"), data) for s in ("i", "f")]
     >>> bootstrap_lrt(*fits, replicates=99).simulated.shape
     (99,)
     """
-    test, faults = likelihood_ratio(first, second, 1.0)
+    test, faults = likelihood_ratio(first, second, None)
     null, alternative = sorted([first, second], key=lambda fit: fit.rank)
     if null.data.groups != alternative.data.groups or null.data.states != alternative.data.states:
         raise MsmodelError(
@@ -74,8 +77,12 @@ def bootstrap_lrt(
         )
     if test.p_value is None:
         raise MsmodelError(f"there is no test to bootstrap. {faults[-1]}")
+    if test.c_hat > 1:
+        faults.append(f"The observed statistic is divided by ĉ = {test.c_hat:.3f}, that of the larger fit.")
+    if null.c_hat not in (1, test.c_hat):
+        faults.append(f"The smaller fit's ĉ = {null.c_hat:.3f} is not applied: the larger fit's decides.")
     richer = max(null.data, alternative.data, key=lambda data: len(getattr(data, "covariates", ())))
-    simulated = simulate(null, richer, replicates=replicates, seed=seed)
+    simulated = simulate(null.with_c_hat(1), richer, replicates=replicates, seed=seed)
     inner, outer = (make_fitter(fit.model, simulated) for fit in (null, alternative))
 
     def statistics(batch: Replicates) -> tuple[Floats, np.ndarray]:
@@ -102,7 +109,7 @@ def bootstrap_deviance(
     """
     check_comparable([fit])
     layout, notes = fit._solution.layout, doubts(fit)
-    simulated = simulate(fit, replicates=replicates, seed=seed)
+    simulated = simulate(fit.with_c_hat(1), replicates=replicates, seed=seed)
     fitter = make_fitter(fit.model, simulated)
 
     def statistics(batch: Replicates) -> tuple[Floats, np.ndarray]:
@@ -111,6 +118,10 @@ def bootstrap_deviance(
         deviances = results.neg2loglik - [saturated(data, layout.explains_first_event) for data in each]
         return np.where(results.failed, np.nan, deviances), results.failure
 
+    if fit.c_hat > 1:
+        notes.append(
+            f"The fit's ĉ = {fit.c_hat:.3f} is not applied: this tests the model without overdispersion."
+        )
     if layout.individual_covariates:
         notes.append(
             "With individual covariates there is no ĉ, and p tests only the frequencies of histories, "

@@ -71,7 +71,7 @@ class Fits(Shown):
     def estimates(self) -> "pd.DataFrame":
         """As for one fit, with a `replicate` column. Errors, intervals and statuses need `se=True`.
 
-        With individual covariates, all are for an animal with the means of the first data set.
+        With individual covariates, each replicate's are for an animal with the means of its own data.
         """
         parameters = self._layout.parameters
         return self._frame(
@@ -108,8 +108,7 @@ class Fits(Shown):
         if once := int(np.sum(self.converged & (self.at_best == 1))):
             notes.append(f"In {once:,}, only one start reached the best value.")
         if names := self._layout.individual_covariates:
-            at = ", ".join(f"{name} = {self._layout.samples[name][0]:.6g}" for name in names)
-            notes.append(f"All estimates are for one animal, the mean of the first data set: {at}.")
+            notes.append(f"Each replicate's estimates are for an animal with its mean {', '.join(names)}.")
         return [Sheet(repr(self._layout.model), notes=notes)]
 
 
@@ -143,7 +142,7 @@ def fit_many(
     _check_covariates(replicates, fitter.engine.layout.individual_covariates)
     parts = []
     with progress_bar("Fitting", len(replicates), progress) as advance:
-        for results in overlapped(fitter.fit_all, fitter.batches(replicates)):
+        for results in overlapped(fitter.fit_at_own_means, fitter.batches(replicates)):
             parts.append(results)
             advance(len(results.rank))
     fits = Fits(fitter.engine.layout, Results.joined(parts), level)

@@ -84,7 +84,10 @@ def animals_needed(
         raise MsmodelError(f"expected a Scenario or a fit, not {type(base).__name__}")
 
     tried: dict[int, tuple[float, float]] = {}
-    notes: list[str] = []
+    notes = [
+        f"The fit's ĉ = {base._c_hat:.3f} is not applied. With that overdispersion, "
+        f"about {base._c_hat:.3g} times as many animals are needed."
+    ] * (base._c_hat > 1)
     size, low, high = min(base.n_animals, most), 0, None
     while size not in tried and len(tried) < _MOST_TRIALS:
         sized = replace(base, releases=_scaled(base._truth.marked, size))
@@ -97,7 +100,7 @@ def animals_needed(
         )
         quantity, value, se = _measured(results, measure, quantity, alpha)
         tried[size] = value, se
-        notes += results.notes
+        notes += [note.replace(f", in {size} animals:", ":") for note in results.notes]
         low, high = (low, size) if (value >= target if rmse is None else value <= target) else (size, high)
         if high is not None and high <= 1.05 * low + 1:
             break
@@ -112,7 +115,7 @@ def animals_needed(
         {"animals": sizes, measure: [tried[n][0] for n in sizes], "se": [tried[n][1] for n in sizes]}
     )
     releases = None if high is None else _scaled(base._truth.marked, high)
-    return SampleSize(high, releases, str(quantity), measure, target, curve, tuple(notes))
+    return SampleSize(high, releases, str(quantity), measure, target, curve, tuple(dict.fromkeys(notes)))
 
 
 def _scaled(marked: Ints, total: int) -> Ints:

@@ -58,7 +58,8 @@ class Replicates(Sequence[Data]):
         )
 
     def __repr__(self) -> str:
-        return f"{len(self):,} simulated replicates (seed {self._source.seed}) of {self.scenario!r}"
+        what = f"{len(self):,} simulated replicates (seed {self._source.seed}) of {self.scenario!r}"
+        return "; ".join([what, *self.scenario._notes])
 
 
 def draw(scenario: Scenario, seed: int, stream: str, indices: range) -> Replicates:
@@ -82,7 +83,8 @@ def simulate(
 ) -> Replicates:
     """Simulate from a fit, a `Scenario`, or a model with a `Setting` and values.
 
-    A fit, or data given as the setting, supplies whatever is left out.
+    A fit, or data given as the setting, supplies whatever is left out. A fit's ĉ is not applied, and a
+    warning says so.
 
     - `values`: by step, one probability, a matrix, or one for each free row of `estimates`; or by
       coefficient, as "survival:xind(mass)".

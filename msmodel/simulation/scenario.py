@@ -48,6 +48,7 @@ class Scenario:
     individual: Mapping[str, Distribution] = field(default_factory=dict)
 
     _has_arbitrary_values = False  # as a fit has, where it is not identifiable or on the boundary
+    _c_hat = 1.0  # of the fit that it was made from
 
     def __post_init__(self) -> None:
         for name in ("values", "covariates", "individual"):
@@ -57,6 +58,9 @@ class Scenario:
         if isinstance(fit := self.model, Fit):
             if not fit.converged:
                 warnings.warn("simulating from a fit that did not converge", MsmodelWarning, stacklevel=3)
+            vars(self)["_c_hat"] = fit.c_hat
+            for note in self._notes:
+                warnings.warn(note, MsmodelWarning, stacklevel=3)
             layout = fit._solution.layout
             for part in ("groups", "occasions"):
                 ours, theirs = (
@@ -82,6 +86,11 @@ class Scenario:
     def n_animals(self) -> int:
         """The number of animals marked in one replicate."""
         return int(self._truth.marked.sum())
+
+    @property
+    def _notes(self) -> list[str]:
+        note = f"the fit's ĉ = {self._c_hat:.3f} is not applied: the simulated data has no overdispersion"
+        return [note] if self._c_hat > 1 else []
 
     @cached_property
     def _truth(self) -> Truth:
