@@ -5,6 +5,8 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext
+from functools import partial
 from itertools import chain, islice
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -18,13 +20,15 @@ from msmodel.simulation.replicates import draw
 from msmodel.simulation.scenario import Scenario
 from msmodel.simulation.studies import fingerprint
 from msmodel.simulation.studies import store as files
-from msmodel.simulation.studies.analyses import ESTIMATE, Analysis, analyse, check_analysis
+from msmodel.simulation.studies.analyses import ESTIMATE, Analysis, analyse, check_analysis, nesting_doubt
+from msmodel.simulation.studies.changes import Functions, changes
 from msmodel.simulation.study_results import StudyResults, assemble
 
 if TYPE_CHECKING:
     from distributed import Client
 
 _CHECKED = 32  # replicates that are run again, where a digest cannot tell
+_PILOTS = 5  # replicates that are tried, to find one on which a pair of models can be checked
 
 
 class _Task(NamedTuple):
@@ -57,8 +61,8 @@ def run_study(
     returns a number, a test with a `p_value`, or a dictionary of them.
 
     With `store`, each batch is saved as it finishes. The same call then resumes, or adds replicates, and
-    any other change is refused. With a Dask `client`, the batches run on its workers. A replicate's data
-    depends only on the seed, the scenario with its name, and its own index.
+    any other change is refused, as is a second writer. With a Dask `client`, the batches run on its
+    workers. A replicate's data depends only on the seed, the scenario with its name, and its own index.
 
     >>> import msmodel
     >>> model = msmodel.cjs("i", "i")
@@ -80,40 +84,78 @@ def run_study(
         "scenarios": named,
         "analyses": analyses,
     }
-    done = []
-    if store is not None:
-        settings = [scenario._truth.engine.layout.setting for scenario in named.values()]
-        definition["scenarios"] = {
-            name: fingerprint.of_scenario(draw(one, seed, name, range(1))) for name, one in named.items()
-        }
-        definition["analyses"] = {
+    doubts = [
+        f"{name}, in {title}: {doubt}"
+        for title, scenario in named.items()
+        for name, analysis in analyses.items()
+        if isinstance(analysis, tuple | list)
+        and (doubt := nesting_doubt(*analysis, draw(scenario, seed, title, range(_PILOTS))))
+    ]
+    _warn(doubts)
+    definition["notes"] = [f"{name}: {note}" for name, one in named.items() for note in one._notes] + doubts
+    with nullcontext() if store is None else files.Writer(store) as writer:
+        done: list[files.Batch] = []
+        if writer is not None:
+            functions = Functions(named, analyses)
+            done, unchecked = _resume(writer, definition, named, analyses, functions)
+            _warn(unchecked)
+            definition["notes"] += unchecked
+        tasks = [
+            _Task(name, scenario, dict(analyses), seed, level, missing)
+            for name, scenario in named.items()
+            if (
+                missing := list(_missing([one for one in done if one["scenario"] == name], replicates, batch))
+            )
+        ]
+        with progress_bar("Simulating", len(named) * replicates, progress) as advance:
+            advance(len(named) * replicates - sum(len(indices) for task in tasks for indices in task.batches))
+            for finished in (
+                chain.from_iterable(map(_run, tasks)) if client is None else _on_cluster(client, tasks)
+            ):
+                if writer is not None:
+                    if drifted := functions.drifted():
+                        finished["functions"] = drifted
+                    writer.append(finished)
+                done.append(finished)
+                advance(finished["stop"] - finished["first"])
+    results = assemble(definition, done, replicates)
+    _warn(results._failures)
+    return results
+
+
+def _warn(notes: Sequence[str]) -> None:
+    if notes:
+        warnings.warn("; ".join(notes[:3]), MsmodelWarning, stacklevel=3)
+
+
+def _resume(
+    writer: files.Writer,
+    definition: files.Definition,
+    scenarios: Mapping[str, Scenario],
+    analyses: Mapping[str, Analysis],
+    functions: Functions,
+) -> tuple[list[files.Batch], list[str]]:
+    """The batches that are saved, and what could not be checked about them."""
+    seed, level = definition["seed"], definition["level"]
+    settings = [scenario._truth.engine.layout.setting for scenario in scenarios.values()]
+    ours: files.Definition = {
+        **definition,
+        "scenarios": {
+            name: fingerprint.of_scenario(draw(one, seed, name, range(1))) for name, one in scenarios.items()
+        },
+        "analyses": {
             name: [fingerprint.of_analysis(one, setting) for setting in settings]
             for name, one in analyses.items()
-        }
+        },
+        "functions": functions.digests,
+        "libraries": functions.libraries,
+    }
 
-        def is_same(name: str, saved: list[files.Batch]) -> bool:
-            return _gives_again(_Task(name, named[name], analyses, seed, level, []), saved)
+    def gives_again(name: str, saved: list[files.Batch]) -> bool:
+        return _gives_again(_Task(name, scenarios[name], analyses, seed, level, []), saved)
 
-        done = files.resume(store, definition, is_same)
-
-    tasks = [
-        _Task(name, scenario, dict(analyses), seed, level, missing)
-        for name, scenario in named.items()
-        if (missing := list(_missing([part for part in done if part["scenario"] == name], replicates, batch)))
-    ]
-    with progress_bar("Simulating", len(named) * replicates, progress) as advance:
-        advance(len(named) * replicates - sum(len(indices) for task in tasks for indices in task.batches))
-        for finished in (
-            chain.from_iterable(map(_run, tasks)) if client is None else _on_cluster(client, tasks)
-        ):
-            if store is not None:
-                files.append(store, finished)
-            done.append(finished)
-            advance(finished["stop"] - finished["first"])
-    results = assemble(definition, done, replicates)
-    if notes := results.notes:
-        warnings.warn("; ".join(notes[:3]), MsmodelWarning, stacklevel=2)
-    return results
+    saved, done = writer.resume(ours, partial(changes, ours, gives_again))
+    return done, list(functions.unchecked(saved)) if done else []
 
 
 def _run(task: _Task) -> Iterator[files.Batch]:

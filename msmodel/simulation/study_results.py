@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from msmodel._arguments import share
+from msmodel._files import note_input
 from msmodel.inference.pipeline.uncertainty import UNIDENTIFIABLE
 from msmodel.inference.tables import frame, with_words
 from msmodel.simulation.studies import store
@@ -33,6 +34,7 @@ class StudyResults(Shown):
     table: "pd.DataFrame"
     seed: int
     level: float
+    _cautions: tuple[str, ...] = ()
 
     def estimates(self) -> "pd.DataFrame":
         """Mean, bias, RMSE and coverage of each estimate or value, each with its Monte Carlo error.
@@ -82,7 +84,11 @@ class StudyResults(Shown):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """The failures, by scenario, analysis and reason."""
+        """What was not applied or not checked, then the failures, by scenario, analysis and reason."""
+        return self._cautions + self._failures
+
+    @property
+    def _failures(self) -> tuple[str, ...]:
         failed = self.table[self.table["failure"].notna()]
         counts = Counter(zip(failed["scenario"], failed["analysis"], failed["failure"], strict=True))
         notes = [
@@ -182,7 +188,7 @@ def assemble(
     columns["scenario"] = np.array(scenarios, object)[columns["scenario"]]
     table = pd.DataFrame({name: column[order] for name, column in columns.items()})
     table = with_words(table, ["scenario", *WORDS])
-    return StudyResults(table, definition["seed"], definition["level"])
+    return StudyResults(table, definition["seed"], definition["level"], tuple(definition.get("notes", ())))
 
 
 def load_study(path: str | os.PathLike[str]) -> StudyResults:
@@ -195,5 +201,6 @@ def load_study(path: str | os.PathLike[str]) -> StudyResults:
     >>> load_study("study.jsonl").table["replicate"].nunique()
     5
     """
+    note_input(path, "study results")
     definition, batches, _ = store.read(path)
     return assemble(definition, batches)

@@ -12,6 +12,8 @@ import gof
 from msmodel._workers import overlapped
 from msmodel.data import Data
 from msmodel.errors import ModelError, MsmodelError
+from msmodel.inference.comparable import check_comparable, plainly_not_nested
+from msmodel.inference.fitting import fit_problem, prepare
 from msmodel.inference.pipeline.uncertainty import FIXED, wald
 from msmodel.likelihood.engine import AnyModel
 from msmodel.simulation.fitter import Fitter, fit_nested, make_fitter, ratio_statistics
@@ -44,6 +46,20 @@ def check_analysis(name: str, analysis: object) -> None:
             _tests_of_fit(analysis, [Data(np.ones((1, 2), int))])
         except gof.InputError as error:
             raise MsmodelError(f"analysis {name!r}: {error}, or heterogeneity") from error
+
+
+def nesting_doubt(null: AnyModel, alternative: AnyModel, pilots: Replicates) -> str | None:
+    """Why χ² is not the distribution of this pair's likelihood ratio, going by the first usable replicate."""
+    for data in pilots:
+        try:
+            fits = [fit_problem(prepare(model, data), 0, 1) for model in (null, alternative)]
+        except ModelError:
+            continue
+        check_comparable(fits)
+        if plainly_not_nested(*sorted(fits, key=lambda fit: fit.rank)):
+            return "the models are not nested, so the p of their likelihood ratio is not valid; compare AICs"
+        return None
+    return "whether the models are nested could not be checked"
 
 
 def analyse(

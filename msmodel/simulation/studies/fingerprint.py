@@ -1,4 +1,7 @@
-"""Digests of a study's parts, which tell whether saved results belong to it."""
+"""Digests of a study's parts, which tell whether saved results belong to it.
+
+These must stay as the first release made them. They see only part of a user's function; `reach` sees more.
+"""
 
 import dis
 import functools
@@ -12,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from msmodel.data import Data, MArray
 from msmodel.model.declaration import Model, ReadyMade
 from msmodel.model.files import model_to_dict
 from msmodel.model.setting import Setting
@@ -40,6 +44,11 @@ _WERE_FUNCTIONS = {
     "msmodel.data._splits": "split_by_cohort split_fletcher split_trap_dependence "
     "split_trap_dependence_by_age",
 }
+# The fields that data had then. A later one counts only where it is used.
+_DATA = (
+    "histories", "counts", "covariates", "recaptures", "releases",
+    "states", "groups", "occasions", "intervals", "unsampled", "source", "notices",
+)  # fmt: skip
 
 
 def of_scenario(replicates: Replicates) -> str:
@@ -64,7 +73,12 @@ def of_scenario(replicates: Replicates) -> str:
 
 
 def of_analysis(analysis: object, setting: Setting) -> str:
-    return _digest(analysis, setting)
+    try:
+        return _digest(analysis, setting)
+    except Exception:
+        if not callable(analysis):
+            raise
+        return ""  # it reads something that only `reach` can describe
 
 
 def _digest(value: object, setting: Setting) -> str:
@@ -100,6 +114,8 @@ def _describe(value: Any, setting: Setting, within: tuple[int, ...]) -> object:
         if is_dataclass(value)
         else getattr(value, "__dict__", {})
     )
+    if isinstance(value, Data | MArray):
+        state = {name: item for name, item in state.items() if name in _DATA or _is_used(item)}
     method: object = type(value).__call__
     call = _function(method, inner) if isinstance(method, FunctionType) else None
     return [
@@ -109,13 +125,17 @@ def _describe(value: Any, setting: Setting, within: tuple[int, ...]) -> object:
     ]
 
 
+def _is_used(field: Any) -> bool:
+    return bool(field.any() if isinstance(field, np.ndarray) else field)
+
+
 def _function(function: FunctionType, inner: Callable[[object], object]) -> object:
     """A user's code with the values that it reads. A library's function is known by its name alone."""
     if (function.__module__ or "").split(".")[0] in ("msmodel", "gof"):
         return stored_name(function.__module__, function.__qualname__)
     if function.__module__ and "site-packages" in function.__code__.co_filename:
         return f"{function.__module__}.{function.__qualname__}"
-    steps, names = _code(function.__code__)
+    steps, names = instructions(function.__code__)
     read = {name: function.__globals__[name] for name in sorted(names) if name in function.__globals__}
     closure = [cell.cell_contents for cell in function.__closure__ or ()]
     return [steps, inner([read, closure, function.__defaults__, function.__kwdefaults__])]
@@ -132,14 +152,14 @@ def stored_name(module: str, name: str) -> str:
     return f"{module}.{name}"
 
 
-def _code(code: CodeType) -> tuple[list[object], set[str]]:
+def instructions(code: CodeType) -> tuple[list[object], set[str]]:
     """The instructions, which leave out comments and line numbers, and the global names that they read."""
     steps: list[object] = []
     names = set()
     for step in dis.get_instructions(code):
         argument = step.argval
         if isinstance(argument, CodeType):
-            argument, more = _code(argument)
+            argument, more = instructions(argument)
             names |= more
         elif step.opname == "LOAD_GLOBAL":
             names.add(argument)

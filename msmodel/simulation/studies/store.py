@@ -3,19 +3,21 @@
 A line is on disk before the next batch counts as done, and one cut short by a crash is dropped.
 """
 
+import hashlib
 import json
 import os
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, BinaryIO, NotRequired, TypedDict
 
 import numpy as np
 
-from msmodel._files import write_atomically
-from msmodel.errors import MsmodelError
+from msmodel._files import check_target, write_atomically
+from msmodel.errors import MsmodelError, MsmodelWarning
 from msmodel_display import plain
 
-FORMAT, VERSION = "msmodel study", 1
+FORMAT, VERSION = "msmodel study", 2
 WORDS = ("analysis", "quantity", "kind", "status", "failure")
 NUMBERS = ("value", "se", "lower", "upper", "truth", "df", "p_value")
 Columns = dict[str, np.ndarray]
@@ -28,6 +30,10 @@ class Definition(TypedDict):
     level: float
     scenarios: Mapping[str, object]
     analyses: Mapping[str, object]
+    # Version 1 has none of these. It is resumed as it is, since they cannot be known after the event.
+    functions: NotRequired[Mapping[str, str]]  # fuller digests of the parts that hold users' functions
+    libraries: NotRequired[Mapping[str, str]]  # the versions of those that they use
+    notes: NotRequired[list[str]]
 
 
 class Batch(TypedDict):
@@ -35,6 +41,7 @@ class Batch(TypedDict):
     first: int
     stop: int
     columns: Columns
+    functions: NotRequired[Mapping[str, str]]  # their digests after this batch, where it changed them
 
 
 def read(path: str | os.PathLike[str]) -> tuple[Definition, list[Batch], int]:
@@ -50,9 +57,9 @@ def read(path: str | os.PathLike[str]) -> tuple[Definition, list[Batch], int]:
     definition = _parsed(first)
     if definition.get("format") != FORMAT:
         raise MsmodelError(f"{path} is not a file of study results, so it is left as it is")
-    if (version := definition.get("version")) != VERSION:
+    if (version := definition.get("version")) not in range(1, VERSION + 1):
         raise MsmodelError(
-            f"{path} has format version {version!r}; this msmodel reads version {VERSION}, so upgrade it"
+            f"{path} has format version {version!r}; this msmodel reads up to version {VERSION}, so upgrade it"
         )
     if not {"seed", "level", "scenarios", "analyses"} <= set(definition):
         raise MsmodelError(f"{path}, line 1, is damaged: it no longer defines the study")
@@ -86,53 +93,83 @@ def _belongs(batch: Batch, definition: Definition) -> bool:
         return False
 
 
-def resume(
-    path: str | os.PathLike[str], definition: Definition, is_same: Callable[[str, list[Batch]], bool]
-) -> list[Batch]:
-    """The batches already done. A file that has none, as after a mistake in the study, is begun afresh.
+class Writer:
+    """The one study that may add to a file. It holds a lock, which the system frees if the process dies."""
 
-    `is_same` has the last word on a scenario whose digest differs, given its name and its batches.
-    """
-    saved, batches, length = read(path) if Path(path).exists() else (definition, [], 0)
-    if not batches:
-        write_atomically(path, _line({"format": FORMAT, "version": VERSION, **definition}))
-        return []
-    for key, ours in plain(definition).items():
-        theirs = plain(saved)[key]
-        if isinstance(ours, dict):
-            changed = [name for name in {**ours, **theirs} if ours.get(name) != theirs.get(name)]
-            if key == "scenarios":
-                changed = [
-                    name
-                    for name in changed
-                    if name not in ours
-                    or name not in theirs
-                    or not is_same(name, [batch for batch in batches if batch["scenario"] == name])
-                ]
-            changes = [f"{name!r} among its {key} is not the same" for name in changed]
-        else:
-            changes = [f"its {key} was {theirs}"] if theirs != ours else []
-        if changes:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        from filelock import FileLock
+
+        check_target(path)
+        self.name, self._path = path, Path(path).resolve()
+        name = os.fsencode(self._path.name)
+        short = self._path.name if len(name) <= 200 else hashlib.sha256(name).hexdigest()
+        self._lock = FileLock(self._path.with_name(f".{short}.lock"))
+        self._left = (0, b"")  # the file's length and first line, as this writer left them
+
+    def __enter__(self) -> "Writer":
+        from filelock import Timeout
+
+        try:
+            self._lock.acquire(timeout=0)
+        except Timeout:
             raise MsmodelError(
-                f"cannot resume from {path}, since the study has changed: {changes[0]}. "
+                f"{self.name} is in use: another study is writing to it. "
+                "Wait for that one to end, or name another file"
+            ) from None
+        except (OSError, NotImplementedError) as error:
+            message = f"cannot lock {self.name} ({error}), so run only one study on it at a time"
+            warnings.warn(message, MsmodelWarning, stacklevel=2)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.release()
+
+    def resume(
+        self, definition: Definition, changes: Callable[[Definition, list[Batch]], Iterable[str]]
+    ) -> tuple[Definition, list[Batch]]:
+        """What is saved. A file without batches, as after a mistake in the study, is begun afresh.
+
+        `changes` says how the study differs from a saved one.
+        """
+        saved, batches, length = read(self.name) if self._path.exists() else (definition, [], 0)
+        if not batches:
+            saved = definition
+            first = _line({"format": FORMAT, "version": VERSION, **definition})
+            write_atomically(self.name, first, "study results")
+        elif change := next(iter(changes(saved, batches)), None):
+            raise MsmodelError(
+                f"cannot resume from {self.name}, since the study has changed: {change}. "
                 "Name another file, or delete that one"
             )
-    if length < Path(path).stat().st_size:
-        os.truncate(path, length)
-    return batches
+        elif length < self._path.stat().st_size:
+            os.truncate(self._path, length)
+        with open(self._path, "rb") as file:
+            self._left = _extent(file)
+        return saved, batches
+
+    def append(self, batch: Batch) -> None:
+        try:
+            with open(self._path, "r+b") as file:
+                # No lock stops an editor, an earlier release, or a writer that came by a hard link.
+                if _extent(file) != self._left:
+                    raise MsmodelError(
+                        f"{self.name} was changed by another program while this study ran, "
+                        "so nothing more is added to it"
+                    )
+                file.seek(-1, os.SEEK_END)
+                file.write(b"\n" * (file.read(1) != b"\n") + _line(batch))
+                file.flush()
+                os.fsync(file.fileno())
+                self._left = _extent(file)
+        except OSError as error:
+            raise MsmodelError(
+                f"cannot write {self.name}: {error.strerror}; the batches before this one are saved"
+            ) from error
 
 
-def append(path: str | os.PathLike[str], batch: Batch) -> None:
-    try:
-        with open(path, "a+b") as file:
-            file.seek(-1, os.SEEK_END)
-            file.write(b"\n" * (file.read(1) != b"\n") + _line(batch))
-            file.flush()
-            os.fsync(file.fileno())
-    except OSError as error:
-        raise MsmodelError(
-            f"cannot write {path}: {error.strerror}; the batches before this one are saved"
-        ) from error
+def _extent(file: BinaryIO) -> tuple[int, bytes]:
+    file.seek(0)
+    return os.fstat(file.fileno()).st_size, file.readline()
 
 
 def _line(content: Mapping[str, object]) -> bytes:

@@ -149,6 +149,20 @@ def test_results_of_format_version_1_open_and_resume(tmp_path):
     assert table["replicate"].max() == 2
 
 
+def test_results_of_format_version_2_resume_and_a_later_version_is_refused(tmp_path):
+    from running import run
+
+    folder = shutil.copytree(FIXTURES, tmp_path / "copy")
+    saved = load_study(store := folder / "study_v2.results.jsonl").table
+    assert run("simulate", folder / "study_v2.toml", "--replicates", 3, "--json").json()["notes"] == []
+    table = load_study(store).table
+    pd.testing.assert_frame_equal(table[:2], saved)
+    assert table["replicate"].tolist() == [0, 1, 2]
+    store.write_text(store.read_text().replace('"version":2', '"version":3'))
+    with pytest.raises(MsmodelError, match="format version 3"):
+        load_study(store)
+
+
 def test_animals_needed_for_a_binomial_test_agrees_with_its_exact_power(small):
     def above_a_third(data):
         return stats.binomtest(seen_again(data), data.n_animals, 1 / 3, alternative="greater")
