@@ -161,9 +161,10 @@ class Reach:
     def _state(self, value: Any) -> object:
         """What a copy of it would be made from, less what it has only cached."""
         reducer = copyreg.dispatch_table.get(type(value))
-        if isinstance(reduced := reducer(value) if reducer else value.__reduce_ex__(4), str):
+        reduced = reducer(value) if reducer else value.__reduce_ex__(4)
+        if isinstance(reduced, str):
             return reduced
-        _, arguments, state, items, pairs, *_ = (*reduced, None, None, None)
+        arguments, state, items, pairs = [*reduced, None, None, None][1:5]
         if _is_own(type(value)) and hasattr(value, "__dict__") and not isinstance(state, tuple):
             state = vars(value)  # whatever its own __getstate__ leaves out
         if isinstance(state, dict):

@@ -59,7 +59,7 @@ def read(path: str | os.PathLike[str]) -> tuple[Definition, list[Batch], int]:
         raise MsmodelError(f"{path} is not a file of study results, so it is left as it is")
     if (version := definition.get("version")) not in range(1, VERSION + 1):
         raise MsmodelError(
-            f"{path} has format version {version!r}; this msmodel reads up to version {VERSION}, so upgrade it"
+            f"{path} has format version {version!r}; this msmodel reads up to {VERSION}, so upgrade it"
         )
     if not {"seed", "level", "scenarios", "analyses"} <= set(definition):
         raise MsmodelError(f"{path}, line 1, is damaged: it no longer defines the study")
