@@ -13,7 +13,7 @@ from typing import Literal
 from msmodel.errors import MsmodelError
 
 Name = str | os.PathLike[str]
-Kind = Literal["data", "a fit", "a model or study", "study results"]
+Kind = Literal["data", "a fit", "a model or study", "study results", "a file of E-SURGE"]
 
 
 @dataclass
@@ -96,12 +96,12 @@ def check_target(path: Name, inputs: Iterable[Name | None] = ()) -> None:
 
 
 def _refuse_input(path: Name, inputs: Iterable[Name | None]) -> None:
-    if os.path.exists(path) and any(source and _is_same(path, source) for source in inputs):
+    if os.path.exists(path) and any(source and is_same(path, source) for source in inputs):
         raise MsmodelError(f"{path} is an input, and is not replaced; choose another name")
 
 
 def _refuse_output(path: Name, others: Iterable[Name]) -> None:
-    if any(_is_same(path, other) for other in others):
+    if any(is_same(path, other) for other in others):
         raise MsmodelError(f"each output needs a file of its own, and {path} would hold two")
 
 
@@ -114,7 +114,7 @@ def _identity(path: Name) -> tuple[int, ...]:
     return found.st_dev, found.st_ino, found.st_size, found.st_mtime_ns
 
 
-def _is_same(a: Name, b: Name) -> bool:
+def is_same(a: Name, b: Name) -> bool:
     """By any link or spelling, and whether or not the file is there yet."""
     if os.path.exists(a) or os.path.exists(b):
         return os.path.exists(a) and os.path.exists(b) and os.path.samefile(a, b)

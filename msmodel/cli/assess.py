@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from msmodel._files import check_target
+from msmodel._files import reserve_outputs
 from msmodel.cli.options import Example, Seed, Starts, data_of
 from msmodel.cli.output import Json, console, print_json, tell
 from msmodel.cli.reading import DataFile, reads_data
@@ -38,8 +38,7 @@ def assess_command(
     as_json: Json = False,
 ) -> None:
     """Does the Arnason-Schwarz model fit, and if not, why? Tests of fit, both fits, and advice."""
-    if report is not None:
-        check_target(report, [file.path])
+    reserve_outputs([report])
     data = data_of(file, example)
 
     from msmodel.report import size

@@ -1,5 +1,6 @@
 """`msmodel fit`: one model, or several compared."""
 
+from contextlib import nullcontext
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -7,6 +8,7 @@ from typing import Annotated
 import typer
 from typer.models import OptionInfo
 
+from msmodel._files import is_same, one_command, reserve_outputs
 from msmodel.cli import tables
 from msmodel.cli.options import Example, Seed, Starts, data_of
 from msmodel.cli.output import Json, console, print_json, tell
@@ -75,8 +77,7 @@ def fit_command(
     """Fit a model. Repeat --model or a sentence to fit every combination; the best by AICc is then shown."""
     tables.check_format(out)
     tables.check_format(decode)
-    tables.check_outputs([out, decode, write_model], [file.path, start, *(model or ())])
-    tables.check_outputs([out, decode, save, write_model], [file.path, shortcuts, *(model or ())])
+    reserve_outputs([out, decode, save, write_model])
     only_writing = write_model and model and not (file.path or example or out or save or decode or as_json)
     data = None if only_writing else data_of(file, example)
 
@@ -103,7 +104,9 @@ def fit_command(
         return
     if average and len(chosen) == 1:
         raise MsmodelError("--average needs several models: repeat --model or a sentence")
-    problems, first = [], None if start is None else load(start)
+    # To name one file twice is to ask for a refit in place, so that file does not count as an input.
+    with one_command() if start and save and is_same(start, save) else nullcontext():
+        problems, first = [], None if start is None else load(start)
     for one in chosen:
         try:
             problems.append(prepare(one, data))

@@ -1,24 +1,15 @@
 """`--out`: a result's table as CSV, or the whole result as JSON."""
 
-import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from msmodel._files import check_target, write_atomically
+from msmodel._files import write_atomically
 from msmodel.cli.output import json_text, tell
 from msmodel.errors import MsmodelError
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[str | os.PathLike[str] | None]) -> None:
-    paths, inputs = [path for path in outputs if path is not None], list(inputs)
-    for path in paths:
-        check_target(path, inputs)
-    if len({path.resolve() for path in paths}) < len(paths):
-        raise MsmodelError("each output needs a file of its own")
 
 
 def check_format(path: Path | None) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from msmodel._files import note_input
 from msmodel.data import Data, MArray
 from msmodel.errors import MsmodelError
 from msmodel.inference.fitting import prepare
@@ -35,6 +36,7 @@ def load(
     >>> load("as.json").rank
     12
     """
+    note_input(path, "a fit")
     try:
         content = json.loads(Path(path).read_bytes())
     except OSError as error:

@@ -42,7 +42,7 @@ def save(fit: Fitted, results: Mapping[str, object], path: str | os.PathLike[str
         f"{json.dumps(key)}: {json.dumps(plain(value), allow_nan=False, separators=(',', ':'))}"
         for key, value in content.items()
     ]
-    write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
+    write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n", "a fit")
 
 
 def _function_to_dict(model: FunctionModel) -> dict[str, object]:

@@ -16,7 +16,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from msmodel._files import check_target, write_atomically
+from msmodel._files import check_target, note_input, write_atomically
 from msmodel.errors import ModelError
 from msmodel.model import esurge
 from msmodel.model.catalogue import CATALOGUE
@@ -100,7 +100,7 @@ def write_model(model: Model, path: str | os.PathLike[str]) -> None:
             rows = "".join(f"    {_toml(row)},\n" for row in step.pop("pattern").split(" / "))
             kind = CaptureStep if step["capture"] else Step
             lines += ["", f"[[{chain}]]", *_assignments(step, kind), f"pattern = [\n{rows}]"]
-    write_atomically(path, "\n".join(lines) + "\n")
+    write_atomically(path, "\n".join(lines) + "\n", "a model or study")
 
 
 def _assignments(content: Mapping[str, Any], kind: type[Model] | type[Step]) -> list[str]:
@@ -134,6 +134,7 @@ def _toml(value: object, missing: str = '""') -> str:
 
 def read_toml(path: str | os.PathLike[str], newest: int) -> dict[str, Any]:
     """The content of a file, less its `version`, which is 1 if left out."""
+    note_input(path, "a model or study")
     try:
         raw = Path(path).read_bytes()
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")

@@ -4,6 +4,7 @@ import os
 from contextlib import nullcontext
 from typing import Any, NamedTuple
 
+from msmodel._files import note_input
 from msmodel.data.limits import check_limit
 from msmodel.data.reading.columns.dataframes import memory_table
 from msmodel.data.reading.columns.table import Table
@@ -50,6 +51,8 @@ def _read_file(source: Any) -> tuple[str, str, bytes | str]:
     is_path = isinstance(source, str | os.PathLike)
     path = os.fsdecode(source) if is_path else getattr(source, "name", None)
     name = printable(path) if isinstance(path, str) else "the stream"
+    if isinstance(path, str):
+        note_input(path, "data")
     try:
         if is_path:
             check_limit("bytes", os.stat(source).st_size, name)

@@ -89,5 +89,5 @@ def save(texts: Mapping[str, str], path: Path, origin: str, overwrite_input: boo
                 "or give --overwrite-input (overwrite_input= in Python)"
             )
     for file, text in files.items():
-        write_atomically(file, text)
+        write_atomically(file, text, "data", over_input=overwrite_input)
     return list(files)

@@ -4,6 +4,7 @@ import os
 import re
 from pathlib import Path
 
+from msmodel._files import note_input
 from msmodel.errors import ModelError
 
 _RULE = re.compile(r"~{5,}|-{5,}")
@@ -13,6 +14,7 @@ class Lines:
     """The lines that say something, with single spaces between their words."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
+        note_input(path, "a file of E-SURGE")
         try:
             raw = Path(path).read_bytes()
         except OSError as error:

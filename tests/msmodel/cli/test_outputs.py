@@ -53,7 +53,7 @@ def contents():
         ("simulate in/study.toml --store in/study.toml", "is an input"),
         ("simulate in/study.toml --store new.json --out in/../new.json", "a file of its own"),
         ("fit data.csv --out data.csv", "is an input"),
-        ("fit data.csv --start fit.json --save fit.json", "is an input"),
+        ("fit data.csv --start fit.json --out fit.json", "is an input"),
         ("fit data.csv --start soft.json --decode hard.json", "is an input"),
         ("fit data.csv --model in/model.toml --out model.csv", "is an input"),
         ("fit data.csv --out new.json --save dangling.json", "a file of its own"),
