@@ -27,6 +27,10 @@ class Design:
     capture: tuple[float, ...]  # by state
     fidelity: float = 1.0
     closed: bool = False
+    one_way: bool = False  # moves lead only to the next state
+    memory: float = 0.0  # the chance that an animal which has just moved goes straight back
+    transients: float = 0.0  # the share of new animals that leave for good
+    trap: float = 0.0  # added to capture just after a capture
 
     def simulate(self, rng: np.random.Generator) -> Histories:
         n, s = self.animals, len(self.capture)
@@ -36,12 +40,19 @@ class Design:
         turn, first = np.divmod(np.arange(n), self.occasions - 1)
         state, alive = turn % s, np.ones(n, bool)
         histories = np.zeros((n, self.occasions), np.int64)
+        before, seen = state, np.zeros(n, bool)
         for i in range(self.occasions):
             marked = first < i
-            alive &= ~marked | (rng.random(n) < self.survival)
+            alive &= ~marked | (rng.random(n) < self.survival * (1 - self.transients * (first == i - 1)))
             moves = marked & (rng.random(n) >= self.fidelity)
-            state = (state + moves * rng.integers(1, max(s, 2), n)) % s
-            seen = (first == i) | (marked & alive & (rng.random(n) < np.take(self.capture, state)))
+            after = (state + moves * rng.integers(1, max(s, 2), n)) % s
+            if self.one_way:
+                after = np.minimum(state + moves, s - 1)
+            if self.memory:
+                after = np.where(rng.random(n) < self.memory * (before != state), before, after)
+            before, state = state, after
+            capture = np.take(self.capture, state) + self.trap * seen
+            seen = (first == i) | (marked & alive & (rng.random(n) < capture))
             histories[:, i] = seen * (state + 1)
         return histories
 

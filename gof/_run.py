@@ -64,7 +64,7 @@ def run(
         pooling: For 3G and WBWA: "smallest", "here-elsewhere", "none", or a function that takes a
             Table and the labels of its occasion and state, and returns `table.pool(...)`.
         bootstrap: The number of replicates for a parametric-bootstrap p of the mixture tests.
-        seed: The seed of that bootstrap.
+        seed: The seed of the calibrated figures, and of that bootstrap.
 
     >>> import gof
     >>> list(gof.run([[1, 2, 1, 0], [2, 0, 2, 1]], tests=["3G", "M"]))
@@ -118,7 +118,7 @@ def run_many(
     return suites + _finish(batch, threshold, bootstrap, seed)
 
 
-def cjs(data: Encounters, counts: ArrayLike | None = None, *, threshold: float = 2.0) -> Suite:
+def cjs(data: Encounters, counts: ArrayLike | None = None, *, threshold: float = 2.0, seed: int = 0) -> Suite:
     """Test the Cormack-Jolly-Seber model: 3.SR, 3.Sm, 2.CT, 2.CL, their total and ĉ.
 
     Several states are merged into one, with a note. `run` describes the arguments.
@@ -128,7 +128,7 @@ def cjs(data: Encounters, counts: ArrayLike | None = None, *, threshold: float =
     >>> round(tests.total.statistic, 3), tests.total.df
     (9.091, 1)
     """
-    return run(data, counts, tests=FAMILIES["CJS"], threshold=threshold)
+    return run(data, counts, tests=FAMILIES["CJS"], threshold=threshold, seed=seed)
 
 
 def jmv(
@@ -206,6 +206,6 @@ def _finish(drafts: Sequence[_Draft], threshold: float, bootstrap: int, seed: in
             components = [solved[t].component if isinstance(t, Problem) else t for t in tables]
             notes, p = bootstrap_of_sum([solved[t] for t in tables if isinstance(t, Problem)])
             result = summed(name, components, draft.notes[name] + notes, p)
-            results.append(replace(result, occasions=draft.occasions))
+            results.append(replace(result, occasions=draft.occasions, _seed=int(seed)))
         suites.append(assemble(results, draft.unavailable))
     return suites

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Literal
 
-from gof._contingency.homogeneity import compare_rows, return_z, with_direction
+from gof._calibration.margins import diagonal
+from gof._contingency.homogeneity import compare_rows, with_direction
 from gof._errors import InputError
 from gof._results.component import Component, Place
 from gof._tables import layouts
@@ -85,7 +86,8 @@ def memory(tally: Tally, threshold: float, pooling: Pooling) -> Iterator[Compone
     for i, state, place in _batches(tally):
         raw = layouts.destination_by_origin(tally, i, state)
         component = compare_rows(place, raw, _as_chosen(raw, tally, i, state, pooling, threshold), threshold)
-        yield replace(component, z=return_z(raw.counts)) if component.df else component
+        returns = diagonal(raw.counts) if component.df else None
+        yield replace(component, z=returns.statistic) if returns else component
 
 
 def remainder(tally: Tally, threshold: float, _: Pooling) -> Iterator[Component]:

@@ -4,12 +4,12 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from jaxtyping import Int
 
+from gof._calibration.margins import Margins
 from gof._results.component import Component, Place
 from gof._tables.chi_square import chi_square_quantile, chi_squares, independent, upper_tail
 from gof._tables.fisher import fisher
-from gof._tables.table import Table, margins
+from gof._tables.table import Table
 
 
 def compare_rows(place: Place, raw: Table, pooled: Table, threshold: float) -> Component:
@@ -23,7 +23,7 @@ def compare_rows(place: Place, raw: Table, pooled: Table, threshold: float) -> C
     elif n_columns == 1:
         note = "the table has one column"
     if note:
-        return Component(**place, raw=raw, pooled=pooled, g2=0.0, note=note)
+        return Component(**place, raw=raw, pooled=pooled, g2=0.0, note=note, _reference=Margins(raw))
 
     df, expected = (n_rows - 1) * (n_columns - 1), independent(counts)
     low_cells = int(np.count_nonzero(expected < threshold))
@@ -47,6 +47,7 @@ def compare_rows(place: Place, raw: Table, pooled: Table, threshold: float) -> C
         method=method,
         low_cells=low_cells,
         note=note,
+        _reference=Margins(raw),
     )
 
 
@@ -72,12 +73,3 @@ def _cochran(a: int, b: int, c: int, d: int) -> float:
     gap, smallest_expected = abs(a * d - b * c), min(rows) * min(columns)
     corrected = gap / n - 0.5 if gap > smallest_expected else max((2 * gap - 1) // n, 0) / 2
     return n**3 * max(corrected, 0) ** 2 / (math.prod(rows) * math.prod(columns))
-
-
-def return_z(counts: Int[np.ndarray, "state state"]) -> float | None:
-    """The standardised excess on the diagonal of a square table, from its exact moments given the margins."""
-    rows, columns = margins(counts)
-    n = sum(rows)
-    chance = sum(r * c for r, c in zip(rows, columns, strict=True))
-    spread = n * n * chance + chance**2 - n * sum(r * c * (r + c) for r, c in zip(rows, columns, strict=True))
-    return (n * int(counts.trace()) - chance) * math.sqrt((n - 1) / spread) if spread else None

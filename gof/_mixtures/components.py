@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from jaxtyping import Float, Int
 
+from gof._calibration.mixtures import Mixed
 from gof._mixtures.bases import left_out, living
 from gof._mixtures.starts import Fitted, Mixture, fit_mixtures, padded
 from gof._results.component import Component, Place
@@ -22,10 +23,15 @@ _CELLS_DRAWN_AT_ONCE = 4_000_000
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A table that is still to be fitted. `n_immediate` counts the columns of M.ITEC's first half."""
+    """A table that is still to be fitted. `n_immediate` counts the columns of M.ITEC's first half.
+
+    `whole` is `raw` less the states that are left out, and `split` is where its first half ends.
+    """
 
     place: Place
     raw: Table
+    whole: Table
+    split: int
     pooled: Table
     n_bases: int
     n_immediate: int | None
@@ -89,7 +95,7 @@ def pose(
     if len(pooled.columns) <= n_bases:
         note = "the table has no more columns than bases"
         return Component(**place, raw=raw, pooled=pooled, g2=0.0, note=note)
-    return Problem(place, raw, pooled, n_bases, n_immediate if split else None)
+    return Problem(place, raw, table, split, pooled, n_bases, n_immediate if split else None)
 
 
 def base_notes(groups: Sequence[Tally]) -> list[str]:
@@ -177,6 +183,9 @@ def _component(problem: Problem, fit: Fitted, threshold: float) -> Component:
         converged=fit.converged,
         note=None if fit.converged else "the fit did not converge, so the statistic is not reliable",
         immediate_excess=excess,
+        _reference=Mixed(
+            problem.whole, problem.n_bases, problem.split, x2, fit.expected if fit.converged else None
+        ),
     )
 
 

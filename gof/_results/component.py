@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 
+from gof._calibration.margins import Margins
+from gof._calibration.mixtures import Mixed
 from gof._results.sheets import BOOTSTRAP, CHI_SQUARE, G2, Detail, grid, reaches
 from gof._tables.chi_square import independent, upper_tail
 from gof._tables.fisher import Fisher, fisher
@@ -99,6 +101,7 @@ class Component(Shown):
     immediate_excess: float | None = None
     empty_bases: tuple[str, ...] | None = None
     left_out: tuple[str, ...] | None = None
+    _reference: Margins | Mixed | None = None
 
     @property
     def p_value(self) -> float | None:

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
+from gof._calibration.sums import Sum, Term, add_up
 from gof._errors import InputError
 from gof._input import listed
 from gof._results.component import Component, component_sheet, place_in_words, table_sheets, telling_labels
 from gof._results.directional import Directional, LogOdds, directional, log_odds
-from gof._results.sheets import BOOTSTRAP, CHI_SQUARE, G2, Detail, grid, grouped_notes, reaches
+from gof._results.sheets import BOOTSTRAP, CALIBRATED, CHI_SQUARE, G2, Detail, grid, grouped_notes, reaches
 from gof._tables.chi_square import upper_tail
 from gof._tables.table import table_sheet
 from msmodel_display import Json, Report, Sheet, Shown, figure, p_value
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Label = Literal["group", "occasion", "state", "part"]
+
+_CALIBRATED = ("calibrated_statistic", "calibrated_mean", "calibrated_p", "calibrated_c_hat")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -34,6 +38,9 @@ class Result(Shown):
         occasions: For a test that `gof.run` knows, the labels of all the study's occasions in order of
             time. Its components need not give that order, since groups may have different gaps.
 
+    `statistic`, `df` and `p_value` follow U-CARE. The calibrated figures hold on sparse data too. They are
+    worked out when first asked for, from the seed of the run.
+
     >>> import gof
     >>> result = gof.three_sr([[1, 1, 1], [1, 1, 0], [0, 1, 1], [0, 1, 0]], [30, 20, 15, 35])
     >>> round(result.statistic, 3), result.df, round(result.z, 3)
@@ -48,6 +55,8 @@ class Result(Shown):
     notes: tuple[str, ...] = ()
     bootstrap_p: float | None = None
     occasions: tuple[str, ...] = ()
+    _seed: int = 0
+    _parts: tuple["Result", ...] = ()  # the tests that a total sums
 
     @property
     def p_value(self) -> float | None:
@@ -59,10 +68,39 @@ class Result(Shown):
         """The upper χ² tail of G²."""
         return upper_tail(self.g2, self.df)
 
+    @cached_property
+    def _terms(self) -> list[Term]:
+        own = [c._reference.term(self._seed) for c in self.components if c._reference is not None]
+        return [term for term in own if term] + [term for part in self._parts for term in part._terms]
+
+    @cached_property
+    def _sum(self) -> Sum | None:
+        return add_up(self._terms, self._seed)
+
     @property
+    def calibrated_statistic(self) -> float | None:
+        """Pearson's X² over the unpooled tables; None when no table is testable."""
+        return None if self._sum is None else self._sum.statistic
+
+    @property
+    def calibrated_mean(self) -> float | None:
+        """The mean of `calibrated_statistic` under the model. It plays the part of the df."""
+        return None if self._sum is None else self._sum.mean
+
+    @property
+    def calibrated_p(self) -> float | None:
+        """The p of `calibrated_statistic`, among tables drawn under the model with the same margins."""
+        return None if self._sum is None else self._sum.at_least(self._sum.statistic)
+
+    @property
+    def calibrated_c_hat(self) -> float | None:
+        """`calibrated_statistic` over its mean under the model."""
+        return self._sum.statistic / self._sum.mean if self._sum and self._sum.mean > 1e-6 else None
+
+    @cached_property
     def directional(self) -> Directional | None:
         """The test for transience (3.SR, 3G.SR), trap-dependence (2.CT) or memory (WBWA)."""
-        return directional(self.name, [c.z for c in self.components if c.z is not None])
+        return directional(self.name, self.components, self._seed)
 
     @property
     def z(self) -> float | None:
@@ -94,7 +132,10 @@ class Result(Shown):
         parts: dict[str | None, list[Component]] = {}
         for component in self.components:
             parts.setdefault(getattr(component, label), []).append(component)
-        return {key: replace(summed(self.name, own), occasions=self.occasions) for key, own in parts.items()}
+        return {
+            key: replace(summed(self.name, own), occasions=self.occasions, _seed=self._seed)
+            for key, own in parts.items()
+        }
 
     def report(self, detail: Detail = "components") -> Report:
         """The test for display: "summary", "components", with pooled "tables", or "full"."""
@@ -130,6 +171,8 @@ class Result(Shown):
 def figures(result: Result) -> dict[str, Json]:
     """The test's single numbers."""
     found: dict[str, Json] = {name: getattr(result, name) for name in ("statistic", "df", "p_value")}
+    if result._parts or any(component._reference for component in result.components) or not result.df:
+        found |= {name: getattr(result, name) for name in _CALIBRATED}
     for name in ("g2", "g2_p_value", "z", "bootstrap_p"):
         if (value := getattr(result, name)) is not None:
             found[name] = value
@@ -152,7 +195,7 @@ def summed(
         said.append(f"{failed} of its fits did not converge, so the statistic is not reliable.")
     low = sum(component.low_cells for component in components if component.method == "mixture")
     if low and bootstrap_p is None:
-        said.append(f"Low expected counts remain ({low}), so the χ² p can be off; gof can bootstrap it.")
+        said.append(f"Low expected counts remain ({low}), so rely on the calibrated p.")
     # The only note that Fisher's test makes is that no random table was as extreme.
     if bounded := sum(c.method.startswith("Fisher") and c.note is not None for c in components):
         said.append(
@@ -202,7 +245,7 @@ def detail_sheets(result: Result, detail: Detail) -> list[Sheet]:
 
 
 def figure_sheet(title: str, results: Sequence[Result], notes: Sequence[str] = ()) -> Sheet:
-    return grid(title, results, {"name": "test"}, CHI_SQUARE | BOOTSTRAP | G2, notes)
+    return grid(title, results, {"name": "test"}, CHI_SQUARE | CALIBRATED | BOOTSTRAP | G2, notes)
 
 
 def summary_sheets(
@@ -225,13 +268,14 @@ def summary_sheets(
         if result.low_cells:
             sizes.append(f"{result.name}: low expected counts bias the log odds ratios; rely on z.")
     if rows:
-        header = ["test", "for", "z", "one-sided p", "two-sided p"]
+        header = ["test", "for", "z", "one-sided p", "calibrated", "two-sided p", "calibrated"]
         sheets.append(Sheet("Directional tests", header, rows, sizes, labels=2))
     return sheets
 
 
 def _directional_row(name: str, test: Directional) -> list[str]:
-    sought, one_sided = test.positive, test.p_positive
+    sought, one_sided, calibrated = test.positive, test.p_positive, test.calibrated_p_positive
     if name.startswith("2.CT") and test.z < 0:
-        sought, one_sided = test.negative, test.p_negative
-    return [name, sought, figure(test.z, 3), p_value(one_sided), p_value(test.p_value)]
+        sought, one_sided, calibrated = test.negative, test.p_negative, test.calibrated_p_negative
+    p_values = (one_sided, calibrated, test.p_value, test.calibrated_p)
+    return [name, sought, figure(test.z, 3), *(p_value(p) or "-" for p in p_values)]

@@ -11,6 +11,7 @@ Detail = Literal["summary", "components", "tables", "full"]
 
 # Columns are given as the attribute to show and its heading.
 CHI_SQUARE = {"statistic": "χ²", "df": "df", "p_value": "p"}
+CALIBRATED = {"calibrated_p": "calibrated p"}
 G2 = {"g2": "G²", "g2_p_value": "p(G²)"}
 BOOTSTRAP = {"bootstrap_p": "p(bootstrap)"}
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from gof._errors import InputError
 from gof._results.result import Result, detail_sheets, figure_sheet, figures, summary_sheets, summed
 from gof._results.sheets import Detail
 from msmodel_display import Json, Report, Sheet, Shown, figure
@@ -62,6 +63,26 @@ class Suite(Shown):
         return self.total.statistic / self.total.df if self.total.df else None
 
     @property
+    def calibrated_c_hat(self) -> float | None:
+        """ĉ as the total's calibrated statistic over its mean under the model. It holds on sparse data."""
+        return self.total.calibrated_c_hat
+
+    def without(self, *names: str) -> Result:
+        """The total less the named tests: the test of a model that allows for the effects which they find.
+
+        >>> import gof
+        >>> gof.cjs([[1, 1, 1, 0], [1, 1, 0, 1], [1, 0, 1, 0], [1, 0, 0, 1]], [9] * 4).without("3.SR").df
+        1
+        """
+        parts = FAMILIES.get(self.model or "", ())
+        if unknown := [name for name in names if name not in parts]:
+            raise InputError(
+                f"{unknown[0]!r} is not a part of the total, which has {', '.join(parts) or 'none'}"
+            )
+        rest = [self[name] for name in parts if name not in names]
+        return _sum(f"total without {', '.join(names)}" if names else "total", rest, self.unavailable)
+
+    @property
     def corrected(self) -> dict[str, Result]:
         """3.SR, 2.CT and the CJS total without their directional parts (Péron et al. 2010)."""
         found, squares = {}, []
@@ -97,7 +118,10 @@ class Suite(Shown):
                     figure_sheet("Corrected tests (Péron et al. 2010)", list(self.corrected.values()))
                 )
         title = f"Fit of the {self.model} model" if self.model else "Tests of fit"
-        notes = [] if self.c_hat is None else [f"c-hat = {figure(self.c_hat, 3)}"]
+        notes = []
+        if self.c_hat is not None:
+            calibrated = figure(self.calibrated_c_hat, 3) or "-"
+            notes.append(f"ĉ = {figure(self.c_hat, 3)} by U-CARE's rule, and {calibrated} calibrated")
         return Report(
             sheets + summary_sheets(title, list(self.tests.values()), notes, brief=detail == "summary")
         )
@@ -112,6 +136,7 @@ class Suite(Shown):
             "model": self.model,
             "tests": tests,
             "c_hat": self.c_hat,
+            "calibrated_c_hat": self.calibrated_c_hat,
             "unavailable": list(self.unavailable),
         }
         if corrected := self.corrected:
@@ -149,7 +174,10 @@ def _sum(name: str, parts: Sequence[Result], unavailable: Sequence[str]) -> Resu
     notes = [] if whole.df else ["No table is testable."]
     if not whole.converged:
         notes.append("It includes fits that did not converge.")
-    return Result(name, whole.statistic, whole.df, g2=whole.g2, notes=tuple(notes))
+    seed = parts[0]._seed if parts else 0
+    return Result(
+        name, whole.statistic, whole.df, (), whole.g2, tuple(notes), _seed=seed, _parts=tuple(parts)
+    )
 
 
 def _less(result: Result, squares: Sequence[float]) -> Result:

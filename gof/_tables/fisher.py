@@ -92,14 +92,21 @@ def random_tables(
     at_once = max(1, _CELLS_AT_ONCE // (len(rows) * len(columns)))
     for start in range(0, draws, at_once):
         size = min(at_once, draws - start)
-        tables = np.empty((len(rows), len(columns), size), np.int64)
-        left = np.repeat(columns[:, None], size, axis=1)
-        for row, total in enumerate(rows[:-1]):
-            needed, beyond = np.full(size, total), left.sum(axis=0)
-            for column in range(len(columns)):
-                beyond = beyond - left[column]
-                tables[row, column] = rng.hypergeometric(left[column], beyond, needed)
-                needed = needed - tables[row, column]
-            left = left - tables[row]
-        tables[-1] = left
-        yield tables.transpose(2, 0, 1)
+        lanes = np.ones(size, np.int64)
+        yield shuffled(np.outer(rows, lanes), np.outer(columns, lanes), rng).transpose(2, 0, 1)
+
+
+def shuffled(
+    rows: Int[np.ndarray, "row *lane"], columns: Int[np.ndarray, "column *lane"], rng: np.random.Generator
+) -> Int[np.ndarray, "row column *lane"]:
+    """A random table in each lane, with that lane's margins."""
+    tables, left = np.empty((len(rows), *columns.shape), np.int64), columns
+    for row, needed in enumerate(rows[:-1]):
+        beyond = left.sum(axis=0)
+        for column in range(len(columns)):
+            beyond = beyond - left[column]
+            tables[row, column] = rng.hypergeometric(left[column], beyond, needed)
+            needed = needed - tables[row, column]
+        left = left - tables[row]
+    tables[-1] = left
+    return tables
