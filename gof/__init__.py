@@ -24,6 +24,7 @@ from gof._one_test import (
 )
 from gof._results.component import Component
 from gof._results.directional import Directional, LogOdds
+from gof._results.outline import Outline
 from gof._results.result import Result
 from gof._results.suite import Suite
 from gof._run import cjs, jmv, run, run_many
@@ -36,6 +37,7 @@ __all__ = [
     "Heterogeneity",
     "InputError",
     "LogOdds",
+    "Outline",
     "Result",
     "Suite",
     "Table",

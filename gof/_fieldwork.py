@@ -14,7 +14,7 @@ def kept_occasions(study: Histories | Recaptures, group: int) -> Int[np.ndarray,
 
 
 def gap_notes(study: Histories | Recaptures, left_out: Bool[np.ndarray, "group occasion"]) -> list[str]:
-    """The occasions that were left out, and those that look like gaps but were not declared."""
+    """The occasions and animals that were left out, and what looks like a gap but was not declared."""
     groups: dict[Labels, list[str]] = {}
     for group, gaps in zip(study.groups, left_out, strict=True):
         if gaps.any():
@@ -28,6 +28,10 @@ def gap_notes(study: Histories | Recaptures, left_out: Bool[np.ndarray, "group o
         notes.append(
             f"Nobody is seen at {listed('occasion', _at(study, blank))}. If there was no fieldwork, declare "
             "it (dots in the file, or Data.with_unsampled), since it can cost df and hide a trap effect."
+        )
+    if study.n_dotted:
+        notes.append(
+            f"Left out, as having dots of their own after marking: {study.n_dotted:,} of the animals."
         )
     return notes
 

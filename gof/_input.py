@@ -19,14 +19,14 @@ _MOST_ANIMALS = 10**9
 
 
 class DataSet(Protocol):
-    """It may also have `counts`, `unsampled`, and labels as `states`, `groups` and `occasions`."""
+    """It may have `counts`, `unsampled`, `unsearched`, `states`, `deaths`, `groups` and `occasions` too."""
 
     @property
     def histories(self) -> ArrayLike: ...
 
 
 class MArray(Protocol):
-    """It may also have `releases`, `unsampled`, and labels as `states`, `groups` and `occasions`."""
+    """It may have `releases`, `unsampled`, `states`, `deaths`, `groups` and `occasions` too."""
 
     @property
     def recaptures(self) -> ArrayLike: ...
@@ -46,6 +46,9 @@ class Histories:
     occasions: Labels
     unsampled: Bool[np.ndarray, "group occasion"]  # True where there was no fieldwork
     sighted: Bool[np.ndarray, "group occasion state"]  # True where some animal was seen
+    deaths: Labels
+    all_states: Labels  # with those that do not occur
+    n_dotted: int  # animals that are left out, since they could not be seen at some occasion
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,10 @@ class Recaptures:
     occasions: Labels
     unsampled: Bool[np.ndarray, "group occasion"]
     sighted: Bool[np.ndarray, "group occasion state"]
+    deaths: Labels
+    all_states: Labels
+    released: Int[np.ndarray, " state"]  # 0 if the m-array does not say
+    n_dotted: int = 0
 
 
 def accept(data: Encounters, counts: ArrayLike | None) -> Histories | Recaptures:
@@ -159,7 +166,8 @@ def _histories(values: object, weights: object, source: object) -> Histories:
     names = None if given is None else labels(given, len(given), "states")
     if names is not None:
         _refuse(codes > len(names), codes, "histories", f"beyond the {len(names)} states")
-    present = counts.any(axis=1)
+    dotted = _dotted(codes, source)
+    n_dotted, present = int(np.abs(counts[dotted]).sum()), counts.any(axis=1) & ~dotted
     if not present.all():
         codes, counts = codes[present], counts[present]
     used = np.unique(codes[codes > 0]) if codes.max(initial=0) > 1 else np.array([1])
@@ -172,15 +180,36 @@ def _histories(values: object, weights: object, source: object) -> Histories:
         own = members[row]
         sighted[group, occasion[own], state[own]] = True
     seen_again = np.bincount(state[:-1][row[:-1] == row[1:]], minlength=len(used)) > 0
+    states = tuple(names[code - 1] if names else str(code) for code in used)
     return Histories(
         codes,
         counts,
-        tuple(names[code - 1] if names else str(code) for code in used),
+        states,
         labels(getattr(source, "groups", None), counts.shape[1], "groups"),
         labels(getattr(source, "occasions", None), codes.shape[1], "occasions"),
         _unsampled(source, sighted, seen_again),
         sighted,
+        _deaths(source, names or states),
+        names or states,
+        n_dotted,
     )
+
+
+def _dotted(codes: Int[np.ndarray, "history occasion"], source: object) -> Bool[np.ndarray, " history"]:
+    """The animals that were not looked for at some occasion after marking. They fit in no table."""
+    if (given := getattr(source, "unsearched", None)) is None:
+        return np.zeros(len(codes), bool)
+    dots = whole_numbers(given, "unsearched") > 0
+    if dots.shape != codes.shape:
+        raise InputError(f"unsearched needs the shape {codes.shape} of the histories, not {dots.shape}")
+    return np.asarray((dots & (codes.cumsum(axis=1) > 0)).any(axis=1))
+
+
+def _deaths(source: object, states: Labels) -> Labels:
+    deaths = tuple(map(str, getattr(source, "deaths", ())))
+    if unknown := [label for label in deaths if label not in states]:
+        raise InputError(f"deaths has {unknown[0]!r}, which is not among the {listed('state', states)}")
+    return deaths
 
 
 def _recaptures(values: object, source: object) -> Recaptures:
@@ -192,6 +221,7 @@ def _recaptures(values: object, source: object) -> Recaptures:
     _refuse((given > 0) & backwards, given, "recaptures", "a recapture no later than the release")
     counts = np.pad(given, [(0, 0), (0, 1), (0, 0), (1, 0), (0, 0)])
     sighted = counts.sum(axis=(1, 2)) + counts.sum(axis=(3, 4)) > 0
+    releases = np.zeros(given.shape[:3], np.int64)
     if (released := getattr(source, "releases", None)) is not None:
         releases = whole_numbers(released, "releases")
         if releases.shape != given.shape[:3]:
@@ -207,4 +237,7 @@ def _recaptures(values: object, source: object) -> Recaptures:
         labels(getattr(source, "occasions", None), intervals + 1, "occasions"),
         _unsampled(source, sighted, counts.sum(axis=(0, 1, 3, 4)) > 0),
         sighted,
+        _deaths(source, names),
+        names,
+        releases.sum(axis=(0, 1)),
     )

@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 
 from gof._catalogue import TESTS, chosen
 from gof._contingency.components import Pooling, check_pooling
+from gof._deaths import LIVE_ONLY, NO_EMIGRATION, alive, n_alive
 from gof._errors import InputError, check_threshold, check_whole
 from gof._fieldwork import kept_occasions, table_notes
-from gof._input import NEEDS_HISTORIES, Encounters, Histories, Labels, Recaptures, accept, is_data_set
+from gof._input import NEEDS_HISTORIES, Encounters, Histories, Recaptures, accept, is_data_set
 from gof._mixtures.components import Problem, base_notes, bootstrap_of_sum, solve
 from gof._results.component import Component
+from gof._results.outline import Outline, outline
 from gof._results.result import summed
 from gof._results.suite import FAMILIES, Suite, assemble
 from gof._tables.table import Table
@@ -30,7 +32,8 @@ _TABLES_IN_A_BATCH = 2048
 class _Draft:
     """The tests of one data set, by name, before its mixtures are fitted."""
 
-    occasions: Labels
+    outline: Outline
+    emigration: bool
     tables: dict[str, list[Component | Problem]] = field(default_factory=dict)
     notes: dict[str, list[str]] = field(default_factory=dict)
     unavailable: list[str] = field(default_factory=list)
@@ -49,6 +52,7 @@ def run(
     pooling: Pooling = "smallest",
     bootstrap: int = 0,
     seed: int = 0,
+    emigration: bool = False,
 ) -> Suite:
     """Run the named tests, by group, and sum each over the groups.
 
@@ -65,13 +69,15 @@ def run(
             Table and the labels of its occasion and state, and returns `table.pool(...)`.
         bootstrap: The number of replicates for a parametric-bootstrap p of the mixture tests.
         seed: The seed of the calibrated figures, and of that bootstrap.
+        emigration: With dead recoveries, test a model in which animals may leave for good, as in Burnham's.
+            The M tests then use live captures alone.
 
     >>> import gof
     >>> list(gof.run([[1, 2, 1, 0], [2, 0, 2, 1]], tests=["3G", "M"]))
     ['3G', 'M', '3G+M']
     """
     names = _checked(tests, threshold, pooling, bootstrap, seed)
-    draft = _draft(accept(data, counts), names, threshold, pooling)
+    draft = _draft(accept(data, counts), names, threshold, pooling, emigration)
     return _finish([draft], threshold, bootstrap, seed)[0]
 
 
@@ -83,6 +89,7 @@ def run_many(
     pooling: Pooling = "smallest",
     bootstrap: int = 0,
     seed: int = 0,
+    emigration: bool = False,
 ) -> list[Suite]:
     """Run the named tests on each of many data sets, such as the replicates of a simulation.
 
@@ -107,7 +114,7 @@ def run_many(
     batch, waiting = [], 0
     for index, data in enumerate(data_sets):
         try:
-            draft = _draft(accept(data, None), names, threshold, pooling)
+            draft = _draft(accept(data, None), names, threshold, pooling, emigration)
         except InputError as error:
             raise InputError(f"data_sets[{index}]: {error}") from error
         batch.append(draft)
@@ -121,7 +128,7 @@ def run_many(
 def cjs(data: Encounters, counts: ArrayLike | None = None, *, threshold: float = 2.0, seed: int = 0) -> Suite:
     """Test the Cormack-Jolly-Seber model: 3.SR, 3.Sm, 2.CT, 2.CL, their total and ĉ.
 
-    Several states are merged into one, with a note. `run` describes the arguments.
+    Several states are merged into one, and deaths are left out, with a note. `run` describes the arguments.
 
     >>> import gof
     >>> tests = gof.cjs([[1, 1, 1], [1, 1, 0], [0, 1, 1], [0, 1, 0]], [30, 20, 15, 35])
@@ -138,6 +145,7 @@ def jmv(
     threshold: float = 2.0,
     bootstrap: int = 0,
     seed: int = 0,
+    emigration: bool = False,
 ) -> Suite:
     """Test the JMV model: 3G.SR, WBWA, 3G.Sm, M.ITEC, M.LTEC, their total and ĉ.
 
@@ -148,7 +156,15 @@ def jmv(
     >>> tests["WBWA"].statistic, tests["WBWA"].df
     (20.0, 1)
     """
-    return run(data, counts, tests=FAMILIES["JMV"], threshold=threshold, bootstrap=bootstrap, seed=seed)
+    return run(
+        data,
+        counts,
+        tests=FAMILIES["JMV"],
+        threshold=threshold,
+        bootstrap=bootstrap,
+        seed=seed,
+        emigration=emigration,
+    )
 
 
 def _checked(
@@ -163,13 +179,18 @@ def _checked(
     return names
 
 
-def _draft(study: Histories | Recaptures, names: Sequence[str], threshold: float, pooling: Pooling) -> _Draft:
-    draft, on_gaps = _Draft(study.occasions), table_notes(study)
-    lengths = [len(kept_occasions(study, group)) for group in range(len(study.groups))]
-    counted: dict[bool, list[Tally]] = {}
+def _draft(
+    whole: Histories | Recaptures, names: Sequence[str], threshold: float, pooling: Pooling, emigration: bool
+) -> _Draft:
+    draft, live = _Draft(outline(whole), bool(emigration and whole.deaths)), alive(whole)
+    counted: dict[tuple[bool, bool], list[Tally]] = {}
     for name in names:
         test = TESTS[name]
         tables, notes = draft.tables.setdefault(name, []), draft.notes.setdefault(name, [])
+        # Emigrants are among the missed animals that are found dead, but not among those seen alive again.
+        study = live if test.merges_states or (test.uses_bases and emigration) else whole
+        on_gaps = table_notes(study)
+        lengths = [len(kept_occasions(study, group)) for group in range(len(study.groups))]
         if test.needs_histories and isinstance(study, Recaptures):
             draft.unavailable.append(name)
             notes.append(NEEDS_HISTORIES)
@@ -178,9 +199,9 @@ def _draft(study: Histories | Recaptures, names: Sequence[str], threshold: float
         if max(lengths) < test.occasions:
             notes += [f"It {needs}{' with fieldwork' if study.unsampled.any() else ''}.", *on_gaps]
             continue
-        if test.merges_states not in counted:
-            counted[test.merges_states] = tallies(study, merge_states=test.merges_states)
-        groups = counted[test.merges_states]
+        if (kind := (test.merges_states, study is whole)) not in counted:
+            counted[kind] = tallies(study, merge_states=test.merges_states)
+        groups = counted[kind]
         for tally in groups:
             if len(tally.occasions) >= test.occasions:
                 tables += test.tables(tally, threshold, pooling)
@@ -188,10 +209,14 @@ def _draft(study: Histories | Recaptures, names: Sequence[str], threshold: float
                 # Without a component, the group would be missing from the results by group.
                 nothing = Table(np.zeros((0, 0), np.int64), (), ())
                 tables.append(Component(group=tally.group, raw=nothing, note=f"it {needs} with fieldwork"))
-        if test.merges_states and len(study.states) > 1:
+        if test.merges_states and n_alive(study) > 1:
             notes.append(MERGED_STATES)
+        if study is not whole:
+            notes.append(LIVE_ONLY)
+        elif test.uses_bases and study.deaths and draft.outline.recaptures:
+            notes.append(NO_EMIGRATION)
         if test.uses_bases:
-            notes += base_notes(groups)
+            notes += base_notes(groups, study.deaths)
         notes += on_gaps
     return draft
 
@@ -206,6 +231,7 @@ def _finish(drafts: Sequence[_Draft], threshold: float, bootstrap: int, seed: in
             components = [solved[t].component if isinstance(t, Problem) else t for t in tables]
             notes, p = bootstrap_of_sum([solved[t] for t in tables if isinstance(t, Problem)])
             result = summed(name, components, draft.notes[name] + notes, p)
-            results.append(replace(result, occasions=draft.occasions, _seed=int(seed)))
-        suites.append(assemble(results, draft.unavailable))
+            results.append(replace(result, occasions=draft.outline.occasions, _seed=int(seed)))
+        suite = assemble(results, draft.unavailable)
+        suites.append(replace(suite, outline=draft.outline, emigration=draft.emigration))
     return suites

@@ -4,6 +4,7 @@ Under the model the margins are sufficient, so this distribution is exact howeve
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,7 +37,7 @@ class _Diagonal(_Pearson):
     def draw(self, rng: np.random.Generator) -> Draws:
         mean, sd = _diagonal_moments(self.rows, self.columns)
         stacks = random_tables(np.array(self.rows), np.array(self.columns), DRAWS, rng)
-        return (np.concatenate([tables.trace(axis1=1, axis2=2) for tables in stacks]) - mean) / sd
+        return (np.concatenate([tables.trace(axis1=1, axis2=2) for tables in stacks]) - mean) / max(sd, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,17 +78,22 @@ def _variance(rows: list[int], columns: list[int]) -> float:
 
 
 def diagonal(counts: Int[np.ndarray, "state state"]) -> Term | None:
-    """The standardised excess on the diagonal. None if the margins leave it no freedom."""
+    """The excess on the diagonal, standardised; but one animal never counts for more than 1."""
     rows, columns = map(tuple, margins(counts))
     mean, sd = _diagonal_moments(rows, columns)
     if not sd:
         return None
-    return Term(
-        (int(counts.trace()) - mean) / sd, 0, 1, None if sd * sd >= RICH else _Diagonal(rows, columns)
-    )
+    law = None if sd * sd >= RICH else _Diagonal(rows, columns)
+    return Term((int(counts.trace()) - mean) / max(sd, 1), 0, min(sd, 1) ** 2, law)
 
 
-def _diagonal_moments(rows: tuple[int, ...], columns: tuple[int, ...]) -> tuple[float, float]:
+def return_z(counts: Int[np.ndarray, "state state"]) -> float | None:
+    """The standardised excess on the diagonal. None if the margins leave it no freedom."""
+    mean, sd = _diagonal_moments(*margins(counts))
+    return (int(counts.trace()) - mean) / sd if sd else None
+
+
+def _diagonal_moments(rows: Sequence[int], columns: Sequence[int]) -> tuple[float, float]:
     """The mean and standard deviation of a square table's trace, given the margins."""
     n = sum(rows)
     chance = sum(r * c for r, c in zip(rows, columns, strict=True))

@@ -48,7 +48,7 @@ class _Shuffle:
 
 @dataclass(frozen=True, eq=False)
 class Mixed:
-    """The reference of a table whose last rows are bases, with X² and the `expected` counts at its maximum."""
+    """The reference of a table whose last rows are bases, with X² and what is `expected` at the maximum."""
 
     table: Table
     n_bases: int

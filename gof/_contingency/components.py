@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Literal
 
-from gof._calibration.margins import diagonal
+from gof._calibration.margins import return_z
 from gof._contingency.homogeneity import compare_rows, with_direction
 from gof._errors import InputError
 from gof._results.component import Component, Place
@@ -86,8 +86,7 @@ def memory(tally: Tally, threshold: float, pooling: Pooling) -> Iterator[Compone
     for i, state, place in _batches(tally):
         raw = layouts.destination_by_origin(tally, i, state)
         component = compare_rows(place, raw, _as_chosen(raw, tally, i, state, pooling, threshold), threshold)
-        returns = diagonal(raw.counts) if component.df else None
-        yield replace(component, z=returns.statistic) if returns else component
+        yield replace(component, z=return_z(raw.counts)) if component.df else component
 
 
 def remainder(tally: Tally, threshold: float, _: Pooling) -> Iterator[Component]:

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Int
 from numpy.typing import ArrayLike
 
+from gof._deaths import LIVE_ONLY, alive, n_alive
 from gof._errors import InputError
 from gof._fieldwork import gap_notes
 from gof._input import NEEDS_HISTORIES, Encounters, Labels, Recaptures, accept
@@ -60,7 +61,7 @@ class Study:
 def windows(data: Encounters, counts: ArrayLike | None, closed: bool) -> Study:
     if not isinstance(closed, bool | np.bool_):
         raise InputError(f"closed must be True or False, not {closed!r}")
-    study = accept(data, counts)
+    study = alive(accept(data, counts))
     if isinstance(study, Recaptures):
         return Study((), study.occasions, bool(closed), ())
     groups = []
@@ -77,8 +78,8 @@ def windows(data: Encounters, counts: ArrayLike | None, closed: bool) -> Study:
         groups.append(
             Windows(group, tuple(study.occasions[i] for i in sampled), seen, abs(signed), first, last)
         )
-    notes = []
-    if len(study.states) > 1:
+    notes = [LIVE_ONLY] if study.deaths else []
+    if n_alive(study) > 1:
         notes.append("States are merged, so differences in capture between them show as heterogeneity.")
     if closed:
         notes.append("Animals never seen are missing, so the test is conservative when capture is low.")

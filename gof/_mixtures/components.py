@@ -98,12 +98,12 @@ def pose(
     return Problem(place, raw, table, split, pooled, n_bases, n_immediate if split else None)
 
 
-def base_notes(groups: Sequence[Tally]) -> list[str]:
-    """A note for each group in which some state is not a base."""
+def base_notes(groups: Sequence[Tally], deaths: Sequence[str]) -> list[str]:
+    """A note for each group in which some state is not a base, though it is not known to be a death."""
     notes = []
     for tally in groups:
         ends = [label for state, label in enumerate(tally.states) if state not in living(tally)]
-        if tally.bases and ends:
+        if tally.bases and (ends := [label for label in ends if label not in deaths]):
             where = f" in group {tally.group}" if len(groups) > 1 else ""
             notes.append(f"Nobody is recaptured from state {', '.join(ends)}{where}, so it is not a base.")
     return notes

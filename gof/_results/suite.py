@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from gof._errors import InputError
+from gof._results.outline import Outline
 from gof._results.result import Result, detail_sheets, figure_sheet, figures, summary_sheets, summed
 from gof._results.sheets import Detail
 from msmodel_display import Json, Report, Sheet, Shown, figure
@@ -28,6 +29,8 @@ class Suite(Shown):
         tests: The results, with "total" when they are the components of one model's test.
         model: "CJS" or "JMV" in that case, else None.
         unavailable: The tests that an m-array cannot support. There is then no total and no ĉ.
+        outline: The labels of the data, and the moves between its states.
+        emigration: Whether the data has dead recoveries, and the tests allow for emigration.
 
     >>> import gof
     >>> suite = gof.cjs([[1, 1, 1], [1, 1, 0], [0, 1, 1], [0, 1, 0]], [30, 20, 15, 35])
@@ -38,6 +41,8 @@ class Suite(Shown):
     tests: Mapping[str, Result]
     model: str | None = None
     unavailable: tuple[str, ...] = ()
+    outline: Outline | None = None
+    emigration: bool = False
 
     def __getitem__(self, name: str) -> Result:
         if name not in self.tests:
@@ -118,6 +123,8 @@ class Suite(Shown):
                     figure_sheet("Corrected tests (Péron et al. 2010)", list(self.corrected.values()))
                 )
         title = f"Fit of the {self.model} model" if self.model else "Tests of fit"
+        if self.model == "JMV" and self.outline and self.outline.deaths:
+            title += f" with dead recoveries{' and emigration' if self.emigration else ''}"
         notes = []
         if self.c_hat is not None:
             calibrated = figure(self.calibrated_c_hat, 3) or "-"
