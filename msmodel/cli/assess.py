@@ -1,23 +1,29 @@
 """`msmodel assess`: from a file to the verdict on AS."""
 
-import os
-import shlex
-import subprocess
-from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from msmodel._files import reserve_outputs
 from msmodel.cli.options import Example, Seed, Starts, data_of
-from msmodel.cli.output import Json, console, print_json, tell
+from msmodel.cli.output import Json, console, print_advice, print_json, tell
 from msmodel.cli.reading import DataFile, reads_data
 from msmodel.report import MAX_COEFFICIENTS
-from msmodel_display import Report, Sheet
+from msmodel_display import Report
+
+if TYPE_CHECKING:
+    from gof import Heterogeneity, Suite
+
+# Fits with more coefficients take so long that the tests and their advice should not wait for them.
+_SLOW = 300
 
 MaxCoefficients = Annotated[
     int, typer.Option(metavar="N", min=0, help="A model with more coefficients than this is not fitted.")
+]
+Bootstrap = Annotated[
+    int, typer.Option(metavar="N", min=0, help="Replicates for a bootstrap p of AS against JMV.")
 ]
 ReportFile = Annotated[
     Path | None,
@@ -34,6 +40,7 @@ def assess_command(
     seed: Seed = 0,
     starts: Starts = 16,
     max_coefficients: MaxCoefficients = MAX_COEFFICIENTS,
+    bootstrap: Bootstrap = 0,
     report: ReportFile = None,
     as_json: Json = False,
 ) -> None:
@@ -42,43 +49,42 @@ def assess_command(
     data = data_of(file, example)
 
     from msmodel.report import size
+    from msmodel.report.advice import advice_on
+    from msmodel.report.advice.steps import as_command, spelt
     from msmodel.report.assessment import assess_in_stages
-    from msmodel.report.findings import advice_sheet, data_sheet, sheets_of_fits
+    from msmodel.report.findings import data_sheet, sheets_of_fits, sheets_of_tests
 
-    out = console()
+    out, spelling = console(), partial(as_command, str(file.path or "--example"), file.options)
+    is_slow = any(_SLOW < count <= max_coefficients for count in size.coefficients(data).values())
+    said: list[str] = []
 
     def tell_too_large(reason: str) -> None:
         tell(f"note: {reason} Raise it with --max-coefficients, or fit simpler sentences, such as:")
-        for name, sentences in size.sentences(data).items():
-            tell(f"  {_fit_command(file, name, sentences)}")
+        for step in size.instead(data):
+            tell(f"  {spelling(step)}")
 
-    def print_tests(sheets: list[Sheet]) -> None:
-        if as_json:
-            return
-        if out.is_terminal:
-            # The summary of the data is already on the screen.
-            out.print("", Report(sheets))
-        else:
-            out.print(Report([data_sheet(data), *sheets]))
+    def print_tests(advice: tuple[str, ...], tests: "Suite", unequal: "Heterogeneity | None") -> None:
+        print_advice("Verdict, and what to do next", advice)
+        said.extend(advice)
+        # A terminal already shows the summary of the data.
+        out.print("", Report([*[data_sheet(data)] * (not out.is_terminal), *sheets_of_tests(tests, unequal)]))
 
-    result = assess_in_stages(data, seed, starts, max_coefficients, tell_too_large, print_tests)
+    def on_tests(tests: "Suite", unequal: "Heterogeneity | None") -> None:
+        if is_slow and not as_json:
+            print_tests(spelt(advice_on(tests, unequal), spelling), tests, unequal)
+
+    result = assess_in_stages(
+        data, seed, starts, max_coefficients, bootstrap, spelling, tell_too_large, on_tests
+    )
     if report is not None:
         result.write_report(report)
         tell(f"wrote {report}")
     if as_json:
         print_json(result.to_dict())
         return
-    out.print("", Report([*sheets_of_fits(result), advice_sheet(result.advice)]))
-    tell("note: from here, msmodel.NAME() is `msmodel fit FILE --model NAME`, and c_hat is --c-hat")
-
-
-def _fit_command(file: DataFile, model: str, sentences: Mapping[str, str]) -> str:
-    """A line to paste, which reads the data just as this command did."""
-    words = ["msmodel", "fit", "--example" if file.path is None else str(file.path)]
-    for key, value in {**file.options, "model": model.lower(), **sentences}.items():
-        name = key.replace("_", "-")
-        if isinstance(value, bool):
-            words.append(f"--{name}" if value else f"--no-{name}")
-        else:
-            words += [f"--{name}", str(value)]
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    if not is_slow:
+        print_tests(result.advice, result.gof, result.heterogeneity)
+    out.print("", Report(sheets_of_fits(result)))
+    if more := [line for line in result.advice if line not in said]:
+        out.print()
+        print_advice("What the fits add", more)

@@ -1,11 +1,12 @@
 """`msmodel gof`: the tests of fit, without fitting a model."""
 
 from enum import StrEnum
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from msmodel.cli.output import Json, console, print_json, tell
+from msmodel.cli.output import Json, console, print_advice, print_json, tell
 from msmodel.cli.reading import DataFile, reads_data
 from msmodel.errors import MsmodelError
 
@@ -53,7 +54,12 @@ Bootstrap = Annotated[
 ]
 Heterogeneity = Annotated[bool, typer.Option("--heterogeneity", help="Add the tests of unequal capture.")]
 Closed = Annotated[bool, typer.Option("--closed", help="Add them in their form for a closed population.")]
-Seed = Annotated[int, typer.Option(min=0, help="The seed of the bootstrap and of permutation tests.")]
+Emigration = Annotated[
+    bool, typer.Option("--emigration", help="With dead recoveries, allow for animals that leave for good.")
+]
+Seed = Annotated[
+    int, typer.Option(min=0, help="The seed of the calibration, the bootstrap and permutation tests.")
+]
 
 
 @reads_data()
@@ -68,12 +74,14 @@ def gof_command(
     bootstrap: Bootstrap = 0,
     heterogeneity: Heterogeneity = False,
     closed: Closed = False,
+    emigration: Emigration = False,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
     """Test the fit of the CJS or the JMV model, component by component."""
     import gof
-    from msmodel.report.advice import advise
+    from msmodel.report.advice import advice_on
+    from msmodel.report.advice.steps import as_command, spelt
 
     if group is not None and pool_groups:
         raise MsmodelError("give --group or --pool-groups, not both")
@@ -86,7 +94,13 @@ def gof_command(
 
     try:
         suite = gof.run(
-            data, tests=names, threshold=threshold, pooling=pooling.value, bootstrap=bootstrap, seed=seed
+            data,
+            tests=names,
+            threshold=threshold,
+            pooling=pooling.value,
+            bootstrap=bootstrap,
+            seed=seed,
+            emigration=emigration,
         )
         unequal = gof.heterogeneity(data, closed=closed, seed=seed) if heterogeneity or closed else None
     except gof.InputError as error:
@@ -95,18 +109,24 @@ def gof_command(
         tell("note: --bootstrap applies only to M, M.ITEC and M.LTEC, which were not run")
     if pooling != Merging.SMALLEST and not asked & _POOLABLE:
         tell("note: --pooling applies only to 3G and WBWA, which were not run")
-    advice = advise(suite, unequal) if suite.model else ()
+    if emigration and not data.deaths:
+        tell("note: --emigration applies only to data with deaths; declare them with --dead")
+    lines = advice_on(suite, unequal) if suite.model else []
+    if lines and group is not None:
+        lines.append("These steps fit the whole file; to fit that group alone, use Data.extract_groups.")
+    advice = spelt(lines, partial(as_command, str(file.path), file.options))
 
     if as_json:
         result = {"data": data.to_dict(), **suite.to_dict(detail.value), "advice": advice}
         print_json(result if unequal is None else result | {"heterogeneity": unequal.to_dict(detail.value)})
         return
     out = console()
+    if advice:
+        print_advice("Verdict, and what to do next", advice)
+        out.print()
     out.print(suite.report(detail.value))
     if unequal is not None:
         out.print("", unequal.report(detail.value))
-    if advice:
-        out.print("", *advice, sep="\n")
 
 
 def _chosen_groups(data: "Data | MArray", group: str | None, pool: bool) -> "Data | MArray":

@@ -1,13 +1,13 @@
 """Where the command's words go: results to standard output, everything else to standard error."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated
 
 import typer
 from rich.console import Console
 
-from msmodel_display import plain
+from msmodel_display import plain, printable
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
 
@@ -20,6 +20,15 @@ def console(*, stderr: bool = False) -> Console:
 def tell(message: str) -> None:
     """Print a notice that is not part of the result."""
     console(stderr=True).print(message, soft_wrap=True)
+
+
+def print_advice(title: str, lines: Sequence[str]) -> None:
+    """Sentences are wrapped. Commands are not, since they must paste whole."""
+    out = console()
+    out.print(title, style="bold")
+    for line in lines:
+        is_command = line.startswith("msmodel ")
+        out.print("  " * is_command + printable(line), soft_wrap=is_command)
 
 
 def json_text(result: Mapping[str, object]) -> str:

@@ -16,22 +16,38 @@ from msmodel.data import Data, MArray
 from msmodel.errors import ModelError, MsmodelError, MsmodelWarning
 from msmodel.inference.fitting import fit_problem, prepare
 from msmodel.inference.ratio_tests import f_test, likelihood_ratio
+from msmodel.inference.result import Fit
 from msmodel.inference.summary import doubts
 from msmodel.model.catalogue.classic import arnason_schwarz, cjs, jmv
+from msmodel.model.catalogue.deaths import burnham, seber
+from msmodel.model.catalogue.decompositions import recoveries
+from msmodel.model.declaration import ReadyMade
 from msmodel.report import MAX_COEFFICIENTS, size
+from msmodel.report.advice import advice_on
+from msmodel.report.advice.steps import Line, Spelling, as_python, spelt
 from msmodel.report.findings import Findings, advice_sheet, data_sheet, sheets_of_fits, sheets_of_tests
-from msmodel.report.verdict import conclude, conclude_without_fits
+from msmodel.report.verdict import conclude
+from msmodel.simulation.bootstrap import bootstrap_lrt
 from msmodel_display import Json, Sheet, Shown, plain
 
 _OCCASIONS_FOR_HETEROGENEITY = 6
+_MODELS: dict[str, Callable[[], ReadyMade]] = {
+    "CJS": cjs,
+    "AS": arnason_schwarz,
+    "JMV": jmv,
+    "Seber": seber,
+    "recoveries": recoveries,
+    "Burnham": burnham,
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Assessment(Findings, Shown):
-    """The answer of `assess`. `advice` has the verdict first.
+    """The answer of `assess`. `advice` has the verdict first, and its steps are lines of Python to paste.
 
-    `fits` holds "AS" and "JMV", or "CJS" for one state. `lrt` and `deviance` compare AS with JMV, and are
-    None for one state. `heterogeneity` is None unless there is one state and enough occasions.
+    `fits` holds "AS" and "JMV", or "CJS" for one state. With deaths it holds "recoveries" and "Burnham", or
+    "Seber" if no animal is recaptured alive. `lrt`, `deviance` and `bootstrap` compare AS with JMV, and are
+    None otherwise. `heterogeneity` is None unless there is one state and enough occasions.
 
     A model with more than `max_coefficients` is in `not_fitted`, with its number of coefficients, and not
     in `fits`. There is then no `lrt` or `deviance`.
@@ -39,7 +55,8 @@ class Assessment(Findings, Shown):
 
     def to_dict(self) -> dict[str, Json]:
         """Plain values, ready for strict JSON."""
-        parts = {name: getattr(self, name) for name in ("data", "gof", "heterogeneity", "lrt", "deviance")}
+        names = ("data", "gof", "heterogeneity", "lrt", "deviance", "bootstrap")
+        parts = {name: getattr(self, name) for name in names}
         return plain(
             {
                 **{name: None if part is None else part.to_dict() for name, part in parts.items()},
@@ -66,15 +83,23 @@ class Assessment(Findings, Shown):
 
     def _sheets(self) -> Sequence[Sheet]:
         tests = sheets_of_tests(self.gof, self.heterogeneity)
-        return [data_sheet(self.data), *tests, *sheets_of_fits(self), advice_sheet(self.advice)]
+        return [advice_sheet(self.advice), data_sheet(self.data), *tests, *sheets_of_fits(self)]
 
 
 def assess(
-    data: Data | MArray, *, seed: int = 0, starts: int = 16, max_coefficients: int = MAX_COEFFICIENTS
+    data: Data | MArray,
+    *,
+    seed: int = 0,
+    starts: int = 16,
+    max_coefficients: int = MAX_COEFFICIENTS,
+    bootstrap: int = 0,
 ) -> Assessment:
     """Test the fit of JMV, fit AS and JMV, compare them, and say what to do next.
 
     Data with one state gets the CJS tests and fit, and with 6 or more occasions the tests of heterogeneity.
+    Data with deaths gets the tests and the fit of Burnham's model. `bootstrap` is the number of replicates
+    for a bootstrap p of AS against JMV, which the verdict then uses.
+
     A model with more than `max_coefficients` is not fitted: a warning says so before the tests run, and
     names what to fit instead.
 
@@ -85,9 +110,10 @@ def assess(
     """
 
     def warn(reason: str) -> None:
-        warnings.warn(f"{reason} {size.instead(data)}", MsmodelWarning, stacklevel=4)
+        instead = " and ".join(map(as_python, size.instead(data)))
+        warnings.warn(f"{reason} Fit simpler sentences, such as {instead}.", MsmodelWarning, stacklevel=4)
 
-    return assess_in_stages(data, seed, starts, max_coefficients, warn, lambda sheets: None)
+    return assess_in_stages(data, seed, starts, max_coefficients, bootstrap, as_python, warn, lambda *_: None)
 
 
 def assess_in_stages(
@@ -95,52 +121,60 @@ def assess_in_stages(
     seed: int,
     starts: int,
     limit: int,
+    replicates: int,
+    spelling: Spelling,
     on_too_large: Callable[[str], None],
-    on_tests: Callable[[list[Sheet]], None],
+    on_tests: Callable[[Suite, Heterogeneity | None], None],
 ) -> Assessment:
     """`assess`, telling what is known as soon as it is. `on_tests` may be called from another thread."""
     if not isinstance(data, Data | MArray):
         raise ModelError(f"expected data from msmodel.read, not {type(data).__name__}")
     seed, starts = seed_of(seed), whole(starts, "starts", 1, 100_000)
-    limit = whole(limit, "max_coefficients", 0)
+    limit, replicates = whole(limit, "max_coefficients", 0), whole(replicates, "bootstrap", 0)
+    names = list(size.coefficients(data))
     if left_out := size.too_large(data, limit):
         on_too_large(size.not_fitted(left_out, limit))
 
     def test() -> tuple[Suite, Heterogeneity | None]:
-        found = _test(data, seed)
-        on_tests(sheets_of_tests(*found))
+        found = _test(data, seed, emigration="Burnham" in names)
+        advice_on(*found)  # the calibration is done here, while the other thread waits for its fits
+        on_tests(*found)
         return found
 
-    name, model = ("CJS", cjs()) if data.n_states == 1 else ("AS", arnason_schwarz())
-    fits, lrt = {}, None
-    if name in left_out:
+    fits: dict[str, Fit] = {}
+    if names[0] in left_out:
         tests, unequal = test()
     else:
-        first = prepare(model, data)
+        first = prepare(_MODELS[names[0]](), data)
         # The tests compile while the models do.
         with briefly(first.is_light), threads(1) as pool:
             testing = pool.submit(test)
-            fits[name] = fit_problem(first, seed, starts)
-            if name == "AS" and not left_out:
-                fits["JMV"] = fit_problem(prepare(jmv(), data), seed, starts, start=fits["AS"])
-                lrt = likelihood_ratio(fits["AS"], fits["JMV"], 1.0)[0]
+            fits[names[0]] = simpler = fit_problem(first, seed, starts)
+            if names[1:] and not left_out:
+                fits[names[1]] = fit_problem(prepare(_MODELS[names[1]](), data), seed, starts, start=simpler)
             tests, unequal = result_of(testing)
+    lrt = likelihood_ratio(fits["AS"], fits["JMV"], 1.0)[0] if "JMV" in fits else None
     deviance = None if lrt is None else f_test(lrt, tests.total.statistic, tests.total.df)
-    advice = (
-        conclude_without_fits(data, tests, unequal, size.not_fitted(left_out, limit))
-        if left_out
-        else conclude(data, tests, unequal, lrt, deviance)
-    )
-    advice += [f"{name}: {doubt}" for name, fit in fits.items() for doubt in doubts(fit)]
-    return Assessment(data, tests, unequal, fits, lrt, deviance, tuple(advice), seed, left_out, limit)
+    bootstrap = None
+    if replicates and lrt and lrt.p_value is not None:
+        bootstrap = bootstrap_lrt(fits["AS"], fits["JMV"], replicates=replicates, seed=seed)
+
+    lines: list[Line] = conclude(tests, unequal, fits, lrt, bootstrap)
+    if replicates and bootstrap is None:
+        lines.append("There is no bootstrap, since there is no test of AS against JMV.")
+    if left_out:
+        lines += [f"{size.not_fitted(left_out, limit)} Fit simpler sentences instead:", *size.instead(data)]
+    lines += [f"{name}: {doubt}" for name, fit in fits.items() for doubt in doubts(fit)]
+    advice = spelt(lines, spelling)
+    return Assessment(data, tests, unequal, fits, lrt, deviance, advice, seed, left_out, limit, bootstrap)
 
 
-def _test(data: Data | MArray, seed: int) -> tuple[Suite, Heterogeneity | None]:
+def _test(data: Data | MArray, seed: int, emigration: bool) -> tuple[Suite, Heterogeneity | None]:
     try:
         if data.n_states > 1:
-            return gof.jmv(data), None
+            return gof.jmv(data, seed=seed, emigration=emigration), None
         with_fieldwork = (~data.unsampled).sum(axis=1).max()
         enough = isinstance(data, Data) and with_fieldwork >= _OCCASIONS_FOR_HETEROGENEITY
-        return gof.cjs(data), gof.heterogeneity(data, seed=seed) if enough else None
+        return gof.cjs(data, seed=seed), gof.heterogeneity(data, seed=seed) if enough else None
     except gof.InputError as error:
         raise MsmodelError(str(error)) from error

@@ -13,6 +13,7 @@ from msmodel.inference.pipeline.uncertainty import BOUNDARY, UNIDENTIFIABLE
 from msmodel.inference.ratio_tests import DevianceAnalysis, LikelihoodRatio
 from msmodel.inference.result import Fit
 from msmodel.report import MAX_COEFFICIENTS
+from msmodel.simulation.bootstrap import Bootstrap
 from msmodel_display import Sheet, figure, p_equals, p_value, sheet
 
 
@@ -30,11 +31,17 @@ class Findings:
     seed: int
     not_fitted: Mapping[str, int] = field(default_factory=dict)
     max_coefficients: int = MAX_COEFFICIENTS
+    bootstrap: Bootstrap | None = None
 
     @property
     def c_hat(self) -> float | None:
-        """ĉ from the tests of fit. It is not applied to the fits."""
+        """ĉ from the tests of fit, by U-CARE's rule. It is not applied to the fits."""
         return self.gof.c_hat
+
+    @property
+    def calibrated_c_hat(self) -> float | None:
+        """The ĉ that the advice uses. It holds on sparse data too."""
+        return self.gof.calibrated_c_hat
 
 
 def data_sheet(data: Data | MArray) -> Sheet:
@@ -42,7 +49,7 @@ def data_sheet(data: Data | MArray) -> Sheet:
 
 
 def advice_sheet(advice: Sequence[str]) -> Sheet:
-    return Sheet("What to do next", notes=advice)
+    return Sheet("Verdict, and what to do next", notes=advice)
 
 
 def sheets_of_tests(tests: Suite, unequal: Heterogeneity | None) -> list[Sheet]:
@@ -60,7 +67,7 @@ def sheets_of_fits(found: Findings) -> list[Sheet]:
     sheets = [Sheet("Fits, with every parameter depending on time and group", header, rows, notes)]
     if found.lrt and found.deviance:
         sheets.append(_deviance_sheet(found.gof.total, found.lrt, found.deviance))
-    return sheets
+    return [*sheets, *(found.bootstrap._sheets() if found.bootstrap else ())]
 
 
 def _deviance_sheet(total: Result, lrt: LikelihoodRatio, deviance: DevianceAnalysis) -> Sheet:
@@ -72,7 +79,7 @@ def _deviance_sheet(total: Result, lrt: LikelihoodRatio, deviance: DevianceAnaly
     notes = []
     if deviance.statistic is not None:
         notes.append(
-            f"Allowing for ĉ, AS against JMV gives F({deviance.df}, {deviance.residual_df}) = "
+            f"Allowing for U-CARE's ĉ, AS against JMV gives F({deviance.df}, {deviance.residual_df}) = "
             f"{deviance.statistic:.3f}, {p_equals(deviance.p_value)}."
         )
     columns = dict(zip(("source", "χ²", "df", "p"), zip(*rows, strict=True), strict=True))

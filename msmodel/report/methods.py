@@ -3,13 +3,16 @@
 from collections.abc import Iterator
 from importlib.metadata import version
 
-from msmodel.report.advice import joined
+from msmodel.report.advice.evidence import joined
 from msmodel.report.findings import Findings
 
 _MODELS = {
     "CJS": "the Cormack-Jolly-Seber model (CJS; Lebreton et al. 1992)",
     "AS": "the Arnason-Schwarz model (AS; Arnason 1973)",
     "JMV": "the JollyMoVe model (JMV; Brownie et al. 1993)",
+    "Seber": "the model of dead recoveries (Seber 1970)",
+    "recoveries": "a joint model of live captures and dead recoveries without emigration",
+    "Burnham": "the joint model with permanent emigration (Burnham 1993)",
 }
 _WORKS = {
     "Arnason 1973": (
@@ -20,6 +23,11 @@ _WORKS = {
         "Brownie, C., Hines, J. E., Nichols, J. D., Pollock, K. H. and Hestbeck, J. B. (1993). "
         "Capture-recapture studies for multiple strata including non-Markovian transitions. Biometrics 49, "
         "1173–1187."
+    ),
+    "Burnham 1993": (
+        "Burnham, K. P. (1993). A theory for combined analysis of ring recovery and recapture data. In "
+        "Lebreton, J.-D. and North, P. M. (eds), Marked Individuals in the Study of Bird Population, "
+        "199–213. Birkhäuser, Basel."
     ),
     "Choquet et al. 2005": (
         "Choquet, R., Reboulet, A.-M., Lebreton, J.-D., Gimenez, O. and Pradel, R. (2005). U-CARE 2.2 "
@@ -39,6 +47,10 @@ _WORKS = {
         "Pradel, R., Wintrebert, C. M. A. and Gimenez, O. (2003). A proposal for a goodness-of-fit test to "
         "the Arnason-Schwarz multisite capture-recapture model. Biometrics 59, 43–53."
     ),
+    "Seber 1970": (
+        "Seber, G. A. F. (1970). Estimating time-specific survival and reporting rates for adult birds from "
+        "band returns. Biometrika 57, 313–318."
+    ),
 }
 
 
@@ -49,7 +61,11 @@ def methods(result: Findings) -> tuple[str, list[str]]:
 
 
 def _fitting(result: Findings) -> Iterator[str]:
-    sizes = {"time": result.data.n_occasions, "state": result.data.n_states, "group": result.data.n_groups}
+    sizes = {
+        "time": result.data.n_occasions,
+        "state": result.data.n_states - len(result.data.deaths),
+        "group": result.data.n_groups,
+    }
     factors = joined([name for name, size in sizes.items() if size > 1])
     if result.fits:
         yield (
@@ -96,18 +112,32 @@ def _testing(result: Findings) -> Iterator[str]:
             f"We tested the fit of {tests.model} with {joined([test.name for test in run])} "
             f"({source}){summed}. Rows and columns of tables with expected counts below 2 were pooled."
         )
+        if result.data.deaths:
+            where = "all but the M tests, so as to allow for emigration" if tests.emigration else "every test"
+            yield f"Dead recoveries counted as one more state of arrival in {where}."
         if result.data.unsampled.any():
             yield "No test was made at an occasion without fieldwork."
         if any(part.method.startswith("Fisher") for test in run for part in test.components):
             yield "Contingency tables that remained sparse were tested by Fisher's exact test."
+        yield (
+            "Since those rules lose power on sparse data, our conclusions rest on a calibrated p: Pearson's "
+            "X² summed over the unpooled tables, against random tables with the same margins."
+        )
     if tests.unavailable:
         yield f"An m-array does not allow {joined(list(tests.unavailable))}, so there is no overall test."
     if result.c_hat is not None:
-        yield f"The variance inflation factor ĉ = {result.c_hat:.2f} is the total χ² over its df."
+        yield f"The total χ² over its df was {result.c_hat:.2f}."
+    if result.calibrated_c_hat is not None:
+        yield (
+            f"The variance inflation factor ĉ = {result.calibrated_c_hat:.2f} is the total of the unpooled "
+            "tables over its mean under the model."
+        )
     if result.lrt is not None and result.lrt.p_value is not None:
         scaled = result.deviance is not None and result.deviance.statistic is not None
         also = ", and by an F test that allows for ĉ" if scaled else ""
         yield f"AS was tested against JMV by their likelihood ratio{also} (Pradel et al. 2003)."
+    if result.bootstrap is not None:
+        yield f"Its p came from {len(result.bootstrap.simulated)} data sets simulated under AS."
     if (unequal := result.heterogeneity) is not None:
         named = {
             "the test of positive association": unequal.association,

@@ -10,6 +10,7 @@ from importlib.metadata import version
 from importlib.resources import files
 
 from msmodel._files import check_target, write_atomically
+from msmodel.report.advice.steps import Code
 from msmodel.report.findings import Findings, sheets_of_fits, sheets_of_tests
 from msmodel.report.methods import methods
 from msmodel.report.pictures import Picture, pictures
@@ -21,6 +22,10 @@ _CJS = "The Cormack-Jolly-Seber model (CJS) takes a group's animals to be alike,
 _AS_AND_JMV = (
     "In the Arnason-Schwarz model (AS), an animal's future depends on its present state, not on its past. "
     "JMV is the same, but lets capture depend on the previous state too. The tests of fit are for JMV."
+)
+_DEATHS = (
+    "In the models of dead recoveries, an animal's future depends on its present state, not on its past. "
+    "Burnham's lets animals leave the study area for good, and still be found dead."
 )
 
 
@@ -34,7 +39,10 @@ def _page(result: Findings) -> str:
     # The page is passed around, and the folders above the file are nobody else's business.
     data = replace(result.data, source=os.path.basename(result.data.source))
     single = data.n_states == 1
-    title = f"Does the {'CJS' if single else 'Arnason-Schwarz'} model fit?"
+    model, about = ("CJS", _CJS) if single else ("Arnason-Schwarz", _AS_AND_JMV)
+    if data.deaths:
+        model, about = "recovery", _DEATHS
+    title = f"Does the {model} model fit?"
     verdict, *advice = result.advice
     paragraph, references = methods(result)
     versions = [f"Python {platform.python_version()}", *(f"{name} {version(name)}" for name in _PACKAGES)]
@@ -49,8 +57,11 @@ def _page(result: Findings) -> str:
             _tag("h1", title),
             _tag("h2", "Verdict"),
             f'<p class="verdict">{escape(verdict)}</p>',
-            _list(advice),
-            _tag("p", _CJS if single else _AS_AND_JMV),
+            *(
+                f"<pre>{_tag('code', line)}</pre>" if isinstance(line, Code) else _tag("p", line)
+                for line in advice
+            ),
+            _tag("p", about),
             _tag("h2", "Data"),
             _tag("p", data.summary()),
             _list(data.notices),

@@ -73,7 +73,7 @@ def _of_tests(result: Findings) -> Iterator[Picture]:
         "twenty is warm by chance.",
         partial(components, result.gof),
     )
-    if result.data.n_states > 1:
+    if result.data.n_states - len(result.data.deaths) > 1:
         yield _draw(
             "Memory",
             "Observed minus expected moves, in standard deviations, so that values beyond ±2 are unusual. "
@@ -86,9 +86,10 @@ def _of_fit(result: Findings) -> Iterator[Picture]:
     if not result.fits:
         yield Picture("Estimates", "Not drawn: no model was fitted.")
         return
-    name, fit = next(iter(result.fits.items()))
-    data = result.data
-    tests = (result.gof.total.p_value, result.lrt.p_value if result.lrt else None)
+    name = "Burnham" if "Burnham" in result.fits else next(iter(result.fits))
+    fit, data = result.fits[name], result.data
+    sites = data.n_states - len(data.deaths)
+    tests = (result.gof.total.calibrated_p, getattr(result.bootstrap or result.lrt, "p_value", None))
     doubt = ""
     if any(p is not None and p < 0.05 for p in tests):
         doubt = (
@@ -97,16 +98,16 @@ def _of_fit(result: Findings) -> Iterator[Picture]:
     apart = (
         [_Levels(group=group) for group in data.groups[:_MOST_GROUPS]] if data.n_groups > 1 else [_Levels()]
     )
-    together = data.n_groups * data.n_states <= _MOST_SERIES
+    together = data.n_groups * sites <= _MOST_SERIES
     for parameter, state in _STATES.items():
-        note = state if data.n_states > 1 else ""
+        note = state if sites > 1 else ""
         for levels in [_Levels()] if together else apart:
             yield _draw(
                 parameter.capitalize(),
                 f"Estimates under {name}, with no allowance for ĉ.{note}{doubt}",
                 partial(estimates, fit, parameter, **levels),
             )
-    if data.n_states > 1:
+    if sites > 1 and name != "Seber":
         for levels in apart:
             yield _movement(fit, levels, doubt)
     if data.n_groups > _MOST_GROUPS and not together:

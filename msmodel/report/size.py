@@ -1,18 +1,29 @@
-"""Which fully dependent models are too large for `assess` to fit, and what to fit in their place."""
+"""Which fully dependent models `assess` fits, which are too large, and what to fit in their place."""
 
 from collections.abc import Mapping
 
+import gof
 from msmodel.data import Data, MArray
-from msmodel.report import MAX_COEFFICIENTS
+from msmodel.report.advice.steps import FitStep, fit_step, simplest
+
+
+def outline(data: Data | MArray) -> gof.Outline:
+    found = gof.run(data, tests="2.CT").outline  # the quickest test that any data allow
+    assert found is not None
+    return found
 
 
 def coefficients(data: Data | MArray) -> dict[str, int]:
-    """Of each model that `assess` fits. They are counted, since the designs may not fit in memory."""
-    s, intervals = data.n_states, data.n_groups * (data.n_occasions - 1)
+    """Of each model that `assess` fits, the simpler first. The designs themselves may not fit in memory."""
+    s, intervals = data.n_states - len(data.deaths), data.n_groups * (data.n_occasions - 1)
     sampled = intervals - int(data.unsampled[:, 1:].sum())
-    if s == 1:
-        return {"CJS": intervals + sampled}
-    return {"AS": s * s * intervals + s * sampled, "JMV": s * s * (intervals + sampled)}
+    multisite = s * s * intervals + s * sampled
+    if not data.deaths:
+        return {"CJS": multisite} if s == 1 else {"AS": multisite, "JMV": s * s * (intervals + sampled)}
+    of_deaths = (1 + s * (len(data.deaths) - 1)) * intervals
+    if not outline(data).recaptures:
+        return {"Seber": s * intervals + of_deaths}
+    return {"recoveries": multisite + of_deaths, "Burnham": multisite + of_deaths + s * intervals}
 
 
 def too_large(data: Data | MArray, limit: int) -> dict[str, int]:
@@ -28,32 +39,8 @@ def not_fitted(counts: Mapping[str, int], limit: int) -> str:
     )
 
 
-def sentences(data: Data | MArray) -> dict[str, dict[str, str]]:
-    """By model and step: additive sentences, without any effect that is itself too large."""
-    s, most = data.n_states, MAX_COEFFICIENTS // 4
-    effects = [name for name, n in (("t", data.n_occasions), ("g", data.n_groups)) if 1 < n <= most]
-    if s == 1:
-        # With one group, "t" is the fully dependent model itself.
-        both = "+".join(effects) if effects and data.n_groups > 1 else "i"
-        return {"CJS": {"survival": both, "capture": both}}
-    pairs = "f.to" if s * s <= most else "f+to"
-    shared = {"survival": "+".join(["f", *effects]), "movement": pairs}
-    return {
-        "AS": shared | {"capture": "+".join(["to", *effects])},
-        "JMV": shared | {"capture": "+".join([pairs, *effects])},
-    }
-
-
-def calls(data: Data | MArray) -> dict[str, str]:
-    """Those models, as Python."""
-    functions = {"CJS": "cjs", "AS": "arnason_schwarz", "JMV": "jmv"}
-    return {
-        name: f"msmodel.{functions[name]}({', '.join(map(repr, steps.values()))})"
-        for name, steps in sentences(data).items()
-    }
-
-
-def instead(data: Data | MArray) -> str:
-    fits = [f"msmodel.fit({call}, data)" for call in calls(data).values()]
-    test = ", and test one against the other with msmodel.lrt" if len(fits) > 1 else ""
-    return f"Fit simpler sentences instead, such as {' and '.join(fits)}{test}."
+def instead(data: Data | MArray) -> list[FitStep]:
+    """The same models, with additive sentences."""
+    study = outline(data)
+    richer = {"as": ["jmv"], "recoveries": ["burnham"]}.get(simplest(study), [])
+    return [fit_step(study, model) for model in (simplest(study), *richer)]

@@ -1,84 +1,70 @@
-"""The verdict on AS: the advice from the tests of fit, with what the comparison with JMV adds."""
+"""The verdict on AS: the advice from the tests of fit, with what the comparison of the fits adds."""
+
+from collections.abc import Mapping
 
 import gof
-from msmodel.data import Data, MArray
-from msmodel.inference.ratio_tests import DevianceAnalysis, LikelihoodRatio
-from msmodel.report import size
-from msmodel.report.advice import advise
-from msmodel_display import p_equals
+from msmodel.inference.ratio_tests import LikelihoodRatio, f_test, likelihood_ratio
+from msmodel.inference.result import Fit
+from msmodel.report.advice import advice_on, undeclared_deaths
+from msmodel.report.advice.evidence import LEVEL, p_of, p_words, rejects
+from msmodel.report.advice.steps import Line, TestStep
+from msmodel.simulation.bootstrap import Bootstrap
 
-_LEVEL = 0.05
 _NOR_AS = " So AS, a special case of it, does not fit either."
 
 
 def conclude(
-    data: Data | MArray,
     tests: gof.Suite,
     unequal: gof.Heterogeneity | None,
+    fits: Mapping[str, Fit],
     lrt: LikelihoodRatio | None,
-    deviance: DevianceAnalysis | None,
-) -> list[str]:
-    advice = list(advise(tests, unequal))
-    if lrt is None or deviance is None:
-        return advice
-    if lrt.p_value is None:
-        advice.append("AS cannot be tested against JMV: these data do not tell them apart.")
-    elif _rejected(tests):
-        advice[0] += _NOR_AS
-        gain = "still fits better than" if (deviance.p_value or 0) < _LEVEL else "is no better than"
-        advice.append(f"Allowing for the lack of fit, JMV {gain} AS (F test, {p_equals(deviance.p_value)}).")
-    elif lrt.p_value < _LEVEL:
-        advice.insert(
-            0,
-            "The AS model does not fit: capture depends on the previous state too "
-            f"(against JMV, {p_equals(lrt.p_value)}).",
-        )
+    bootstrap: Bootstrap | None,
+) -> list[Line]:
+    assert tests.outline is not None
+    if lines := undeclared_deaths(tests.outline):
+        return lines
+    if "Burnham" in fits and "recoveries" in fits:
+        return _on_emigration(tests, likelihood_ratio(fits["recoveries"], fits["Burnham"], 1.0)[0])
+    if tests.model == "CJS" or tests.outline.deaths:
+        return advice_on(tests, unequal)
+    p, source = (bootstrap.p_value, "bootstrap ") if bootstrap else (lrt.p_value if lrt else None, "")
+    if rejects(tests.total):
+        scaled = None if lrt is None else _allowing_for_c_hat(tests, lrt)
+        verdict, *lines = advice_on(tests, unequal, "jmv" if scaled is not None and scaled < LEVEL else "as")
+        if scaled is not None:
+            gain = "still fits better than" if scaled < LEVEL else "is no better than"
+            lines.append(f"Allowing for the lack of fit, JMV {gain} AS (F test, {p_words(scaled)}).")
+        return [f"{verdict}{_NOR_AS}", *lines]
+    if p is None:
+        why = "these data do not tell it from JMV" if lrt else "JMV is too large to fit and compare with it"
+        return [f"There is no verdict on AS, since {why}.", *advice_on(tests, unequal)]
+    against = f"{source}{p_words(p)}"
+    if p < LEVEL:
+        verdict = f"The AS model does not fit: capture depends on the previous state too ({against})."
+    elif p_of(tests.total) is None:
+        verdict = f"AS is not rejected, though its fit is only partly tested: JMV is no better ({against})."
     else:
-        verdict = (
-            "The AS model fits"
-            if tests.total.df
-            else "The AS model is not rejected, though its fit is only partly tested"
-        )
-        advice = [
-            line.replace("Start from msmodel.jmv()", "Start from msmodel.arnason_schwarz()")
-            for line in advice
+        verdict = f"The AS model fits: JMV is no better ({against})."
+    lines = [verdict, *advice_on(tests, unequal, "jmv" if p < LEVEL else "as")]
+    if bootstrap is None and LEVEL / 2 < p < 3 * LEVEL:
+        lines += [
+            "The p of AS against JMV is near 0.05, and χ² is rough for it. A bootstrap settles it:",
+            TestStep("assess", options={"bootstrap": 199}),
         ]
-        advice.insert(0, f"{verdict}: JMV is no better ({p_equals(lrt.p_value)}).")
-    return advice + _final_states(data)
+    return lines
 
 
-def conclude_without_fits(
-    data: Data | MArray, tests: gof.Suite, unequal: gof.Heterogeneity | None, reason: str
-) -> list[str]:
-    """Where CJS or JMV is too large to fit. The tests of fit need no fit, so their verdict stands."""
-    general = "CJS" if data.n_states == 1 else "JMV"
-    smaller = size.calls(data)[general]
-    advice = [line.replace(f"msmodel.{general.lower()}()", smaller) for line in advise(tests, unequal)]
-    others = any("()" in line for line in advice)
-    advice += [reason, size.instead(data)]
-    if others:
-        advice.append("Give the other models named here such sentences too: by default they are as large.")
-    if general == "CJS":
-        return advice
-    if _rejected(tests):
-        advice[0] += _NOR_AS
-    else:
-        advice.insert(0, "There is no verdict on AS, since JMV is too large to fit and compare with it.")
-    return advice + _final_states(data)
+def _on_emigration(tests: gof.Suite, lrt: LikelihoodRatio) -> list[Line]:
+    p = _allowing_for_c_hat(tests, lrt) if rejects(tests.total) else lrt.p_value
+    if p is None:
+        return [*advice_on(tests, None), "These data cannot show whether animals emigrate."]
+    verdict, *lines = advice_on(tests, None, "burnham" if p < LEVEL else "recoveries")
+    # Fidelity is 1 under the smaller model, which is on its boundary, so χ² errs on the safe side.
+    sign = "Animals emigrate" if p < LEVEL else "There is no sign of emigration"
+    return [verdict, f"{sign} (Burnham's model against fidelity of 1, {p_words(p)}).", *lines]
 
 
-def _rejected(tests: gof.Suite) -> bool:
-    return tests.total.p_value is not None and tests.total.p_value < _LEVEL
-
-
-def _final_states(data: Data | MArray) -> list[str]:
-    """A code for dead recoveries that is read as a site would spoil every figure without a sign."""
-    table = data.marray() if isinstance(data, Data) else data
-    arrivals = table.recaptures[:, :, :, :-1].sum(axis=(0, 1, 2, 3))
-    later = table.recaptures.sum(axis=(0, 1, 3, 4))
-    return [
-        f"No animal is seen again after state {state}. If it stands for dead recoveries, AS and JMV do not "
-        "apply: use msmodel.recoveries()."
-        for state, arrived, seen in zip(data.states, arrivals, later, strict=True)
-        if arrived >= 10 and not seen
-    ]
+def _allowing_for_c_hat(tests: gof.Suite, lrt: LikelihoodRatio) -> float | None:
+    """The p of the F test, with the calibrated ĉ."""
+    df = max(round(tests.total.calibrated_mean or 0), 1)
+    return f_test(lrt, (tests.calibrated_c_hat or 0) * df, df).p_value

@@ -1,0 +1,51 @@
+"""What the moves between states show before any p is read: states that are deaths, or stages of life."""
+
+import numpy as np
+
+from gof import Outline
+
+# The chance, were the state like the others, that so many animals would all fail to do something.
+_CHANCE = 0.001
+
+
+def living(study: Outline) -> list[str]:
+    return [state for state in study.states if state not in study.deaths]
+
+
+def final_states(study: Outline) -> dict[str, int]:
+    """The states that look like deaths but are not declared, with the number of animals that end there."""
+    counts = study.moves.counts
+    again, lost, arrived = counts[:, :-1].sum(axis=1), counts[:, -1], counts[:, :-1].sum(axis=0)
+    if not again.any():
+        return {}
+    share = lost[again > 0].sum() / counts[again > 0].sum()
+    ends = (again == 0) & (arrived > 0) & (share**lost < _CHANCE)
+    return {
+        state: int(arrived[i]) for i, state in enumerate(study.states) if ends[i] and state in living(study)
+    }
+
+
+def stages(study: Outline) -> dict[str, str]:
+    """The states that animals grow out of, each with what shows it."""
+    at = [study.states.index(state) for state in living(study)]
+    moves = study.moves.counts[np.ix_(at, at)]
+    reaches = (moves > 0) | np.eye(len(at), dtype=bool)
+    for state in range(len(at)):
+        reaches |= np.outer(reaches[:, state], reaches[state])
+    found = {}
+    for i, state in enumerate(living(study)):
+        together, beyond = reaches[i] & reaches[:, i], reaches[i] & ~reaches[:, i]
+        left, chances = moves[np.ix_(together, beyond)].sum(), moves[beyond].sum()
+        if left and not moves[:, i].any() and left >= 10:
+            found[state] = "is seen only at marking"
+        # A rare move may go unseen by chance, so ask how often it would be seen at the rate of leaving.
+        elif left >= 10 and (1 - left / moves[together].sum()) ** chances < _CHANCE:
+            found[state] = "is left and never returned to"
+    return found
+
+
+def is_accession(study: Outline, young: list[str]) -> bool:
+    """Whether the states are breeders, then as many non-breeders, who are seen only at marking."""
+    half, odd = divmod(len(study.states), 2)
+    never_seen_again = not study.moves.counts[:, half:-1].any()
+    return not odd and not study.deaths and list(study.states[half:]) == young and never_seen_again
