@@ -78,12 +78,12 @@ def _variance(rows: list[int], columns: list[int]) -> float:
 
 
 def diagonal(counts: Int[np.ndarray, "state state"]) -> Term | None:
-    """The excess on the diagonal, standardised; but one animal never counts for more than 1."""
+    """The excess on the diagonal over its standard deviation, or over 1: one odd animal must not rule."""
     rows, columns = map(tuple, margins(counts))
     mean, sd = _diagonal_moments(rows, columns)
     if not sd:
         return None
-    law = None if sd * sd >= RICH else _Diagonal(rows, columns)
+    law = None if sd >= RICH else _Diagonal(rows, columns)
     return Term((int(counts.trace()) - mean) / max(sd, 1), 0, min(sd, 1) ** 2, law)
 
 

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -21,6 +21,8 @@ _CELLS_IN_A_BATCH = 100_000
 _MANY_WEIGHTS = 36
 # Starts whose deviances are this close found the same maximum.
 _SAME = 1e-6
+# Beyond this size, a table's many maxima differ by little beside its df, and each start is dear.
+_SMALL_TABLE = 100
 
 
 class Shape(NamedTuple):
@@ -39,12 +41,12 @@ class Mixture(NamedTuple):
 
 @dataclass(frozen=True)
 class Fitted:
-    """The best of several starts on one table, and whether they all found it."""
+    """The best of several starts on one table, and how many of them found it."""
 
     expected: Float[np.ndarray, "row column"]
     converged: bool = True
     deviance: float = 0.0
-    unanimous: bool = True
+    hits: int = _STARTS
 
 
 def padded(tables: Sequence[tuple[Int[np.ndarray, "row column"], int]]) -> list[Mixture]:
@@ -89,13 +91,32 @@ def fit_mixtures(tables: Sequence[Mixture]) -> list[Fitted]:
 
     for shape, chosen in by_shape.items():
         best.update(zip(chosen, _rounds([(tables[i], 0) for i in chosen], shape), strict=True))
-        # Starts that disagree show several maxima, and the highest may not be among them yet.
-        # More bases make more of them.
-        doubtful = [i for i in chosen if not best[i].unanimous]
-        again = [(i, r) for i in doubtful for r in range(1, 8 if tables[i].n_bases < 4 else 16)]
-        for (i, _), other in zip(again, _rounds([(tables[i], r) for i, r in again], shape), strict=True):
-            best[i] = min(best[i], other, key=lambda fit: fit.deviance - _SAME * fit.converged)
+        # Starts that disagree show several maxima, and the highest may not be among them yet. In a table
+        # with fewer animals than cells, they may all agree on a lower one. More bases make more maxima.
+        doubtful = [i for i in chosen if best[i].hits < _STARTS or _is_small_and_bare(tables[i])]
+        _improve(best, tables, shape, [(i, r) for i in doubtful for r in range(1, _n_rounds(tables[i]))])
+        # A maximum that few starts find may have a higher one beside it that fewer still would.
+        doubtful = [i for i in doubtful if best[i].hits < _STARTS and tables[i].counts.size <= _SMALL_TABLE]
+        _improve(best, tables, shape, [(i, r) for i in doubtful for r in range(_n_rounds(tables[i]), 64)])
     return [best[i] for i in range(len(tables))]
+
+
+def _is_small_and_bare(table: Mixture) -> bool:
+    return bool(table.counts.sum() < table.counts.size <= _SMALL_TABLE)
+
+
+def _n_rounds(table: Mixture) -> int:
+    return 8 if table.n_bases < 4 else 16
+
+
+def _improve(
+    best: dict[int, Fitted], tables: Sequence[Mixture], shape: Shape, rounds: Sequence[tuple[int, int]]
+) -> None:
+    """Run more rounds of starts, each given as the index of a table and the number of the round."""
+    for (i, _), other in zip(rounds, _rounds([(tables[i], r) for i, r in rounds], shape), strict=True):
+        better = min(best[i], other, key=lambda fit: fit.deviance - _SAME * fit.converged)
+        is_tie = abs(other.deviance - best[i].deviance) < _SAME
+        best[i] = replace(better, hits=best[i].hits + other.hits) if is_tie else better
 
 
 def _rounds(rounds: Sequence[tuple[Mixture, int]], shape: Shape) -> Iterator[Fitted]:
@@ -130,9 +151,9 @@ def _batch(rounds: Sequence[tuple[Mixture, int]], size: int, shape: Shape) -> It
     expected = np.concatenate([weights @ bases, bases], axis=1).reshape(n, _STARTS, m + s, columns)
     converged = converged.reshape(n, _STARTS)
     deviance = 2 * (xlogy(counts, _ratio(counts, expected)) - counts + expected).sum(axis=(2, 3))
-    unanimous = converged.all(axis=1) & (np.ptp(deviance, axis=1) < _SAME)
+    hits = (converged & (deviance < deviance.min(axis=1, keepdims=True) + _SAME)).sum(axis=1)
     for i, k in enumerate(np.argmin(deviance - _SAME * converged, axis=1)):
-        yield Fitted(expected[i, k][places[i]], bool(converged[i, k]), deviance[i, k], unanimous[i])
+        yield Fitted(expected[i, k][places[i]], bool(converged[i, k]), deviance[i, k], int(hits[i]))
 
 
 @cache

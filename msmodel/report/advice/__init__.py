@@ -166,7 +166,7 @@ def _findings(tests: Suite, causes: Sequence[Cause]) -> Iterator[str]:
             yield f"{explained(test)} shows lack of fit ({p_words(p_of(test))}), but names no cause."
     if weak:
         signs = joined([f"{name} ({p_words(p)})" for name, p in weak.items()])
-        yield f"Do not read much into {signs}: among {looks(tests)} p, one so small often comes by chance."
+        yield f"Do not read much into {signs}: among {looks(tests)} tests, such a p often comes by chance."
 
 
 def _after_rejection(tests: Suite, study: Outline, causes: Sequence[Cause], start: str) -> Iterator[Line]:

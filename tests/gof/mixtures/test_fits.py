@@ -36,6 +36,19 @@ def test_the_maximum_is_that_of_em(seed, animals):
     np.testing.assert_allclose(component.expected.counts.sum(axis=1), animals, rtol=1e-6)
 
 
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "0010000 0100011 0100000 1011200 0110100 2000030",
+        "00212001 01000000 11000210 20113100 00003021 13020001",
+    ],
+)
+def test_a_maximum_that_few_starts_find_is_found(rows):
+    counts = np.array([list(row) for row in rows.split()], int)
+    best = min(em_g2(counts, 3, np.random.default_rng(seed)) for seed in range(8))
+    assert best - 0.01 < gof.mixture(counts, bases=3).g2 < best + 1e-6
+
+
 def test_the_maximum_of_a_table_with_many_bases_is_that_of_em():
     rng = np.random.default_rng(0)
     bases = np.eye(7, 13) * 0.35 + 0.05
@@ -108,10 +121,8 @@ def test_a_bootstrap_p_depends_on_the_seed_and_not_on_the_other_tests(simulate):
     assert p[0] == p[1] != p[2]
 
 
-def test_low_cells_point_to_the_bootstrap(simulate):
-    histories = simulate(4, 200, 5, states=3)
-    assert "bootstrap" in " ".join(gof.m(histories).notes)
-    assert not gof.m(histories, bootstrap=5).notes
+def test_low_cells_point_to_the_calibrated_p(simulate):
+    assert "calibrated p" in " ".join(gof.m(simulate(4, 200, 5, states=3)).notes)
 
 
 def test_an_empty_base_stops_only_its_own_occasion(simulate):

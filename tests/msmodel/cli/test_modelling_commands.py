@@ -25,10 +25,10 @@ def test_assess_gives_the_tests_both_fits_and_the_model_to_try():
     assert [fit["rank"] for fit in fits.values()] == [57, 81] and lrt["df"] == 24
     assert lrt["statistic"] == pytest.approx(fits["AS"]["neg2loglik"] - fits["JMV"]["neg2loglik"])
     assert found["gof"]["tests"]["WBWA"]["p_value"] < 1e-4
-    assert "msmodel.memory()" in " ".join(found["advice"])
+    assert "--model memory" in " ".join(found["advice"])
     shown = run("assess", "sites.inp").out
     assert all(
-        text in shown for text in ("6,000 animals", "M.LTEC", f"{lrt['statistic']:.3f}", "What to do next")
+        text in shown for text in ("6,000 animals", "M.LTEC", f"{lrt['statistic']:.3f}", "what to do next")
     )
 
 
@@ -37,7 +37,7 @@ def test_assess_on_one_state_adds_heterogeneity():
     found = run("assess", "one.inp", "--json").json()
     assert list(found["fits"]) == ["CJS"] and found["lrt"] is None
     assert found["heterogeneity"]["association"]["p_value"] < 0.001
-    assert "msmodel.heterogeneity()" in " ".join(found["advice"])
+    assert "--model heterogeneity" in " ".join(found["advice"])
 
 
 def test_assess_accepts_as_where_it_is_true(constant):

@@ -26,7 +26,7 @@ def test_assess_on_geese(geese):
     assert [fit.rank for fit in result.fits.values()] == [57, 81]
     assert (result.lrt.statistic, result.lrt.df) == (pytest.approx(98.907, abs=1e-3), 24)
     assert result.deviance.statistic == pytest.approx(98.907 / 24 / result.c_hat, abs=1e-4)
-    assert "does not fit" in result.advice[0] and any("msmodel.memory()" in line for line in result.advice)
+    assert "does not fit" in result.advice[0] and any("msmodel.memory(" in line for line in result.advice)
 
 
 def test_geese_jmv_reaches_its_maximum_from_20_seeds(geese, optimised):

@@ -1,14 +1,28 @@
 import re
-from dataclasses import replace
+import shlex
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from running import run
 
 import gof
+import msmodel
 from msmodel.data import Data
 from msmodel.report.advice import advise
+
+CATALOGUE = (
+    "cjs",
+    "arnason_schwarz",
+    "transients",
+    "trap_dependence",
+    "memory",
+    "heterogeneity",
+    "accession",
+    "burnham",
+)
 
 
 def study(sites=1, animals=4000, occasions=7, transients=0.0, trap=0.0, memory=0.0, spread=0.0, capture=0.5):
@@ -27,76 +41,128 @@ def study(sites=1, animals=4000, occasions=7, transients=0.0, trap=0.0, memory=0
     return histories
 
 
-def suite(**ratios):
-    """CJS components on 20 df each, with these values of χ²/df and no direction."""
-    parts = {
-        name: gof.Result(name, 20 * ratios.get(name[2:], 1), 20) for name in ("3.SR", "3.Sm", "2.CT", "2.CL")
-    }
-    total = gof.Result("total", sum(part.statistic for part in parts.values()), 80)
-    return gof.Suite(parts | {"total": total}, "CJS")
-
-
 def models(sentences):
-    return list(dict.fromkeys(re.findall(r"msmodel\.(\w+)\(\)", " ".join(sentences))))
+    return list(dict.fromkeys(re.findall(r"msmodel\.fit\w*\(msmodel\.(\w+)", " ".join(sentences))))
 
 
-@pytest.mark.parametrize(("sites", "test"), [(1, gof.cjs), (3, gof.jmv)])
-def test_a_model_that_fits_is_the_one_to_start_from(sites, test):
-    tests = test(study(sites))
-    said = advise(tests)
+def steps(said):
+    return [line for line in said if line.startswith(("msmodel", "data = ", "gof."))]
+
+
+def follow(said, data):
+    """Each proposed model has a design on the data. The tests of the public data run their fits."""
+    names = {"data": data, "msmodel": SimpleNamespace(**{name: getattr(msmodel, name) for name in CATALOGUE})}
+    names["msmodel"].fit = lambda model, data, **_: model.design(data)
+    names["msmodel"].fit_grid = lambda family, data, grid, **_: [
+        family(**{step: np.ravel(given)[at].item() for step, given in grid.items()}).design(data)
+        for at in (0, -1)
+    ]
+    return [eval(line, names) for line in steps(said)]
+
+
+@pytest.mark.parametrize(("sites", "test", "model"), [(1, gof.cjs, "cjs"), (3, gof.jmv, "arnason_schwarz")])
+def test_the_simplest_model_that_fits_is_the_one_to_start_from(sites, test, model):
+    data = Data(study(sites))
+    said = advise(tests := test(data))
     assert said[0].startswith(f"The tests do not reject the {tests.model} model")
-    assert models(said)[0] == tests.model.lower()
-    assert "c_hat=" not in " ".join(said)
+    assert models(said) == [model] and "c_hat=" not in " ".join(said) and follow(said, data)
 
 
 @pytest.mark.parametrize(
     ("departure", "words", "model"),
     [
-        ({"transients": 0.4}, "3.SR points to transients", "transients"),
-        ({"trap": 0.25}, "2.CT points to trap-happiness", "trap_dependence"),
-        ({"trap": -0.25}, "2.CT points to trap-shyness", "trap_dependence"),
-        ({"sites": 3, "transients": 0.4}, "3G.SR points to transients", "transients"),
-        ({"sites": 3, "trap": 0.3}, "M.ITEC points to a trap effect", "trap_dependence"),
-        ({"sites": 3, "memory": 0.5}, "WBWA points to memory", "memory"),
+        ({"transients": 0.4}, "3.SR .* points to transients", "transients"),
+        ({"trap": 0.25}, "2.CT .* points to trap-happiness", "trap_dependence"),
+        ({"trap": -0.25}, "2.CT .* points to trap-shyness", "trap_dependence"),
+        ({"sites": 3, "transients": 0.4}, "3G.SR .* points to transients", "transients"),
+        ({"sites": 3, "trap": 0.3}, "M.ITEC .* points to a trap effect", "trap_dependence"),
+        ({"sites": 3, "memory": 0.5}, r"WBWA \(where before, where after\) points to memory", "memory"),
     ],
 )
 def test_each_departure_leads_to_its_model(departure, words, model):
-    tests = (gof.jmv if "sites" in departure else gof.cjs)(study(**departure))
-    said = advise(tests)
-    assert "does not fit" in said[0]
-    assert said[1].startswith(words)
-    assert models(said)[0] == model
-    assert f"c_hat={tests.c_hat:.2f}" in " ".join(said)
+    data = Data(study(**departure))
+    said = advise((gof.jmv if "sites" in departure else gof.cjs)(data))
+    assert "does not fit" in said[0] and re.match(words, said[1])
+    assert models(said)[0] == model and follow(said, data)
+
+
+def test_memory_is_found_in_a_study_too_small_for_the_pooled_tests():
+    tests = gof.jmv(study(sites=3, animals=250, memory=0.5))
+    assert tests.total.p_value > 0.2 and models(advise(tests))[-1] == "memory"
 
 
 def test_c_hat_for_the_next_model_leaves_out_only_its_own_component():
-    tests = gof.cjs(study(transients=0.5, trap=-0.12))
-    c_hat = (tests.total.statistic - tests["3.SR"].statistic) / (tests.total.df - tests["3.SR"].df)
+    tests = gof.cjs(study(transients=0.5, trap=-0.08))
+    rest = [tests[name] for name in ("3.Sm", "2.CT", "2.CL")]
+    c_hat = sum(test.calibrated_statistic for test in rest) / sum(test.calibrated_mean for test in rest)
     said = advise(tests)
-    assert models(said) == ["transients", "trap_dependence", "cjs"]
-    assert f"with it pass c_hat={c_hat:.2f}" in " ".join(said)
+    assert models(said) == ["transients", "trap_dependence"]
+    assert all(step.endswith(f"c_hat={c_hat:.2f})") for step in steps(said))
+
+
+@pytest.mark.parametrize("copies", [2, 8])
+def test_overdispersion_gives_c_hat_unless_it_is_above_three(copies):
+    # Every animal is there twice, as a pair that does all together would be.
+    histories = study(animals=1500, occasions=12)
+    tests = gof.cjs(histories, np.full(len(histories), copies))
+    said = " ".join(advise(tests))
+    passed = [float(value) for value in re.findall(r"c_hat=([\d.]+)", said)]
+    assert tests.calibrated_c_hat == pytest.approx(copies, rel=0.25)
+    assert (passed == [] and "above 3" in said) if copies > 3 else (passed and 1.5 < passed[0] < 2.5)
 
 
 def test_too_many_new_animals_seen_again_is_not_called_transience():
-    said = advise(gof.cjs([[1, 1, 1], [1, 1, 0], [0, 1, 1], [0, 1, 0]], [10, 30, 30, 10]))
-    assert "an effect of age" in said[1]
-    assert "transients" not in models(said)
+    data = Data([[1, 1, 1], [1, 1, 0], [0, 1, 1], [0, 1, 0]], [10, 30, 30, 10])
+    said = advise(gof.cjs(data))
+    assert "an effect of age" in said[1] and models(said) == ["cjs"]
+    assert follow(said, data)[0]["survival"].columns[:2] == ("a(1)", "a(2)")
 
 
-@pytest.mark.parametrize(
-    ("ratios", "uneven"), [({"Sm": 1.8, "CL": 1.8, "CT": 1.4}, False), ({"Sm": 4}, True)]
-)
-def test_lack_of_fit_with_no_cause_gives_c_hat(ratios, uneven):
-    tests = suite(**ratios)
-    said = " ".join(advise(tests))
-    assert f"keep msmodel.cjs() and pass c_hat={tests.c_hat:.2f} to msmodel.compare" in said
-    assert ("uneven" in said) == uneven
+def test_one_weak_sign_among_many_tests_is_no_finding():
+    tests = gof.cjs(study(transients=0.04))
+    said = advise(tests)
+    assert 0.01 < tests["3.SR"].directional.calibrated_p_positive < 0.05
+    assert "transients" not in " ".join(said) and "Do not read much into 3.SR" in " ".join(said)
 
 
 def test_an_effect_hidden_in_the_total_is_still_named():
-    said = advise(suite(CT=1.8))
-    assert "do not reject" in said[0]
-    assert models(said) == ["cjs", "trap_dependence"]
+    said = advise(gof.cjs(study(occasions=14, animals=2000, transients=0.1)))
+    assert "do not reject" in said[0] and models(said) == ["cjs", "transients"]
+
+
+def test_a_state_that_ends_every_history_is_taken_for_death():
+    histories = study()
+    last = histories.shape[1] - 1 - histories[:, ::-1].argmax(axis=1)
+    found = np.flatnonzero(last < 5)[::10]
+    histories[found, last[found] + 1] = 2
+    names = {"data": Data(histories, states=["wood", "shot"]), "msmodel": SimpleNamespace(assess=gof.jmv)}
+    said = advise(gof.jmv(names["data"]))
+    assert "state shot" in said[0] and "probably death" in said[0] and not models(said)
+    exec(*steps(said), names)
+    assert names["data"].deaths == ("shot",)
+    assert follow(advise(gof.jmv(names["data"], emigration=True)), names["data"])
+
+
+@pytest.mark.parametrize(("seen_young", "model"), [(False, "accession"), (True, "arnason_schwarz")])
+def test_a_state_that_animals_grow_out_of_calls_for_age(seen_young, model):
+    histories = study(occasions=9)
+    age = np.arange(9) - histories.argmax(axis=1)[:, None]
+    is_young = (np.arange(len(histories)) % 2 == 0)[:, None] & (age < 3)
+    data = Data(np.where(is_young, 2 * histories * (seen_young | (age == 0)), histories))
+    said = advise(gof.jmv(data))
+    assert ("never returned to" if seen_young else "only at marking") in said[1]
+    assert models(said) == [model] and "c_hat=" not in " ".join(said) and follow(said, data)
+
+
+def test_a_rare_move_that_goes_unseen_makes_no_stage():
+    histories = np.vstack([study(animals=300), 2 * study(animals=300), [[1, 2, 2, 0, 0, 0, 0]] * 2])
+    assert "stage" not in " ".join(advise(gof.jmv(histories)))
+
+
+def test_steps_have_groups_and_have_time_only_if_the_data_can_carry_it():
+    for animals, sentence in ((4000, "'t+g'"), (60, "'g'")):
+        data = Data(study(animals=animals), np.eye(2, dtype=int)[np.arange(animals) % 2])
+        assert f"'survival': [{sentence}, 'i']" in steps(advise(gof.cjs(data)))[0]
 
 
 def test_heterogeneity_comes_before_the_effects_that_it_mimics():
@@ -139,27 +205,27 @@ def test_a_choice_of_tests_gives_causes_but_no_verdict():
     assert models(said) == ["transients"]
 
 
-def test_a_sparse_mixture_is_judged_by_its_bootstrap():
-    tests = gof.jmv(study(sites=3, animals=300))
-    high = replace(tests["M.ITEC"], statistic=500.0)
-    assert high.low_cells
-
-    def said(result):
-        return " ".join(advise(replace(tests, tests={**tests.tests, "M.ITEC": result})))
-
-    assert "confirm that result with a bootstrap p" in said(high)
-    assert "trap effect" not in said(replace(high, bootstrap_p=0.4))
-    assert "does not confirm" in said(replace(high, bootstrap_p=0.4))
-    assert "did not converge" in said(
-        replace(high, components=(replace(high.components[0], converged=False),))
-    )
+def test_a_command_keeps_the_reading_options_and_is_never_wrapped(tmp_path):
+    Data(study(transients=0.4)).write(path := tmp_path / "a long name, with spaces; and more.inp")
+    shown = run("gof", path, "--occasions", "2001:2007").out
+    (words,) = [shlex.split(line) for line in shown.splitlines() if line.startswith("  msmodel")]
+    assert shown.startswith("Verdict") and words[:7] == [
+        "msmodel",
+        "fit",
+        str(path),
+        "--occasions",
+        "2001:2007",
+        "--model",
+        "transients",
+    ]
 
 
 @given(st.integers(1, 200), st.integers(2, 8), st.sampled_from([0, 0.5]), st.sampled_from([-0.4, 0, 0.4]))
-def test_any_study_gets_whole_sentences_with_a_verdict_first(animals, occasions, transients, trap):
-    histories = study(1, animals, occasions, transients, trap)
-    for tests in (gof.cjs(histories), gof.jmv(histories)):
-        said = advise(tests, gof.heterogeneity(histories, permutations=99))
+def test_any_study_gets_a_verdict_first_and_steps_that_have_a_design(animals, occasions, transients, trap):
+    data = Data(study(1, animals, occasions, transients, trap))
+    for tests in (gof.cjs(data), gof.jmv(data)):
+        said = advise(tests, gof.heterogeneity(data, permutations=99))
         assert re.search("do not reject|does not fit|could not be tested", said[0])
-        assert all(sentence.endswith(".") for sentence in said)
-        assert not re.search(r"\b(nan|inf|None)\b|c_hat=0", " ".join(said))
+        assert all(line.endswith((".", ":")) for line in said if line not in steps(said))
+        assert not re.search(r"\b(nan|inf|None)\b|c_hat=0|c-hat", " ".join(said))
+        assert len(follow(said, data)) == len(steps(said))

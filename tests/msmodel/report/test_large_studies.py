@@ -15,7 +15,7 @@ from msmodel import MsmodelError, MsmodelWarning
 from msmodel.report import assessment, size
 from msmodel.report.methods import methods
 
-MODELS = {"CJS": msmodel.cjs(), "AS": msmodel.arnason_schwarz(), "JMV": msmodel.jmv()}
+MODELS = assessment._MODELS
 
 
 def shaped(occasions, states, groups=1):
@@ -38,12 +38,14 @@ def limited(data, limit):
         shaped(7, 1, 2),
         shaped(10, 5),
         shaped(4, 2, 3),
+        msmodel.Data([[1, 2, 0, 3], [2, 1, 4, 0]], [[1, 1], [1, 1]], deaths=[3, 4]),
+        msmodel.Data([[1, 0, 2, 0]], deaths=[2]),
         msmodel.Data([[1, 2, 0, 3, 1]], [[1, 1]]).with_unsampled([3], [1]),
     ],
 )
 def test_the_counts_are_those_of_the_designs(data):
     counts = size.coefficients(data)
-    assert counts and counts == {name: columns(MODELS[name], data) for name in counts}
+    assert counts and counts == {name: columns(MODELS[name](), data) for name in counts}
 
 
 def test_the_limit_is_the_one_documented():
@@ -55,12 +57,13 @@ def test_the_limit_is_the_one_documented():
 def test_the_models_offered_instead_are_within_the_limit(shape):
     data = shaped(*shape)
     assert size.too_large(data, 1000)
-    for call in size.calls(data).values():
-        assert 0 < columns(eval(call), data) <= 1000
+    for step in size.instead(data):
+        model = MODELS[step.model.upper()](**{name: sentence for name, (sentence,) in step.sentences.items()})
+        assert 0 < columns(model, data) <= 1000
 
 
 def test_the_warning_comes_before_the_tests_and_no_design_is_built(monkeypatch):
-    def stop(data):
+    def stop(data, **_):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(gof, "jmv", stop)
@@ -80,7 +83,7 @@ def test_as_is_fitted_alone_and_gets_no_verdict_that_needs_jmv(constant):
     paragraph, _ = methods(result)
     assert "We fitted the Arnason-Schwarz model (AS; Arnason 1973) by" in paragraph
     assert "not tested against JMV" in paragraph and "Cormack" not in paragraph
-    offered = re.findall(r"msmodel\.fit\(.*?, data\)", " ".join(result.advice))
+    offered = [line for line in result.advice if line.startswith("msmodel.fit(")]
     assert msmodel.lrt(*(eval(call, {"msmodel": msmodel, "data": data}) for call in offered)).df == 6
 
 
@@ -102,7 +105,10 @@ def test_without_fits_the_tests_still_reject_as_and_the_page_says_what_is_missin
 def test_one_state_keeps_its_tests_of_heterogeneity(birds):
     result = limited(birds, 0)
     assert (result.fits, result.not_fitted) == ({}, {"CJS": 24}) and result.heterogeneity is not None
-    assert "msmodel.cjs('t+g', 't+g')" in " ".join(result.advice) and "AS" not in methods(result)[0]
+    assert (
+        "msmodel.cjs(survival='t+g', capture='t+g')" in " ".join(result.advice)
+        and "AS" not in methods(result)[0]
+    )
 
 
 def test_the_command_offers_lines_that_run_as_they_are(sites, tmp_path):
@@ -117,7 +123,7 @@ def test_the_command_offers_lines_that_run_as_they_are(sites, tmp_path):
     assert fits[0]["data"]["states"] == ["a", "b", "c"]
 
 
-def test_the_tests_are_printed_while_the_fit_is_still_running(monkeypatch):
+def test_the_tests_are_printed_while_a_slow_fit_is_still_running(monkeypatch):
     real, early = assessment.fit_problem, []
 
     def waiting(*arguments):
@@ -128,6 +134,7 @@ def test_the_tests_are_printed_while_the_fit_is_still_running(monkeypatch):
         return real(*arguments)
 
     monkeypatch.setattr(assessment, "fit_problem", waiting)
+    monkeypatch.setattr("msmodel.cli.assess._SLOW", 0)
     monkeypatch.setattr("msmodel.cli.assess.data_of", lambda *_: msmodel.example("birds"))
     shown = run("assess", "--example").out
     assert "Fit of the CJS model" in early[0] and "Carothers" in early[0] and "Fits, with" not in early[0]
