@@ -48,12 +48,18 @@ _OPTIONS = {
     "states": _option("A,B", "The states in order, or names for them, as in 1=coast,2=inland."),
     "occasions": _option("A,B", "Labels of all the occasions, in order, or a range such as 1981:1987."),
     "intervals": _option("1,1,2", "Lengths of the intervals between occasions."),
-    "live_dead": _switch("--live-dead", "Histories are live-and-dead pairs (LDLD)."),
+    "dead": _option(
+        "WHAT", "What means found dead: codes, COLUMN[=VALUE], pairs (LDLD), recoveries or none."
+    ),
+    "live_dead": _switch("--live-dead", "The same as --dead pairs."),
+    "missing": _option("MEANING", "What a dot or missing cell of a history means: unsearched or unseen."),
+    "pool_secondary": _switch("--pool-secondary", "Pool the occasions that --intervals of 0 join."),
     "encoding": _option("NAME", "The text encoding, such as cp1250, if not recognised."),
     "group_by": _option("COLUMN", "The column, or columns, whose values are the groups.", _TABLES),
     "history": _option("FIRST:LAST", "The columns that hold the history, by name or number.", _TABLES),
     "count": _option("COLUMN", "The count column, one for each group, or 'none'.", _TABLES),
     "header": _switch("--header/--no-header", "Whether the first row holds column names.", _TABLES),
+    "removed": _option("COLUMN[=VALUE]", "The column that marks animals removed at a capture.", _TABLES),
     "sheet": _option("NAME", "The sheet of a workbook.", _TABLES),
     "records": _option("ANIMAL,TIME[,SITE]", "The columns of a table with one sighting a row.", _RECORDS),
     "period": _option(
@@ -61,6 +67,7 @@ _OPTIONS = {
     ),
     "date_format": _option("FORMAT", "How dates are written, such as %d/%m/%Y.", _RECORDS),
     "repeats": _option("RULE", "Which of two sites in one occasion to keep: first or last.", _RECORDS),
+    "at_marking": _switch("--at-marking", "Put an animal whose group changes in its earliest.", _RECORDS),
 }
 
 

@@ -2,194 +2,28 @@
 
 from __future__ import annotations
 
-import os
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, fields, replace
-from functools import partial
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from itertools import product
-from numbers import Integral
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from msmodel.data import writing
-from msmodel.data.histories import Histories, checked_covariates
-from msmodel.data.labels import Labels, checked_intervals, checked_labels
-from msmodel.data.marray import MArrayCounts, count_marray
+from msmodel.data.histories import Histories, checked_covariates, user_covariates
+from msmodel.data.marray import MArrayCounts, count_marray, refuse_unsearched
+from msmodel.data.study import Study
 from msmodel.data.transforming import by_occasion, by_row, splits
-from msmodel.data.transforming.by_group import pool
-from msmodel.data.transforming.lists import Renaming, Selection, positions, split_lists
-from msmodel.data.wording import labelled, listing, plural
+from msmodel.data.transforming.lists import Renaming, Selection
+from msmodel.data.wording import listing, plural
 from msmodel.errors import DataError
-from msmodel_display import Sheet, printable
+from msmodel_display import Sheet
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _ROWS_SHOWN = 8
 _CELLS_SHOWN = 2_500
-
-
-class Study(Labels):
-    """The methods that `Data` and `MArray` share."""
-
-    def with_labels(
-        self,
-        *,
-        states: Iterable[object] | None = None,
-        groups: Iterable[object] | None = None,
-        occasions: Iterable[object] | None = None,
-    ) -> Self:
-        """The same data with new labels, given in the order of the old ones.
-
-        >>> Data([[1, 2]]).with_labels(states=["coast", "inland"], occasions=[2001, 2002]).occasions
-        ('2001', '2002')
-        """
-        return replace(
-            self,
-            states=checked_labels(self.states if states is None else states, self.n_states, "states"),
-            groups=checked_labels(self.groups if groups is None else groups, self.n_groups, "groups"),
-            occasions=checked_labels(
-                self.occasions if occasions is None else occasions, self.n_occasions, "occasions"
-            ),
-        )
-
-    def with_intervals(self, intervals: ArrayLike) -> Self:
-        """The same data with these lengths of the K-1 intervals, in the unit that survival is to have.
-
-        >>> Data([[1, 0, 1]]).with_intervals([1, 2.5]).intervals.tolist()
-        [1.0, 2.5]
-        """
-        return replace(self, intervals=checked_intervals(intervals, self.n_occasions))
-
-    def with_unsampled(self, occasions: Selection, groups: Selection | None = None) -> Self:
-        """The same data with these occasions marked as having no fieldwork, for some groups or for all.
-
-        Occasions and groups are numbers from 1, labels, or a list such as "{2:4}". Earlier marks stay.
-
-        >>> Data([[1, 0, 1]]).with_unsampled([2]).unsampled.tolist()
-        [[False, True, False]]
-        """
-        rows = range(self.n_groups) if groups is None else positions(groups, self.groups, "group")
-        mask = self.unsampled.copy()
-        mask[np.ix_(rows, positions(occasions, self.occasions, "occasion"))] = True
-        return replace(self, unsampled=mask)
-
-    def extract_groups(self, groups: Selection) -> Self:
-        """Keep these groups, in this order: numbers from 1, labels, or a list such as "{1:3}".
-
-        >>> Data([[1, 1]], [[4, 5, 6]]).extract_groups("2:3").counts.tolist()
-        [[5, 6]]
-        """
-        return pool(self, [[group] for group in positions(groups, self.groups, "group")])
-
-    def drop_groups(self, groups: Selection) -> Self:
-        """Leave these groups out.
-
-        >>> Data([[1, 1]], [[4, 5, 6]]).drop_groups([1, 3]).counts.tolist()
-        [[5]]
-        """
-        dropped = positions(groups, self.groups, "group")
-        if len(dropped) == self.n_groups:
-            raise DataError("no group would be left")
-        return pool(self, [[group] for group in range(self.n_groups) if group not in dropped])
-
-    def pool_groups(self, pools: str | Iterable[Selection] | None = None) -> Self:
-        """Make one group of each list, as in "{1 2}; {3}" or [[1, 2], [3]], or by default of all groups.
-
-        A group that is in no list is left out.
-
-        >>> pooled = Data([[1, 1]], [[4, 5, 6]]).pool_groups("{1 2}; {3}")
-        >>> pooled.groups, pooled.counts.tolist()
-        (('1+2', '3'), [[9, 6]])
-        """
-        if pools is None:
-            return pool(self, [list(range(self.n_groups))])
-        if isinstance(pools, str):
-            lists: list[Selection] = [*split_lists(pools)]
-        else:
-            lists = list(pools) if isinstance(pools, Iterable) else []
-            if all(isinstance(each, Integral) or each in self.groups for each in lists):
-                raise DataError('give a list for each new group, as in [[1, 2], [3]] or "{1 2}; {3}"')
-        members = [positions(each, self.groups, "group") for each in lists]
-        named = Counter(group for groups in members for group in groups)
-        if twice := [self.groups[group] for group, times in named.items() if times > 1]:
-            raise DataError(f"group {listing(twice)} is in two lists, which would count its animals twice")
-        left = [label for group, label in enumerate(self.groups) if group not in named]
-        return pool(self, members, [f"left out group {listing(left)}, which is in no list"] if left else [])
-
-    def write(
-        self, path: str | os.PathLike[str], format: str | None = None, *, overwrite_input: bool = False
-    ) -> list[Path]:
-        """Save the data atomically, and return the files written: one, or one a group for SURGE.
-
-        The formats are mark, release, biomeco, headed, csv, surge and marray. The endings .inp, .csv, .rh
-        (BIOMECO) and .marray need no `format`. What a format cannot hold raises `DataError`. A file that
-        exists is replaced, but the one that the data were read from only with `overwrite_input`.
-
-        >>> import tempfile
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     print(Data([[1, 0, 1]], [5]).write(f"{folder}/birds.csv")[0].read_text(), end="")
-        occasion_1,occasion_2,occasion_3,count
-        1,0,1,5
-        """
-        assert isinstance(self, Histories | MArrayCounts)
-        texts = writing.render(self, writing.choose_format(self, Path(path), format), [])
-        return writing.save(texts, Path(path), self._origin, overwrite_input)
-
-    def _summary(self, first: str, *last: str) -> str:
-        parts = [
-            first,
-            labelled(self.occasions, "occasion", 5),
-            labelled(self.states, "state"),
-            labelled(self.groups, "group"),
-            *last,
-        ]
-        if self.unsampled.any():
-            parts.append(f"{plural(int(self.unsampled.any(axis=0).sum()), 'occasion')} without fieldwork")
-        if (self.intervals != 1).any():
-            parts.append(f"intervals ({listing(f'{length:g}' for length in self.intervals)})")
-        return (f"{printable(self.source)}: " if self.source else "") + ", ".join(parts)
-
-    def _to_dict(self, **totals: object) -> dict[str, Any]:
-        return {
-            "source": self.source,
-            **totals,
-            "n_occasions": self.n_occasions,
-            "n_states": self.n_states,
-            "n_groups": self.n_groups,
-            "occasions": list(self.occasions),
-            "states": list(self.states),
-            "groups": list(self.groups),
-            "intervals": self.intervals.tolist(),
-            "unsampled": {
-                group: [self.occasions[i] for i in np.flatnonzero(row)]
-                for group, row in zip(self.groups, self.unsampled, strict=True)
-                if row.any()
-            },
-            "notices": list(self.notices),
-        }
-
-    def _view(self) -> Sheet:
-        """The summary, a table and the notes under it."""
-        raise NotImplementedError
-
-    def __repr__(self) -> str:
-        view = self._view()
-        return "\n".join([view.title, *view.lines(), *view.notes])
-
-    def _repr_html_(self) -> str:
-        return self._view().bare_html()
-
-    def __reduce__(self) -> tuple[Callable[[], Self], tuple[()]]:
-        # Going through the constructor keeps the arrays of a copy read-only.
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        if "covariates" in values:
-            values["covariates"] = dict(values["covariates"])
-        return partial(type(self), **values), ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -199,7 +33,7 @@ class MArray(MArrayCounts, Study):
     Attributes:
         recaptures: m, of shape (G, K-1, s, K-1, s): group, occasion and state of release, then the
             interval that ends in the next sighting (0 ends at the second occasion) and the state then.
-        releases: R, of shape (G, K-1, s). Animals removed at a capture are not released.
+        releases: R, of shape (G, K-1, s). Animals removed at a capture, or found dead, are not released.
 
     For one group and one state, a (K-1, K-1) table and a list of K-1 releases will do.
 
@@ -276,6 +110,8 @@ class Data(Histories, Study):
         counts: (n, G) animals with each history; negative if they were removed at their last capture.
             One animal a row if left out; a flat list is one group.
         states, groups, occasions: Labels; "1", "2", ... if left out.
+        deaths: The states that mean "found dead"; if left out, one named dead, in any letter case. A
+            death stands at the occasion that ends its interval, and is the last of an animal's sightings.
         covariates: Individual covariates by name: (n,), or (n, K-1) or (n, K) if they change with
             time. NaN is a missing value.
         intervals: (K-1,) lengths of the intervals between occasions; ones if left out.
@@ -294,14 +130,18 @@ class Data(Histories, Study):
         >>> Data([[1, 1], [1, 0]]).summary()
         '2 animals, 2 occasions, 1 state, 1 group, no covariates, none removed'
         """
-        names = [name + (" by time" if values.ndim == 2 else "") for name, values in self.covariates.items()]
+        names = [name + " by time" * (values.ndim == 2) for name, values in user_covariates(self).items()]
         covariates = f"{plural(len(names), 'covariate')} ({listing(names)})" if names else "no covariates"
         removed = self.n_removed
         return self._summary(
             plural(self.n_animals, "animal"),
             covariates,
             f"{removed:,} removed" if removed else "none removed",
+            *([f"{dotted:,} with dots of their own"] if (dotted := self._n_dotted()) else []),
         )
+
+    def _n_dotted(self) -> int:
+        return 0 if self.unsearched is None else int(np.abs(self.counts[self.unsearched.any(axis=1)]).sum())
 
     def to_dict(self) -> dict[str, Any]:
         """The summary as plain values, ready for JSON.
@@ -310,7 +150,10 @@ class Data(Histories, Study):
         4
         """
         return self._to_dict(
-            n_animals=self.n_animals, n_removed=self.n_removed, covariates=list(self.covariates)
+            n_animals=self.n_animals,
+            n_removed=self.n_removed,
+            n_with_dots=self._n_dotted(),
+            covariates=list(user_covariates(self)),
         )
 
     def marray(self) -> MArray:
@@ -319,6 +162,7 @@ class Data(Histories, Study):
         >>> Data([[1, 0, 1], [1, 1, 0]], [4, 2]).marray().recaptures[0, :, 0, :, 0].tolist()
         [[2, 4], [0, 0]]
         """
+        refuse_unsearched(self)
         return MArray(*count_marray(self), **self._study())
 
     def with_covariates(
@@ -329,7 +173,10 @@ class Data(Histories, Study):
         >>> Data([[1, 1], [1, 0]]).with_covariates(mass=[51.5, 48.0]).covariates["mass"].tolist()
         [51.5, 48.0]
         """
-        added = {} if covariates is None else dict(covariates)
+        try:
+            added = {} if covariates is None else dict(covariates)
+        except (TypeError, ValueError):
+            raise DataError("give covariates by name, as in with_covariates(mass=[...])") from None
         covariates = {**self.covariates, **added, **named}
         return replace(self, covariates=checked_covariates(covariates, *self.histories.shape))
 
@@ -455,14 +302,16 @@ class Data(Histories, Study):
         return splits.split_by_cohort(self)
 
     def _view(self) -> Sheet:
-        symbols = ["0", *self.states]
+        symbols, covariates = ["0", *self.states, "."], user_covariates(self)
         joint = "" if all(len(symbol) == 1 for symbol in symbols) else " "
         counts = ["count"] if self.groups == ("1",) else list(self.groups)
         rows = []
         for row, history in enumerate(self.histories[:_ROWS_SHOWN]):
-            values = [listing((f"{x:g}" for x in np.ravel(c[row])), 4) for c in self.covariates.values()]
+            if self.unsearched is not None:
+                history = np.where(self.unsearched[row] & (history == 0), -1, history)
+            values = [listing((f"{x:g}" for x in np.ravel(c[row])), 4) for c in covariates.values()]
             rows.append([joint.join(symbols[code] for code in history), *map(str, self.counts[row]), *values])
         hidden = len(self.histories) - _ROWS_SHOWN
         more = [f"... and {plural(hidden, 'more row')}"] if hidden > 0 else []
         notes = more + [f"note: {notice}" for notice in self.notices]
-        return Sheet(self.summary(), ["history", *counts, *self.covariates], rows, notes, labels=0)
+        return Sheet(self.summary(), ["history", *counts, *covariates], rows, notes, labels=0)

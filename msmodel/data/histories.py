@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from msmodel.data import checks
 from msmodel.data.labels import UNSET, Labels, as_labels
 from msmodel.data.limits import check_limit, check_size
-from msmodel.data.wording import quote
+from msmodel.data.wording import listing, quote
 from msmodel.errors import DataError
 
 Covariate = Float[np.ndarray, "row *time"]  # with the axis of time only if it changes
@@ -56,8 +56,27 @@ class Histories(Labels):
             covariates=checked_covariates(self.covariates, rows, n_occasions),
         )
         self._check_study(len(states) or highest, counts.shape[1], n_occasions)
+        if self.deaths and (fault := impossible_death(self.histories, self.counts, self._dead)):
+            raise DataError(
+                f"row {fault[0] + 1} of the histories: {fault[1]}; correct it, or if one of "
+                f"{listing(self.deaths)} is no death, list those that are, or none, in deaths=[]"
+            )
         if self.unsampled.any():
             self._check_sightings()
+        if UNSEARCHED in self.covariates:
+            self._check_unsearched()
+
+    def _check_unsearched(self) -> None:
+        marks = self.covariates[UNSEARCHED]
+        if marks.shape != self.histories.shape or not np.isin(marks, (0, 1)).all():
+            raise DataError(f"{UNSEARCHED} is reserved for dots, and needs 0 or 1 at each row and occasion")
+        for row, occasion in np.argwhere((marks > 0) & alive(self))[:1]:
+            raise DataError(
+                f"row {row + 1} of the histories is seen alive at occasion {quote(self.occasions[occasion])}, "
+                "at which it was not looked for"
+            )
+        if not marks.any():
+            vars(self).update(covariates=MappingProxyType(user_covariates(self)))
 
     def _check_sightings(self) -> None:
         rows, groups = np.nonzero(self.counts)
@@ -88,6 +107,43 @@ class Histories(Labels):
 
 
 H = TypeVar("H", bound=Histories)  # a transformation gives back the class that it was given
+
+
+def user_covariates(data: Histories) -> dict[str, Covariate]:
+    return {name: values for name, values in data.covariates.items() if name != UNSEARCHED}
+
+
+def alive(data: Histories) -> Bool[np.ndarray, "row occasion"]:
+    """Where an animal is seen other than as a dead recovery."""
+    return np.append(False, ~data._dead)[data.histories]
+
+
+def at_large(
+    histories: Int[np.ndarray, "row occasion"],
+    counts: Int[np.ndarray, "row group"],
+    dead: Bool[np.ndarray, " state"],
+) -> Bool[np.ndarray, "row occasion"]:
+    """The occasions from an animal's marking to the end of the study, its removal or its recovery."""
+    seen = histories > 0
+    ended = np.append(False, dead)[histories].any(axis=1) | ~(counts > 0).any(axis=1)
+    to_come = np.logical_or.accumulate(seen[:, ::-1], axis=1)[:, ::-1]
+    return np.logical_or.accumulate(seen, axis=1) & (to_come | ~ended[:, None])
+
+
+def impossible_death(
+    histories: Int[np.ndarray, "row occasion"],
+    counts: Int[np.ndarray, "row group"],
+    dead: Bool[np.ndarray, " state"],
+) -> tuple[int, str] | None:
+    """The first row of animals whose death does not end a life, and what is wrong with it."""
+    found = np.append(False, dead)[histories]
+    rows = np.flatnonzero(found.any(axis=1) & counts.any(axis=1))
+    seen, death = histories[rows] > 0, found[rows].argmax(axis=1)
+    again = (seen & (np.arange(seen.shape[1]) > death[:, None])).any(axis=1)
+    for at in np.flatnonzero(again | (seen.argmax(axis=1) == death))[:1]:
+        fault = "is seen again after it was found dead" if again[at] else "is dead when it is first seen"
+        return int(rows[at]), f"this animal {fault}, at occasion {death[at] + 1}"
+    return None
 
 
 def checked_covariates(

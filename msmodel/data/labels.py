@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from msmodel.data import checks
 from msmodel.data.limits import check_limit
-from msmodel.data.wording import listing, plural, quote
+from msmodel.data.wording import listing, option, plural, quote
 from msmodel.errors import DataError
 
 # The default of fields that take None or any array-like, and hold an array once checked.
@@ -24,6 +25,7 @@ DEAD = "dead"  # the state of a dead recovery
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Labels:
     states: tuple[str, ...] = ()
+    deaths: tuple[str, ...] = UNSET
     groups: tuple[str, ...] = ()
     occasions: tuple[str, ...] = ()
     intervals: Float[np.ndarray, " interval"] = UNSET
@@ -35,8 +37,10 @@ class Labels:
     def _check_study(self, n_states: int, n_groups: int, n_occasions: int) -> None:
         if n_occasions < 2 or n_groups < 1:
             raise DataError(f"data need at least 2 occasions and 1 group, not {n_occasions} and {n_groups}")
+        states = checked_labels(self.states, n_states, "states")
         vars(self).update(
-            states=checked_labels(self.states, n_states, "states"),
+            states=states,
+            deaths=checked_deaths(self.deaths, states),
             groups=checked_labels(self.groups, n_groups, "groups"),
             occasions=checked_labels(self.occasions, n_occasions, "occasions"),
             intervals=checked_intervals(self.intervals, n_occasions),
@@ -49,7 +53,7 @@ class Labels:
         self, sighted: Bool[np.ndarray, "group occasion state"], seen_again: Bool[np.ndarray, " state"]
     ) -> None:
         """Refuse live captures without fieldwork. A state that no animal is seen after may be a recovery."""
-        live = seen_again | (len(seen_again) == 1)
+        live = ~self._dead & (seen_again | ((~self._dead).sum() == 1))
         clashes = np.argwhere(sighted[:, :, live].any(axis=2) & self.unsampled)
         if len(clashes):
             raise DataError(
@@ -73,9 +77,8 @@ class Labels:
         return len(self.groups)
 
     @property
-    def deaths(self) -> tuple[str, ...]:
-        """The states that stand for being found dead."""
-        return tuple(state for state in self.states if state == DEAD)
+    def _dead(self) -> Bool[np.ndarray, " state"]:
+        return np.array([state in self.deaths for state in self.states])
 
     def _study(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(Labels)}
@@ -96,6 +99,26 @@ def checked_labels(given: Iterable[object] | None, size: int, what: str) -> tupl
     return names
 
 
+def named_dead(states: Iterable[str]) -> tuple[str, ...]:
+    """The states that are deaths unless the user says otherwise."""
+    return tuple(state for state in states if state.casefold() == DEAD)
+
+
+def checked_deaths(given: Iterable[object] | Integral | None, states: tuple[str, ...]) -> tuple[str, ...]:
+    """The deaths in the order of the states. One label needs no list."""
+    if given is None:
+        deaths = named_dead(states)
+    else:
+        deaths = (str(given),) if isinstance(given, str | Integral) else as_labels(given, "deaths")
+    if unknown := [label for label in deaths if label not in states]:
+        raise DataError(
+            f"there is no state {quote(unknown[0])} to be a death; the states are {listing(states)}"
+        )
+    if set(deaths) == set(states):
+        raise DataError(f"every state ({listing(states)}) is a death, but animals must be marked alive")
+    return tuple(state for state in states if state in deaths)
+
+
 def as_labels(given: Iterable[object] | None, what: str) -> tuple[str, ...]:
     if given is None:
         return ()
@@ -110,6 +133,12 @@ def checked_intervals(given: ArrayLike | None, n_occasions: int) -> Float[np.nda
         raise DataError(
             f"{n_occasions} occasions need a list of {plural(n_occasions - 1, 'interval')}, "
             f"not {lengths.size}"
+        )
+    if lengths.min() == 0 and lengths.max() > 0:
+        raise DataError(
+            "intervals must be positive lengths. Those of 0 join the secondary occasions of a robust design, "
+            f"for which msmodel has no model; to pool them into primary occasions, add {option('pool_secondary')} "
+            "to these intervals when reading"
         )
     if not (np.isfinite(lengths) & (lengths > 0)).all():
         raise DataError(f"intervals must be positive lengths, not {listing(lengths.tolist())}")

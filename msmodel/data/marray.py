@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from msmodel.data import checks
-from msmodel.data.histories import Histories
+from msmodel.data.histories import Histories, at_large
 from msmodel.data.labels import Labels
 from msmodel.data.limits import check_limit
 from msmodel.data.wording import quote
@@ -41,6 +41,12 @@ class MArrayCounts(Labels):
         self._refuse((releases < 0) | (recaptures < 0).any(axis=(3, 4)), "has a negative count")
         self._refuse((recaptures * too_early).any(axis=(3, 4)), "has recaptures that are not after release")
         self._refuse(recaptures.sum(axis=(3, 4)) > releases, "has more recaptures than releases")
+        if self.deaths:
+            way_out = "; if that state is no death, give deaths=[] or, for a file, --dead none"
+            self._refuse(self._dead & recaptures.any(axis=(3, 4)), "has animals seen after death", way_out)
+            self._refuse(self._dead & (releases > self._arrivals()), "has animals marked dead", way_out)
+            # Tables often carry the recovered into a row of their own, but nobody released them.
+            vars(self).update(releases=checks.frozen(releases * ~self._dead, np.int64))
         if self.unsampled.any():
             sighted = np.zeros((n_groups, n_intervals + 1, n_states), bool)
             sighted[:, :-1] = releases > 0
@@ -48,18 +54,33 @@ class MArrayCounts(Labels):
             seen_again = recaptures.sum(axis=(0, 1, 3, 4)) > 0
             self._check_fieldwork(sighted, seen_again)
 
-    def _refuse(self, wrong: Bool[np.ndarray, "group release state"], fault: str) -> None:
+    def _arrivals(self) -> Int[np.ndarray, "group release state"]:
+        """The animals seen again at each occasion of release."""
+        return np.pad(self.recaptures.sum(axis=(1, 2))[:, :-1], ((0, 0), (1, 0), (0, 0)))
+
+    def _refuse(self, wrong: Bool[np.ndarray, "group release state"], fault: str, advice: str = "") -> None:
         if wrong.any():
             group, occasion, state = np.argwhere(wrong)[0]
             raise DataError(
                 f"the m-array {fault} in the row for occasion {quote(self.occasions[occasion])}, "
-                f"state {quote(self.states[state])}, group {quote(self.groups[group])}"
+                f"state {quote(self.states[state])}, group {quote(self.groups[group])}{advice}"
             )
 
     def _table(self) -> Int[np.ndarray, "row column"]:
         released = self.releases.ravel()
         seen = self.recaptures.reshape(len(released), -1)
         return np.column_stack([released, seen, released - seen.sum(axis=1)])
+
+
+def refuse_unsearched(data: Histories) -> None:
+    """The animals of one release must share their chances of recapture."""
+    if data.unsearched is not None:
+        dotted = (data.unsearched & at_large(data.histories, data.counts, data._dead)).any(axis=1)
+        if dotted.any():
+            raise DataError(
+                f"an m-array cannot hold the dots of single animals, as in row {dotted.argmax() + 1}: it would "
+                "count them as missed where they were not looked for. Use the histories"
+            )
 
 
 def count_marray(
@@ -86,6 +107,7 @@ def count_marray(
     animals = np.abs(counts)[row]
     seen_again = np.diff(row, append=-1) == 0
     released = seen_again | ((counts[row] > 0) & (occasion < n_intervals))
+    released &= ~data._dead[histories[row, occasion] - 1]
     pairs = np.flatnonzero(seen_again)
 
     releases = np.bincount(release[released], animals[released], size)

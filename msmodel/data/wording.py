@@ -1,9 +1,12 @@
 """Small pieces of wording that summaries, notices and errors share."""
 
+import shlex
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 
 from msmodel_display import printable
+
+_SWITCHES = ("live_dead", "pool_secondary", "at_marking")
 
 
 def plural(number: int, noun: str, several: str = "") -> str:
@@ -26,9 +29,14 @@ def labelled(labels: Sequence[str], noun: str, most: int = 8) -> str:
     return f"{plural(len(labels), noun)} ({listing(labels, most)})"
 
 
-def option(name: str) -> str:
+def option(name: str, value: str | None = None) -> str:
     """An option as both the command and Python spell it."""
-    return f"--{name.replace('_', '-')} ({name}= in Python)"
+    flag = f"--{name.replace('_', '-')}"
+    if name in _SWITCHES:
+        return f"{flag} ({name}=True in Python)"
+    if value is None:
+        return f"{flag} ({name}= in Python)"
+    return f'{flag} {shlex.quote(printable(value))} ({name}="{printable(value)}" in Python)'
 
 
 def natural_order(label: str) -> tuple[int, float, str, str]:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from msmodel._files import note_input
 from msmodel.data import Data, MArray
+from msmodel.data.labels import named_dead
 from msmodel.errors import MsmodelError
 from msmodel.inference.fitting import prepare
 from msmodel.inference.pipeline.newton import expand
@@ -45,17 +46,31 @@ def load(
         raise MsmodelError(f"{path} is not a saved fit: it is not whole JSON ({error})") from error
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise MsmodelError(f"{path} is not a saved fit; those come from Fit.save or `msmodel fit --save`")
-    if content.get("version") != VERSION:
+    if content.get("version") not in range(1, VERSION + 1):
         raise MsmodelError(
             f"{path} has format version {content.get('version')!r}; "
-            f"this msmodel reads version {VERSION}, so upgrade it"
+            f"this msmodel reads up to version {VERSION}, so upgrade it"
         )
     try:
-        return _restore(content, function)
+        return _restore_as_fitted(content, function)
     except MsmodelError as error:
         raise type(error)(f"{path}: {error}") from error
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise MsmodelError(f"{path} is damaged: {type(error).__name__} at {error}") from error
+
+
+def _restore_as_fitted(
+    content: dict[str, Any], function: Callable[..., Mapping[str, ArrayLike]] | None
+) -> Fit:
+    """Version 1 has no list of deaths, and may hold a fit that took a state named dead for a live one."""
+    try:
+        return _restore(content, function)
+    except MsmodelError:
+        fields = content["data"]
+        if "deaths" in fields or not (named := named_dead(fields["states"])):
+            raise
+        notices = [*fields["notices"], f"this saved fit does not treat the state {named[0]} as a death"]
+        return _restore({**content, "data": {**fields, "deaths": (), "notices": notices}}, function)
 
 
 def _restore(content: dict[str, Any], function: Callable[..., Mapping[str, ArrayLike]] | None) -> Fit:

@@ -8,12 +8,13 @@ from importlib.metadata import version
 
 from msmodel._files import check_target, write_atomically
 from msmodel.data import Data
+from msmodel.data.labels import named_dead
 from msmodel.inference.fitted import Fitted
 from msmodel.model.files import model_to_dict
 from msmodel.model.function import FunctionModel
 from msmodel_display import plain
 
-FORMAT, VERSION = "msmodel fit", 1
+FORMAT, VERSION = "msmodel fit", 2
 _STUDY = ("states", "groups", "occasions", "intervals", "unsampled", "source", "notices")
 
 
@@ -24,9 +25,11 @@ def save(fit: Fitted, results: Mapping[str, object], path: str | os.PathLike[str
     data_fields = (
         ("histories", "counts", "covariates") if isinstance(data, Data) else ("recaptures", "releases")
     )
+    # Version 1 is written wherever it holds the data, so that older releases still open the file.
+    newer = data.deaths != named_dead(data.states) or getattr(data, "unsearched", None) is not None
     content = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if newer else 1,
         "written_by": f"msmodel {version('msmodel')}",
         "results": results,
         "model": _function_to_dict(fit.model)
@@ -36,7 +39,7 @@ def save(fit: Fitted, results: Mapping[str, object], path: str | os.PathLike[str
         "other_optima": [dict(zip(layout.names, layout.basis @ z, strict=True)) for z in solution.others],
         "search": asdict(fit.search),
         "profiles": [[row, *found] for row, found in fit._profiled.items()],
-        "data": {name: getattr(data, name) for name in (*_STUDY, *data_fields)},
+        "data": {name: getattr(data, name) for name in (*_STUDY, *["deaths"] * newer, *data_fields)},
     }
     lines = [
         f"{json.dumps(key)}: {json.dumps(plain(value), allow_nan=False, separators=(',', ':'))}"

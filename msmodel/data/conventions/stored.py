@@ -1,6 +1,7 @@
 """How files keep the labels of a study: in the first rows of an m-array file, and otherwise in comments.
 
 A comment is one line, `/* msmodel 1 {"groups": ["M", "F"]} */`, which other programs skip. 1 is the version.
+Deaths are stored only where the names of the states do not tell them.
 """
 
 import json
@@ -13,11 +14,13 @@ from typing import Any
 from msmodel.data.wording import quote
 from msmodel.errors import DataError
 
-VERSION = 1
+VERSION = 2
+_SINCE = {"deaths": 2}  # each comment has the lowest version that can hold it, so older readers go on reading
 _COMMENT = re.compile(r"\s*msmodel\s+(\d{1,9})\s+(\{.*)", re.S | re.I)
 # For each key, the container and the type of its items.
 _KINDS: dict[str, tuple[type, type | tuple[type, ...]]] = {
     "states": (dict, str),
+    "deaths": (list, str),
     "groups": (list, str),
     "occasions": (list, str),
     "covariates": (list, str),
@@ -25,8 +28,10 @@ _KINDS: dict[str, tuple[type, type | tuple[type, ...]]] = {
     "unsampled": (list, list),
 }
 # The first rows of an m-array file.
-MARRAY_TITLE, MARRAY_VERSION = "msmodel m-array", "version 1"
+MARRAY_TITLE = "msmodel m-array"
+MARRAY_VERSIONS = ("version 1", "version 2")  # the second has a row of deaths after the lists
 MARRAY_LISTS = ("occasions", "states", "groups", "intervals")
+DEAD_CELL = "dead:"  # before the label of a death in a CSV file, which has no comments
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,7 @@ class Stored:
     """What the comments of a file say. None is what they leave out."""
 
     states: dict[str, str] | None = None  # from the file's symbols to labels, in the order of the states
+    deaths: list[str] | None = None
     groups: list[str] | None = None
     occasions: list[str] | None = None
     covariates: list[str] | None = None
@@ -42,10 +48,11 @@ class Stored:
 
 
 def comment_lines(stored: Stored) -> list[str]:
-    texts = [json.dumps({key: value}) for key, value in vars(stored).items() if value]
+    kept = {key: value for key, value in vars(stored).items() if value or (key == "deaths" and value == [])}
+    texts = [f"{_SINCE.get(key, 1)} {json.dumps({key: value})}" for key, value in kept.items()]
     # Either character would end the comment, or the record, in another program.
     escaped = [text.replace("*", r"\u002a").replace(";", r"\u003b") for text in texts]
-    return [f"/* msmodel {VERSION} {text} */" for text in escaped]
+    return [f"/* msmodel {text} */" for text in escaped]
 
 
 def is_stored(comment: str) -> bool:
@@ -55,7 +62,7 @@ def is_stored(comment: str) -> bool:
 def parse_stored(comments: Sequence[str], source: str) -> Stored:
     stored: dict[str, Any] = {}
     for found in filter(None, map(_COMMENT.match, comments)):
-        if int(found[1]) != VERSION:
+        if not 1 <= int(found[1]) <= VERSION:
             raise DataError(
                 f"{source} has msmodel comments of version {found[1]}; upgrade msmodel to read it"
             )

@@ -3,25 +3,46 @@
 1. `loading`: bytes become text or a workbook's `rows`; a DataFrame or an array becomes `columns`.
 2. `recognising`: the content tells which kind of file it is.
 3. `formats`: the reader of that kind gives a `Draft` in the file's own symbols, or an m-array.
-4. `assembling`: the draft becomes `Data`, with its `states`, its `deaths` and its missed occasions.
+4. `assembling`: the draft becomes `Data`, with its `states`, its `deaths` and its `dots`.
 """
 
 from __future__ import annotations
 
+import inspect
 import os
 from dataclasses import replace
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Never
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from msmodel.data import checks
 from msmodel.data.classes import Data, MArray
 from msmodel.data.reading.assembling import assemble, timing_notices
 from msmodel.data.reading.columns.dates import PERIODS
+from msmodel.data.reading.deaths import death_notices, marray_with_deaths
 from msmodel.data.reading.draft import Draft
 from msmodel.data.reading.loading import load
-from msmodel.data.reading.options import Names, Options, choice, lengths, names, occasion_names, state_names
+from msmodel.data.reading.options import (
+    PAIRS,
+    Names,
+    Options,
+    choice,
+    lengths,
+    names,
+    occasion_names,
+    refuse_unknown,
+    state_names,
+    switch,
+    text,
+)
+from msmodel.data.reading.other_designs import robust_notices
 from msmodel.data.reading.recognising import FORMATS, recognise
+from msmodel.data.reading.rows.text import Text
+from msmodel.data.transforming import by_occasion
 from msmodel.data.transforming.lists import Renaming
+from msmodel.data.wording import option, plural
+from msmodel.errors import DataError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,6 +58,10 @@ def read(
     states: Names | Renaming | None = None,
     occasions: Names | None = None,
     intervals: ArrayLike | None = None,
+    dead: Names | None = None,
+    removed: Names | None = None,
+    missing: str | None = None,
+    pool_secondary: bool = False,
     live_dead: bool = False,
     history: Names | None = None,
     count: Names | None = None,
@@ -46,7 +71,9 @@ def read(
     period: str | None = None,
     date_format: str | None = None,
     repeats: str | None = None,
+    at_marking: bool = False,
     encoding: str | None = None,
+    **unknown: Never,
 ) -> Data | MArray:
     """Read a path, an open file, a DataFrame or an array. The format is recognised from the content.
 
@@ -63,8 +90,13 @@ def read(
             which the name 0 means "not seen".
         occasions: Labels for all the occasions, or a range such as "1981:1987".
         intervals: The lengths of the intervals between occasions.
-        live_dead: The histories are L live-and-dead pairs (LDLD). They give L+1 occasions, a last state
-            "dead", and no live capture at the last occasion.
+        dead: What means "found dead": codes or labels of states; a column, as COLUMN or COLUMN=VALUE;
+            "pairs" for L live-and-dead pairs (LDLD), which give L+1 occasions; "recoveries" if every
+            second sighting is one; or "none".
+        removed: The column, as COLUMN or COLUMN=VALUE, that marks animals not released after a capture.
+        missing: What a dot or a missing cell in a history means: "unsearched" or "unseen".
+        pool_secondary: Pool the occasions of a robust design that `intervals` of 0 join.
+        live_dead: The same as dead="pairs".
         history: The columns that hold the history.
         count: The count column, one for each group, or "none".
         header: Whether the first row holds the names of the columns.
@@ -73,12 +105,17 @@ def read(
         period: What makes dates one occasion: year, month, day, or the month in which a year begins.
         date_format: How dates are written, such as "%d/%m/%Y".
         repeats: Which of two sites in one occasion to keep: first or last.
+        at_marking: Put an animal whose group changes between records in its earliest.
         encoding: The text encoding, if it is not recognised.
 
     >>> import io
     >>> read(io.StringIO("1010 12; 0110 -1;")).summary()
     'the stream: 13 animals, 4 occasions, 1 state, 1 group, no covariates, 1 removed'
     """
+    if unknown:
+        refuse_unknown(unknown, list(inspect.signature(read).parameters)[1:-1])
+    deaths = names(dead, none=True)
+    paired = switch(live_dead, "live_dead") or PAIRS in (deaths or ())
     options = Options(
         group_by=names(group_by, none=True),
         group_names=names(group_names) or None,
@@ -87,22 +124,44 @@ def read(
         occasions=occasion_names(occasions),
         history=names(history),
         count=names(count, none=True),
-        header=header,
+        header=switch(header, "header"),
         records=names(records),
         period=choice(period, "period", PERIODS),
-        date_format=date_format,
+        date_format=text(date_format, "date_format"),
         repeats=choice(repeats, "repeats", ("first", "last")),
-        live_dead=live_dead or None,
+        live_dead=paired or None,
+        dead=deaths and (tuple(word for word in deaths if word != PAIRS) or None),
+        removed=names(removed) or None,
+        missing=choice(missing, "missing", ("unsearched", "unseen")),
+        at_marking=switch(at_marking, "at_marking") or None,
+        pool_secondary=switch(pool_secondary, "pool_secondary") or None,
     )
-    form = choice("marray" if format == "m-array" else format, "format", FORMATS)
+    form = choice("marray" if text(format, "format") == "m-array" else format, "format", FORMATS)
     notices: list[str] = []
 
-    name, origin, content = load(source, sheet, encoding, notices)
+    name, origin, content = load(source, sheet, text(encoding, "encoding"), notices)
     reader = recognise(content, form, options, notices)
     found = reader(options, notices)
-    data = assemble(found, options, name, notices) if isinstance(found, Draft) else found
-    if intervals is not None:
-        data = data.with_intervals(lengths(intervals))
-    elif not isinstance(found, Draft) or found.intervals is None:
+    if isinstance(found, Draft):
+        data: Data | MArray = assemble(found, options, name, notices)
+    else:
+        data = marray_with_deaths(found, options, name)
+        notices += [] if options.dead == () else death_notices(data)
+    if intervals is None and (not isinstance(found, Draft) or found.intervals is None):
         notices += timing_notices(data)
-    return replace(data, source=name, notices=tuple(notices), _origin=origin)
+    if intervals is None and isinstance(data, Data):
+        notices += robust_notices(data, content.content[:20_000] if isinstance(content, Text) else "")
+    data = replace(data, source=name, notices=tuple(notices), _origin=origin)
+    if options.pool_secondary and isinstance(data, Data):
+        return _pooled(data, intervals, options.repeats)
+    return data if intervals is None else data.with_intervals(lengths(intervals))
+
+
+def _pooled(data: Data, intervals: ArrayLike | None, keep: str | None) -> Data:
+    given = checks.numbers([] if intervals is None else lengths(intervals), "intervals")
+    if given.shape != (data.n_occasions - 1,) or given.all() or not given.any():
+        raise DataError(
+            f"{option('pool_secondary')} needs {plural(data.n_occasions - 1, 'length')} in "
+            f"{option('intervals')}: 0 inside a primary occasion, and more between two"
+        )
+    return by_occasion.pool_secondary(data, given.astype(np.float64), keep)

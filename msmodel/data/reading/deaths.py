@@ -1,35 +1,123 @@
-"""Deaths in a file: histories of live-and-dead pairs (LDLD)."""
+"""Deaths in a file, however it is laid out: codes, live-and-dead pairs (LDLD), or recoveries only."""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Int
 
-from msmodel.data.labels import DEAD
+from msmodel.data.classes import Data, MArray
+from msmodel.data.conventions.stored import DEAD_CELL
+from msmodel.data.labels import DEAD, named_dead
 from msmodel.data.reading.draft import Draft
-from msmodel.data.reading.options import Options
+from msmodel.data.reading.options import PAIRS, RECOVERIES, Options
 from msmodel.data.reading.states import CHUNK, number_states
+from msmodel.data.wording import listing, option, plural, quote
 from msmodel.errors import DataError
 
 
-def from_live_dead(
-    draft: Draft, options: Options, source: str, notices: list[str]
-) -> tuple[Int[np.ndarray, "row occasion"], tuple[str, ...]]:
+class Events(NamedTuple):
+    histories: Int[np.ndarray, "row occasion"]
+    states: tuple[str, ...]
+    deaths: tuple[str, ...]
+    paired: bool = False
+
+
+def number_events(draft: Draft, options: Options, source: str, notices: list[str]) -> Events:
+    """The histories in numbered states, and which of those are deaths."""
+    codes = () if draft.dead_by_column else tuple(w for w in options.dead or () if w != RECOVERIES)
+    if options.live_dead:
+        return _from_pairs(draft, codes, options, source, notices)
+    if codes and _alternates(draft, codes, options):
+        notices.append(
+            "live and dead codes alternate, so the histories were read as live-and-dead pairs; if each "
+            f"column is an occasion, give {option('occasions', f'1:{draft.codes.shape[1]}')}"
+        )
+        return _from_pairs(draft, codes, options, source, notices)
+
+    declared = draft.deaths
+    if declared is None:
+        marked = [symbol.removeprefix(DEAD_CELL) for symbol in draft.symbols if symbol.startswith(DEAD_CELL)]
+        draft = replace(draft, symbols=[symbol.removeprefix(DEAD_CELL) for symbol in draft.symbols])
+        declared = [*marked, *named_dead(draft.states or draft.symbols)]
+    histories, labels = number_states(draft, draft.codes, options, source, notices, {*declared, *codes})
+    states = tuple(labels.values())
+    deaths = [labels[symbol] for symbol in declared if symbol in labels]
+    deaths += named_dead(label for symbol, label in labels.items() if label != symbol)
+    deaths += [_state_of(code, labels, source) for code in codes]
+    if options.dead and RECOVERIES in options.dead:
+        seen = np.cumsum(histories > 0, axis=1, dtype=np.int16)
+        draft.refuse(
+            seen[:, -1] > 2,
+            "this animal is seen three times or more, so not all later sightings are recoveries; give "
+            f"those a code of their own, and name it in {option('dead')}",
+        )
+        if not deaths:
+            states, deaths = (*states, DEAD), [DEAD]
+        live = np.isin(histories, [code for code, state in enumerate(states, 1) if state not in deaths])
+        histories[live & (seen == 2)] = states.index(deaths[0]) + 1
+    return Events(histories, states, () if options.dead == () else tuple(deaths))
+
+
+def _state_of(code: str, labels: dict[str, str], source: str) -> str:
+    if code in labels.values():
+        return code
+    if code not in labels:
+        raise DataError(
+            f"{option('dead')}: {source} has no state or column {quote(code)}; give some of its states "
+            f"({listing(labels.values())}), a column, {PAIRS}, {RECOVERIES} or none"
+        )
+    return labels[code]
+
+
+def _used(draft: Draft, codes: Int[np.ndarray, "row column"]) -> list[str]:
+    tally = np.bincount(codes.ravel(), minlength=len(draft.symbols))
+    return sorted({draft.symbols[code] for code in np.flatnonzero(tally)} - {"0"})
+
+
+def _alternates(draft: Draft, codes: tuple[str, ...], options: Options) -> bool:
+    """Whether the codes of death have the even columns to themselves."""
+    width = draft.codes.shape[1]
+    labelled = draft.states or draft.occasions or len(options.occasions or ()) == width
+    if labelled or width % 2 or width < 4 or not _used(draft, draft.codes[:, 2::2]):
+        return False
+    live, found = (set(_used(draft, draft.codes[:, start::2])) for start in (0, 1))
+    return found == set(codes) and live.isdisjoint(found)
+
+
+def _from_pairs(
+    draft: Draft, codes: tuple[str, ...], options: Options, source: str, notices: list[str]
+) -> Events:
     rows, width = draft.codes.shape
+    if draft.states is not None:
+        raise DataError(f"{source} was written by msmodel, one column an occasion, and has no {PAIRS}")
     if width % 2:
         raise DataError(f"{draft.place(0)}: live-and-dead pairs need an even length, not {width}")
-    live, states = number_states(draft, draft.codes[:, ::2], options, source, notices)
-    marks = np.array([{"0": 0, "1": 1}.get(symbol, 2) for symbol in draft.symbols], np.int8)
-    found = marks[draft.codes[:, 1::2]]
+    live, labels = number_states(draft, draft.codes[:, ::2], options, source, notices)
+    used = _used(draft, draft.codes[:, 1::2])
+    # Any other digit could be a live resighting, as in Barker's model.
+    letters = [mark for mark in used if mark.isalpha() and mark not in labels]
+    marks = codes or (letters if len(used) == len(letters) == 1 else ["1"])
+    numbers = {"0": 0} | {mark: number for number, mark in enumerate(marks, 1)}
+    found = np.array([numbers.get(symbol, -1) for symbol in draft.symbols], np.int16)[draft.codes[:, 1::2]]
+    advice = "" if "." in used else f"; if all of {listing(used)} mean that, give {_pairs_option(used)}"
     draft.refuse(
-        (found == 2).any(axis=1), "the second of a live-and-dead pair must be 0, or 1 for found dead"
+        (found < 0).any(axis=1),
+        f"the second of a live-and-dead pair must be 0, or {listing(marks)} for found dead{advice}",
     )
-    draft.refuse(found.sum(axis=1) > 1, "this animal is found dead more than once")
+    draft.refuse((found > 0).sum(axis=1) > 1, "this animal is found dead more than once")
     draft.refuse(_after(found > 0, live > 0), "this animal is seen alive after it was found dead")
     draft.refuse(
         found.any(axis=1) & ~(live > 0).any(axis=1), "this animal is found dead but was never released"
     )
     histories = np.column_stack([live, np.zeros(rows, live.dtype)])
-    histories[:, 1:][found > 0] = len(states) + 1
-    return histories, (*states, DEAD)
+    histories[:, 1:][found > 0] = len(labels) + found[found > 0]
+    deaths = (DEAD,) if len(marks) == 1 else tuple(f"{DEAD} {mark}" for mark in marks)
+    return Events(histories, (*labels.values(), *deaths), deaths, paired=True)
+
+
+def _pairs_option(marks: list[str]) -> str:
+    return option("dead", ",".join([PAIRS, *marks]))
 
 
 def _after(
@@ -39,10 +127,84 @@ def _after(
     return (np.logical_or.accumulate(first, axis=1)[:, :-1] & second[:, 1:]).any(axis=1)
 
 
-def looks_live_dead(histories: Int[np.ndarray, "row occasion"]) -> bool:
+def pairs_notices(draft: Draft, histories: Int[np.ndarray, "row occasion"]) -> list[str]:
+    """Point out histories that were read by column, though they look like pairs."""
     seen = histories[:CHUNK] > 0
-    if seen.shape[1] % 2 or seen.shape[1] < 4:
-        return False
+    if seen.shape[1] % 2 or seen.shape[1] < 4 or draft.states is not None:
+        return []
     live, found = seen[:, ::2], seen[:, 1::2]
     impossible = _after(found, live | found) | (found.any(axis=1) & ~live.any(axis=1))
-    return bool(found[:, :-1].any(axis=1).sum() >= 3 and not impossible.any())
+    if found[:, :-1].any(axis=1).sum() < 3 or impossible.any():
+        return []
+    marks = _used(draft, draft.codes[:, 1::2])
+    advice = f"{_pairs_option([])} or --live-dead" if marks == ["1"] else _pairs_option(marks)
+    return [
+        "no animal is seen again after an even-numbered occasion, as in a file of live-and-dead "
+        f"pairs (LDLD); if it is one, give {advice}"
+    ]
+
+
+def marray_with_deaths(marray: MArray, options: Options, source: str) -> MArray:
+    if not options.dead:
+        return marray
+    if options.dead != (RECOVERIES,):
+        labels = {str(code): state for code, state in enumerate(marray.states, 1)}
+        return marray.with_deaths([*marray.deaths, *(_state_of(c, labels, source) for c in options.dead)])
+    return marray if marray.deaths else as_recoveries(marray)
+
+
+def as_recoveries(marray: MArray) -> MArray:
+    """The m-array in which every recapture is a dead recovery."""
+    releases = np.pad(marray.releases, ((0, 0), (0, 0), (0, 1)))
+    found = np.zeros(releases.shape + releases.shape[1:], np.int64)
+    found[:, :, :-1, :, -1] = marray.recaptures.sum(axis=4)
+    return replace(marray, recaptures=found, releases=releases, states=(*marray.states, DEAD), deaths=(DEAD,))
+
+
+def death_notices(data: Data | MArray) -> list[str]:
+    """Point out sightings that end every history, as undeclared deaths do."""
+    if isinstance(data, MArray):
+        followed = data.recaptures.any(axis=(0, 1, 3, 4))
+        ending = data._arrivals().any(axis=(0, 1))
+        first = (data.releases > data._arrivals()).any(axis=(0, 1))
+    else:
+        histories = data.histories[data.counts.any(axis=1)]
+        seen = histories > 0
+        if data.n_states - len(data.deaths) == 1:
+            return _recoveries_notices(data)
+
+        def among(codes: Int[np.ndarray, " sighting"]) -> Bool[np.ndarray, " state"]:
+            return np.bincount(codes, minlength=data.n_states + 1)[1:] > 0
+
+        again = np.logical_or.accumulate(seen[:, :0:-1], axis=1)[:, ::-1]
+        followed = among(histories[:, :-1][again])
+        first = among(histories[np.arange(len(seen)), seen.argmax(axis=1)])
+        # A state that only the last occasion has says nothing, unless nobody is marked in it either.
+        ending = among(histories[:, :-1].ravel()) | (among(histories[:, -1]) & ~first)
+    final = ending & ~followed & ~data._dead
+    if not followed.any() or not final.any():
+        return [] if isinstance(data, MArray) else _recoveries_notices(data)
+    notices = []
+    for chosen, before in ((final & ~first, ""), (final & first, "delete the animals first seen in it and ")):
+        if names := np.array(data.states)[chosen].tolist():
+            notices.append(
+                f"no animal is seen again after state {listing(names)}, which is read as a live state; if "
+                f"it means found dead, {before}give {option('dead', ','.join([*data.deaths, *names]))}"
+            )
+    return notices
+
+
+def _recoveries_notices(data: Data) -> list[str]:
+    seen = data.histories > 0
+    times = seen.sum(axis=1)
+    if data.deaths or times.max() != 2:
+        return []
+    animals, released = np.abs(data.counts).sum(axis=1), np.maximum(data.counts, 0).sum(axis=1)
+    twice = int(animals[times == 2].sum())
+    # How many would be seen a third time, if that were as likely as a second.
+    if released[(times == 2) & ~seen[:, -1]].sum() * (twice / animals.sum()) < 2:
+        return []
+    return [
+        f"{plural(twice, 'animal')} are seen again, but none twice; if the second sighting is a dead "
+        f"recovery, give {option('dead', RECOVERIES)}"
+    ]

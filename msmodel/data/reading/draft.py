@@ -27,6 +27,9 @@ class Draft:
     intervals: Sequence[float] | Num[np.ndarray, "interval"] | None = None
     unsampled: Bool[np.ndarray, "group occasion"] | None = None
     states: tuple[str, ...] | None = None  # in the order that the file declares
+    deaths: Sequence[str] | None = None  # the symbols that the file declares as such
+    dead_by_column: bool = False  # whether `dead` named a column, whose deaths are now the symbol DEAD
+    separated: bool = False  # whether each history was a list of codes, of which any can be a state
     guessed: bool = False  # whether the columns of the history were found without being named
 
     def refuse(self, wrong: Bool[np.ndarray, "row"], message: str) -> None:
@@ -57,6 +60,9 @@ def apply_stored(draft: Draft, stored: Stored, source: str) -> Draft:
             raise stale(source, "states")
         draft.symbols = [states.get(symbol, symbol) for symbol in draft.symbols]
         draft.states = tuple(states.values())
+    draft.deaths = stored.deaths
+    if not set(stored.deaths or ()) <= set(draft.states or draft.symbols):
+        raise stale(source, "deaths")
     draft.unsampled = np.zeros((n_groups, n_occasions), bool)
     for pair in stored.unsampled or ():
         whole = [type(number) for number in pair] == [int, int]

@@ -1,9 +1,12 @@
 """The options of `read`, brought to one form."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
+from difflib import get_close_matches
+from numbers import Integral
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from msmodel.data.limits import check_limit
@@ -12,6 +15,7 @@ from msmodel.data.wording import option, quote
 from msmodel.errors import DataError
 
 Names = str | int | Iterable[str | int]
+PAIRS, RECOVERIES = "pairs", "recoveries"  # the layouts that `dead` can name
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,11 @@ class Options:
     date_format: str | None = None
     repeats: str | None = None
     live_dead: bool | None = None
+    dead: tuple[str, ...] | None = None  # without PAIRS, which is `live_dead`
+    removed: tuple[str, ...] | None = None
+    missing: str | None = None
+    at_marking: bool | None = None
+    pool_secondary: bool | None = None
 
     def n_occasions(self, length: int) -> int:
         """The occasions in a history of this length."""
@@ -38,9 +47,45 @@ class Options:
 
     def allow(self, source: str, kind: str, *names: str) -> None:
         """Refuse options that mean nothing for this kind of input, rather than ignore them."""
+        allowed = {"states", "occasions", "dead", *names}
+        if "live_dead" in names or "records" in names:  # these are histories
+            allowed |= {"missing", "pool_secondary", *["repeats"] * bool(self.pool_secondary)}
         for field in fields(self):
-            if field.name not in ("states", "occasions", *names) and getattr(self, field.name) is not None:
-                raise DataError(f"{source} was read as {kind}, to which {option(field.name)} does not apply")
+            if field.name not in allowed and getattr(self, field.name) is not None:
+                spelled = option("dead", PAIRS) if field.name == "live_dead" else option(field.name)
+                raise DataError(f"{source} was read as {kind}, to which {spelled} does not apply")
+
+
+class UnknownOption(DataError, TypeError):
+    """Also the TypeError that Python raises for an unexpected keyword."""
+
+
+_MEANT = {
+    **dict.fromkeys(["groups", "group"], ("group_by", "group_names")),
+    **dict.fromkeys(["deaths", "recoveries"], ("dead",)),
+    **dict.fromkeys(["sites", "events", "strata"], ("states",)),
+    **dict.fromkeys(["freq", "counts"], ("count",)),
+    "time_intervals": ("intervals",),
+}
+
+
+def refuse_unknown(given: Iterable[str], known: Sequence[str]) -> None:
+    for name in given:
+        near = _MEANT.get(name) or get_close_matches(name, known, 2)
+        hint = f"; did you mean {' or '.join(f'{each}=' for each in near)}?" if near else "."
+        raise UnknownOption(f"read has no option {name}={hint} Its options are {', '.join(known)}")
+
+
+def switch(given: object, name: str) -> bool | None:
+    if given is not None and not (isinstance(given, Integral | np.bool_) and given in (0, 1)):
+        raise DataError(f"{name}= must be True or False, not {quote(str(given))}")
+    return None if given is None else bool(given)
+
+
+def text(given: object, name: str) -> str | None:
+    if given is not None and not isinstance(given, str):
+        raise DataError(f"{name}= must be text, not {quote(str(given))}")
+    return given
 
 
 def names(given: Names | None, none: bool = False) -> tuple[str, ...] | None:

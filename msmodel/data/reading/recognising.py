@@ -13,14 +13,17 @@ from msmodel.data.reading.draft import Draft
 from msmodel.data.reading.formats import marray_printed
 from msmodel.data.reading.formats.biomeco import is_biomeco, read_biomeco
 from msmodel.data.reading.formats.headed import is_headed, read_headed
-from msmodel.data.reading.formats.history_table import has_history_columns, read_table
+from msmodel.data.reading.formats.history_table import read_table
 from msmodel.data.reading.formats.mark import read_mark
 from msmodel.data.reading.formats.marray_file import is_marray_file, read_marray_file
-from msmodel.data.reading.formats.records import is_records, read_records
+from msmodel.data.reading.formats.records import read_records
+from msmodel.data.reading.formats.recovery_matrix import is_recovery_matrix, read_recovery_matrix
 from msmodel.data.reading.loading import Content
 from msmodel.data.reading.options import Options
+from msmodel.data.reading.other_designs import refuse_heading, refuse_nests
 from msmodel.data.reading.rows.delimited import Sheet, first_lines, text_sheet
 from msmodel.data.reading.rows.text import Text
+from msmodel.data.reading.weighing import is_records
 from msmodel.data.wording import option
 from msmodel.errors import DataError
 
@@ -44,23 +47,28 @@ def recognise(content: Content, form: str | None, options: Options, notices: lis
 
 
 def _of_text(text: Text, form: str | None, options: Options, notices: list[str]) -> Reader:
-    if form in ("mark", "release"):
-        return partial(read_mark, text)
     body, comments = text.content, list[str]()
     opening = body.find("/*")
     # After a comma or a quotation mark, /* is text in a cell.
     if opening >= 0 and not re.search('[,"]', body[body.rfind("\n", 0, opening) + 1 : opening]):
         body, comments = text.without_comments()
+    refuse_heading(body, text.name)
+    if form in (None, "mark", "marray") and is_recovery_matrix(body):
+        return partial(read_recovery_matrix, text)
+    if form in ("mark", "release"):
+        return partial(read_mark, text)
     lines = first_lines(body)
     if not lines:
         raise DataError(f"{text.name} has no histories")
     as_table = options.history or options.count or options.group_by or options.records or options.header
-    if form is None and _has_mark_punctuation(lines):
+    if form is None:
+        words = [(0, line.replace(";", " ").split()) for line in lines]
+        refuse_nests(Sheet(text.name, lambda: iter(words), text.place))
+    if form is None and _has_mark_punctuation(lines) and not is_headed(lines[0].rstrip("; ").split()):
         return partial(read_mark, text)
     sheet = text_sheet(text, body, notices)
     like_mark = form is None and sheet.head and not as_table and _is_bare_mark(lines)
-    if like_mark and not is_biomeco(sheet) and not _is_marray(sheet):
-        marray_printed.refuse_unmarked(sheet)
+    if like_mark and not is_biomeco(sheet) and not _is_marray(sheet) and not marray_printed.adds_up(sheet):
         return partial(read_mark, text)
     return _of_rows(sheet, form, options, notices, parse_stored(comments, text.name))
 
@@ -71,12 +79,14 @@ def _of_rows(sheet: Sheet, form: str | None, options: Options, notices: list[str
     if form in (None, "marray") and is_marray_file(sheet):
         return partial(read_marray_file, sheet)
     if form == "biomeco" or (form is None and is_biomeco(sheet)):
-        return partial(read_biomeco, sheet)
+        return partial(read_biomeco, sheet, stored)
     columns_given = options.history or options.records
     if form == "marray" or (form is None and not columns_given and _is_published(sheet)):
         return partial(marray_printed.read_printed, sheet)
-    if form is None and not options.history:
-        marray_printed.refuse_unmarked(sheet)
+    if form is None and not columns_given:
+        refuse_nests(sheet)
+        if not options.count and marray_printed.adds_up(sheet):
+            return partial(marray_printed.read_printed, sheet)
     if form is None and _is_surge(sheet):
         raise DataError(f"{sheet.name} is a SURGE summary, from which histories cannot be recovered")
     headed = form == "headed" or any(is_headed(cells) for _, cells in sheet.head[:20])
@@ -91,8 +101,7 @@ def _of_columns(
         raise DataError(f"{table.source} is a table, so {option('format')} cannot be {form}")
     if form == "headed" or (form is None and is_headed(column.name for column in table.columns)):
         return partial(read_headed, table, stored)
-    asked = options.records or ((options.period or options.repeats) and not has_history_columns(table))
-    if form == "records" or (form is None and (asked or (not options.history and is_records(table)))):
+    if form == "records" or (form is None and is_records(table, options)):
         return partial(read_records, table)
     return partial(read_table, table, array=array)
 
@@ -104,9 +113,14 @@ def _of_memory(table: Table, form: str | None, options: Options) -> Reader:
         header = [(0, names)] if table.named and not all(map(str.isdecimal, names)) else []
         rows = header + [(i + 1, [column.cell(i) for column in table.columns]) for i in range(table.n_rows)]
         sheet = Sheet(table.source, lambda: iter(rows), lambda line: f"{table.source}, row {line}")
-        if form or _is_published(sheet):
+        if (
+            form
+            or _is_published(sheet)
+            or (not (options.count or options.records) and marray_printed.adds_up(sheet))
+        ):
             return partial(marray_printed.read_printed, sheet)
-        marray_printed.refuse_unmarked(sheet)
+    if form is None:
+        refuse_nests(Sheet(table.source, lambda: iter([(0, names)]), str))
     return _of_columns(table, form, options, Stored(), array=not table.named)
 
 

@@ -1,23 +1,26 @@
 """Changing the occasions and the states. `Data` documents its methods of the same names."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from msmodel.data.histories import H, Histories
+from msmodel.data.histories import UNSEARCHED, H, Histories, user_covariates
+from msmodel.data.labels import Labels, named_dead
 from msmodel.data.transforming.by_row import last_sighting, refuse_dead, without_unseen
 from msmodel.data.transforming.lists import Renaming, Selection, pairs, positions
-from msmodel.data.wording import listing, natural_order, plural, quote
+from msmodel.data.wording import listing, natural_order, option, plural, quote
 from msmodel.errors import DataError
 
 
 def suppress_first_encounter(data: H) -> H:
     histories = data.histories.copy()
     histories[np.arange(len(histories)), (histories > 0).argmax(axis=1)] = 0
-    return without_unseen(replace(data, histories=histories))
+    return without_unseen(data, histories=histories)
 
 
 def select_occasions(data: H, occasions: Selection) -> H:
@@ -32,7 +35,7 @@ def select_occasions(data: H, occasions: Selection) -> H:
     for name, values in data.covariates.items():
         if values.ndim == 2:
             covariates[name] = values[:, kept if values.shape[1] == data.n_occasions else kept[:-1]]
-    selected = replace(
+    return without_unseen(
         data,
         histories=histories,
         counts=counts,
@@ -42,7 +45,6 @@ def select_occasions(data: H, occasions: Selection) -> H:
         unsampled=data.unsampled[:, kept],
         notices=(*data.notices, *notices),
     )
-    return without_unseen(selected)
 
 
 def gather_occasions(data: H, size: int) -> H:
@@ -51,21 +53,64 @@ def gather_occasions(data: H, size: int) -> H:
     refuse_dead(data, "gather occasions")
     if data.n_states > 1:
         raise DataError("only single-state occasions can be gathered; collapse the states first")
-    if changing := [name for name, values in data.covariates.items() if values.ndim == 2]:
-        raise DataError(f"cannot gather occasions while {listing(changing)} has a value for each")
     starts = list(range(0, data.n_occasions, size))
-    periods = [data.occasions[start : start + size] for start in starts]
     notices = data.notices
-    if len(periods[-1]) < size:
-        notices += (f"the last period has only {plural(len(periods[-1]), 'occasion')}",)
+    if short := data.n_occasions % size:
+        notices += (f"the last period has only {plural(short, 'occasion')}",)
+    histories = np.add.reduceat(data.histories, starts, axis=1)
+    return _in_periods(
+        data, starts, histories=histories, states=(), intervals=_between(data, starts), notices=notices
+    )
+
+
+def pool_secondary(data: H, intervals: Float[np.ndarray, " interval"], keep: str | None) -> H:
+    """The primary occasions of a robust design, whose secondary ones are joined by intervals of 0."""
+    starts = [0, *(np.flatnonzero(intervals) + 1).tolist()]
+    pooled = []
+    for period in np.split(data.histories, starts[1:], axis=1):
+        ordered = period[:, ::-1] if keep == "last" else period
+        state = ordered[np.arange(len(period)), (ordered > 0).argmax(axis=1)]
+        mixed = ((period > 0) & (period != state[:, None])).any(axis=1)
+        late = np.append(False, data._dead)[period[:, 1:]].any(axis=1)
+        where = f"primary occasion {len(pooled) + 1}"
+        if late.any():
+            raise DataError(
+                f"history {late.argmax() + 1} is found dead within {where}; move the recovery to the first "
+                "secondary occasion of the next"
+            )
+        if mixed.any() and keep is None:
+            raise DataError(
+                f"history {mixed.argmax() + 1} is in two states within {where}; say which to keep with "
+                f"{option('repeats')}: first or last"
+            )
+        pooled.append(state)
+    notice = f"pooled {data.n_occasions} secondary occasions into {len(starts)} primary ones"
+    return _in_periods(
+        data,
+        starts,
+        histories=np.column_stack(pooled),
+        intervals=intervals[intervals != 0],
+        notices=(*data.notices, notice),
+    )
+
+
+def _in_periods(data: H, starts: list[int], **changes: Any) -> H:
+    """Make an occasion of each period. An animal was looked for in it if it was at any of its occasions."""
+    covariates = user_covariates(data)
+    if changing := [name for name, values in covariates.items() if values.ndim == 2]:
+        raise DataError(f"cannot gather occasions while {listing(changing)} has a value for each")
+    if data.unsearched is not None:
+        idle = ~((data.counts != 0) @ ~data.unsampled) & (data.histories == 0)
+        covariates[UNSEARCHED] = np.logical_and.reduceat(data.unsearched | idle, starts, axis=1) & (
+            np.logical_or.reduceat(data.unsearched, starts, axis=1)
+        )
+    periods = [data.occasions[start:stop] for start, stop in pairwise([*starts, data.n_occasions])]
     return replace(
         data,
-        histories=np.add.reduceat(data.histories, starts, axis=1),
-        states=(),
+        covariates=covariates,
         occasions=tuple(f"{period[0]} to {period[-1]}" if period[1:] else period[0] for period in periods),
-        intervals=_between(data, starts),
         unsampled=np.logical_and.reduceat(data.unsampled, starts, axis=1),
-        notices=notices,
+        **changes,
     )
 
 
@@ -107,9 +152,27 @@ def recode_states(data: H, changes: Renaming | str) -> H:
     histories = np.array([0, *(["0", *states].index(label) for label in new)])[data.histories]
     erased = histories[np.arange(len(histories)), last_sighting(data)] == 0
     notices = _lost_removals(data.counts, erased & histories.any(axis=1))
+    deaths = deaths_after(data, new)
+    if revived := [old for old in data.deaths if renamed.get(old, old) not in ("0", *deaths)]:
+        notices.append(f"the recoveries in state {listing(revived)} now count as live sightings")
     return without_unseen(
-        replace(data, histories=histories, states=tuple(states), notices=(*data.notices, *notices))
+        data, histories=histories, states=tuple(states), deaths=deaths, notices=(*data.notices, *notices)
     )
+
+
+def deaths_after(data: Labels, new: Sequence[str]) -> tuple[str, ...]:
+    """The deaths once each state has its new label. A state that others are merged into stays what it is."""
+    deaths = []
+    for label in dict.fromkeys(new):
+        sources = [old for old, now in zip(data.states, new, strict=True) if now == label]
+        dead = {old in data.deaths for old in ([label] if label in sources else sources)}
+        if dead == {True} or (named_dead([label]) and not named_dead(sources)):
+            deaths.append(label)
+        elif len(dead) > 1 and label != "0":
+            raise DataError(
+                f"the state {quote(label)} would join deaths and live sightings: {listing(sources)}"
+            )
+    return tuple(label for label in deaths if label != "0")
 
 
 def _between(data: Histories, kept: list[int]) -> Float[np.ndarray, "interval"]:

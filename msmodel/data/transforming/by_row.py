@@ -4,12 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Int
 
 from msmodel.data.histories import H, Histories
-from msmodel.data.labels import DEAD
 from msmodel.data.limits import check_size
-from msmodel.data.wording import plural
+from msmodel.data.wording import listing, plural
 from msmodel.errors import DataError
 
 
@@ -20,29 +19,32 @@ def take(data: H, rows: Int[np.ndarray, "kept"], **changes: Any) -> H:
     return replace(data, **(kept | changes))
 
 
-def alive(data: Histories) -> Bool[np.ndarray, "row occasion"]:
-    """Where an animal is seen other than as a dead recovery."""
-    dead = data.states.index(DEAD) + 1 if DEAD in data.states else 0
-    return (data.histories > 0) & (data.histories != dead)
-
-
 def last_sighting(data: Histories) -> Int[np.ndarray, "row"]:
     return data.n_occasions - 1 - (data.histories[:, ::-1] > 0).argmax(axis=1)
 
 
-def without_unseen(data: H) -> H:
-    """Drop, with a notice, the animals that a transformation has left without a live sighting."""
-    seen = alive(data).any(axis=1)
-    if not data.counts[seen].any():
+def without_unseen(data: H, **changes: Any) -> H:
+    """Make the changes, and drop with a notice the animals that they leave without a live sighting."""
+    new = {name: changes.pop(name, getattr(data, name)) for name in ("histories", "counts", "covariates")}
+    deaths = changes.get("deaths", data.deaths)
+    live = [False, *(state not in deaths for state in changes.get("states", data.states))]
+    seen = np.array(live)[new["histories"]].any(axis=1)
+    if not new["counts"][seen].any():
         raise DataError("no animal would be left")
-    lost = int(np.abs(data.counts[~seen]).sum())
-    notices = [f"dropped {plural(lost, 'animal')} left without a sighting"] if lost else []
-    return data if seen.all() else take(data, np.flatnonzero(seen), notices=(*data.notices, *notices))
+    if lost := int(np.abs(new["counts"][~seen]).sum()):
+        notice = f"dropped {plural(lost, 'animal')} left without a sighting"
+        changes["notices"] = (*changes.get("notices", data.notices), notice)
+    covariates = {name: values[seen] for name, values in new["covariates"].items()}
+    return replace(
+        data, histories=new["histories"][seen], counts=new["counts"][seen], covariates=covariates, **changes
+    )
 
 
 def refuse_dead(data: Histories, action: str) -> None:
-    if DEAD in data.states:
-        raise DataError(f"cannot {action} with dead recoveries; recode the state {DEAD} to 0 first")
+    if data.deaths:
+        raise DataError(
+            f"cannot {action} with dead recoveries; recode the state {listing(data.deaths)} to 0 first"
+        )
 
 
 def by_sign(

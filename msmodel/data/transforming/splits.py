@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Bool, Int, Shaped
 
-from msmodel.data.histories import H, Histories
+from msmodel.data.histories import H, Histories, alive
 from msmodel.data.limits import check_size
 from msmodel.data.transforming.by_occasion import collapse_states, suppress_first_encounter
-from msmodel.data.transforming.by_row import alive, clean, refuse_dead, take
+from msmodel.data.transforming.by_row import clean, refuse_dead, take
 
 
 @dataclass(frozen=True)

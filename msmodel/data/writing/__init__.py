@@ -7,7 +7,7 @@ from pathlib import Path
 
 from msmodel._files import write_atomically
 from msmodel.data.histories import Histories
-from msmodel.data.marray import MArrayCounts, count_marray
+from msmodel.data.marray import MArrayCounts, count_marray, refuse_unsearched
 from msmodel.data.transforming.by_row import clean
 from msmodel.data.writing import formats
 from msmodel.errors import DataError
@@ -54,6 +54,7 @@ def render(data: Histories | MArrayCounts, form: str, notes: list[str]) -> dict[
     if isinstance(data, MArrayCounts) or form == "marray":
         if isinstance(data, Histories):
             formats.refuse(data, "m-array", "individual covariates")
+            refuse_unsearched(data)
             data = MArrayCounts(*count_marray(data), **data._study())
         formats.check_labels([*data.states, *data.groups, *data.occasions], "m-array")
         return {"": _text(formats.marray_lines(data), for_spreadsheet=True)}

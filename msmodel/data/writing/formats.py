@@ -11,20 +11,23 @@ from jaxtyping import Float, Int
 from msmodel.data.conventions.series import gather_series, spread_series
 from msmodel.data.conventions.spelling import MISSING, csv_cell, csv_line, plain_typography, symbol
 from msmodel.data.conventions.stored import (
+    DEAD_CELL,
     MARRAY_LISTS,
     MARRAY_TITLE,
-    MARRAY_VERSION,
+    MARRAY_VERSIONS,
     Stored,
     comment_lines,
     marray_header,
 )
-from msmodel.data.histories import Histories
+from msmodel.data.histories import Histories, user_covariates
+from msmodel.data.labels import Labels, named_dead
 from msmodel.data.marray import MArrayCounts
 from msmodel.data.transforming.by_row import last_sighting
 from msmodel.data.wording import listing, natural_order, option, quote
 from msmodel.errors import DataError
 
 _MARK_SYMBOLS = "123456789" + ascii_uppercase
+_DOTS = "the dots of single animals"
 _WORD = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.+-]*")
 
 
@@ -32,7 +35,8 @@ def refuse(data: Histories, name: str, *lacks: str) -> None:
     """Stop if the data have any of the things that the format `name` lacks."""
     has = {
         "several states": data.n_states > 1,
-        "individual covariates": bool(data.covariates),
+        "individual covariates": bool(user_covariates(data)),
+        _DOTS: data.unsearched is not None,
         "missing values of covariates": any(np.isnan(values).any() for values in data.covariates.values()),
         "occasions without fieldwork": data.unsampled.any(),
         "intervals other than 1": (data.intervals != 1).any(),
@@ -62,7 +66,7 @@ def mark_lines(data: Histories, notes: list[str]) -> list[str]:
 
 
 def release_lines(data: Histories, notes: list[str]) -> list[str]:
-    refuse(data, "RELEASE", "several states", "individual covariates", "occasions without fieldwork")
+    refuse(data, "RELEASE", "several states", _DOTS, "individual covariates", "occasions without fieldwork")
     labels = [re.sub(r"[^\w .+-]", "_", group, flags=re.ASCII) for group in data.groups]
     return [
         "PROC TITLE Encounter histories written by msmodel;",
@@ -75,18 +79,29 @@ def release_lines(data: Histories, notes: list[str]) -> list[str]:
 
 
 def biomeco_lines(data: Histories, notes: list[str]) -> list[str]:
-    refuse(data, "BIOMECO", "individual covariates", "occasions without fieldwork", "intervals other than 1")
+    refuse(
+        data,
+        "BIOMECO",
+        _DOTS,
+        "individual covariates",
+        "occasions without fieldwork",
+        "intervals other than 1",
+    )
     notes.append(
         f"BIOMECO keeps no labels: its states are numbered in the order {listing(data.states)}, and its last "
         f"columns are the groups {listing(data.groups)}"
     )
     # Rows without animals would hide where the counts begin.
     rows = np.column_stack([data.histories, data.counts])[data.counts.any(axis=1)].tolist()
-    return [f"{len(rows)} {len(rows[0])}", "$", "$", *(" ".join(map(str, row)) for row in rows)]
+    lines = [f"{len(rows)} {len(rows[0])}", "$", "$", *(" ".join(map(str, row)) for row in rows)]
+    if data.deaths:
+        notes.append("a comment after the table keeps the deaths; delete it if another program objects")
+        lines += comment_lines(Stored(deaths=[str(code + 1) for code in np.flatnonzero(data._dead)]))
+    return lines
 
 
 def headed_lines(data: Histories, notes: list[str]) -> list[str]:
-    refuse(data, "headed", "missing values of covariates")
+    refuse(data, "headed", _DOTS, "missing values of covariates")
     if data.unsampled.any():
         notes.append("occasions without fieldwork are written as 0; in E-SURGE, fix their capture to zero")
     covariates = _covariates(data)
@@ -111,6 +126,9 @@ def csv_lines(data: Histories, notes: list[str]) -> list[str]:
     covariates = _covariates(data)
     check_labels([*data.states, *data.groups, *data.occasions, *covariates], "CSV")
     changed = [state for state in data.states if symbol(state) != state or state in ("0", ".")]
+    changed += [
+        s for s in data.states if s.startswith(DEAD_CELL) or (named_dead([s]) and s not in data.deaths)
+    ]
     if changed := changed + [group for group in data.groups if group in MISSING]:
         raise DataError(
             f"in a CSV file the label {quote(changed[0])} would be read as something else; rename it"
@@ -122,6 +140,8 @@ def csv_lines(data: Histories, notes: list[str]) -> list[str]:
         raise DataError(
             "the CSV format cannot mark no fieldwork where it has no cell to put a dot in; mark can"
         )
+    histories = _with_own_dots(data, rows, histories)
+    cells = [DEAD_CELL + s if s in data.deaths and not named_dead([s]) else s for s in data.states]
     for name, labels, used in (("states", data.states, histories - 1), ("group_names", data.groups, groups)):
         if sorted((labels[i] for i in np.unique(used) if i >= 0), key=natural_order) != list(labels):
             notes.append(f"CSV keeps no order: to have {listing(labels)} again, read it with {option(name)}")
@@ -129,7 +149,7 @@ def csv_lines(data: Histories, notes: list[str]) -> list[str]:
     names = [label if label == str(t) else f"{t}_{label}" for t, label in enumerate(data.occasions, 1)]
     header = [f"occasion_{name}" for name in names] + ["count"]
     columns = [
-        _spell(histories, list(map(csv_cell, data.states)), ","),
+        _spell(histories, list(map(csv_cell, cells)), ","),
         map(str, data.counts[rows, groups].tolist()),
     ]
     if data.groups != ("1",):
@@ -145,7 +165,7 @@ def csv_lines(data: Histories, notes: list[str]) -> list[str]:
 def surge_lines(data: Histories, notes: list[str]) -> list[str]:
     """One group: by cohort, the numbers marked, seen, seen for the last time and removed."""
     lacks = "several states", "individual covariates", "occasions without fieldwork", "intervals other than 1"
-    refuse(data, "SURGE", *lacks)
+    refuse(data, "SURGE", _DOTS, *lacks)
     k, seen, counts = data.n_occasions, data.histories > 0, data.counts[:, 0]
     first, last = seen.argmax(axis=1), last_sighting(data)
     sighted, ended, removed = np.zeros((3, k, k), np.int64)
@@ -158,9 +178,11 @@ def surge_lines(data: Histories, notes: list[str]) -> list[str]:
 
 
 def marray_lines(marray: MArrayCounts) -> list[str]:
+    deaths = _declared_deaths(marray)
     lists = (marray.occasions, marray.states, marray.groups, marray.intervals.tolist())
-    rows: list[list[object]] = [[MARRAY_TITLE, MARRAY_VERSION]]
+    rows: list[list[object]] = [[MARRAY_TITLE, MARRAY_VERSIONS[deaths is not None]]]
     rows += [[name, *items] for name, items in zip(MARRAY_LISTS, lists, strict=True)]
+    rows += [] if deaths is None else [["deaths", *deaths]]
     rows += [["unsampled", marray.groups[g], marray.occasions[t]] for g, t in np.argwhere(marray.unsampled)]
     rows.append(marray_header(marray.occasions, marray.states))
     labels = product(marray.groups, marray.occasions[:-1], marray.states)
@@ -175,9 +197,23 @@ def _mark_records(data: Histories, symbols: Sequence[str]) -> list[str]:
         rows, groups = np.nonzero(counts)
         counts, dots = counts[rows] * np.eye(data.n_groups, dtype=int)[groups], data.unsampled[groups]
     histories = np.where(dots & (data.histories[rows] == 0), -1, data.histories[rows])
-    columns = [_spell(histories, symbols, ""), *(map(str, column) for column in counts.T.tolist())]
+    columns = [
+        _spell(_with_own_dots(data, rows, histories), symbols, ""),
+        *(map(str, column) for column in counts.T.tolist()),
+    ]
     columns += [map(repr, values[rows].tolist()) for values in _covariates(data).values()]
     return [" ".join(cells) + ";" for cells in zip(*columns, strict=True)]
+
+
+def _with_own_dots(
+    data: Histories, rows: Int[np.ndarray, " line"], histories: Int[np.ndarray, "line occasion"]
+) -> Int[np.ndarray, "line occasion"]:
+    dots = data.unsearched
+    return histories if dots is None else np.where(dots[rows] & (histories == 0), -1, histories)
+
+
+def _declared_deaths(data: Labels) -> list[str] | None:
+    return None if data.deaths == named_dead(data.states) else list(data.deaths)
 
 
 def _spell(histories: Int[np.ndarray, "row occasion"], symbols: Sequence[str], joint: str) -> list[str]:
@@ -192,12 +228,12 @@ def _words(labels: Sequence[str], stem: str) -> Sequence[str]:
 
 
 def _covariates(data: Histories) -> dict[str, Float[np.ndarray, "row"]]:
-    columns = spread_series(data.covariates)
+    columns = spread_series(user_covariates(data))
     back = gather_series(dict(columns), data.n_occasions)
-    shapes = [{name: values.shape for name, values in each.items()} for each in (back, data.covariates)]
+    shapes = [{name: values.shape for name, values in each.items()} for each in (back, user_covariates(data))]
     if len(dict(columns)) < len(columns) or shapes[0] != shapes[1]:
         raise DataError(
-            f"the covariates {listing(data.covariates)} would be confused in a file, where name_1, name_2, "
+            f"the covariates {listing(user_covariates(data))} would be confused in a file, where name_1, name_2, "
             "... are the values over time of one covariate; rename them"
         )
     return dict(columns)
@@ -208,6 +244,7 @@ def _stored(data: Histories, symbols: Sequence[str]) -> Stored:
         raise DataError(f"a state labelled {quote(min(clash))} would be read as not seen; rename it")
     return Stored(
         states=dict(zip(symbols, data.states, strict=True)),
+        deaths=_declared_deaths(data),
         groups=list(data.groups),
         occasions=list(data.occasions),
         covariates=list(_covariates(data)),

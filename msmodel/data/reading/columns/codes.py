@@ -11,10 +11,12 @@ from msmodel.data.conventions.spelling import MISSING, symbol
 from msmodel.data.limits import LIMITS, check_limit, check_size
 from msmodel.data.reading.columns.column import Column
 from msmodel.data.reading.options import Options
-from msmodel.data.wording import listing, look_alikes, natural_order, option, quote
+from msmodel.data.reading.rows.delimited import usual
+from msmodel.data.wording import listing, look_alikes, natural_order, option, plural, quote
 from msmodel.errors import DataError
 
 _EXACT_DIGITS = 15  # a spreadsheet keeps no more of a number
+_ROUNDED = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d+")
 _KEPT_AS_TEXT = re.compile(r"""'(.*?)'?|="(.*)\"""")
 
 
@@ -41,6 +43,23 @@ def stack_symbols(
     return np.ascontiguousarray(codes.T), list(index)
 
 
+def separated_codes(column: Column) -> list[Column] | None:
+    """A column for each occasion, if the cells are lists of codes such as "Nb,0,Br,0"."""
+    sample = column.levels[:1000]
+    marks = [mark for mark in ",;| " if sum(mark in cell for cell in sample) * 2 > len(sample)]
+    if not marks or any(_ROUNDED.fullmatch(cell) for cell in sample):
+        return None
+    cells = [_KEPT_AS_TEXT.sub(r"\1\2", cell) for cell in column.levels]
+    lists = [[code.strip() for code in cell.split(marks[0].strip() or None)] for cell in cells]
+    lengths = np.array(list(map(len, lists)))[column.codes]
+    length = usual(lengths.tolist())
+    wrong = lengths != length
+    found = plural(int(lengths[wrong.argmax()]), "occasion")
+    column.refuse(wrong, f"the history {{cell}} has {found}, but others have {length}")
+    check_size(len(lengths), length, 1)
+    return [replace(column, name="", levels=levels).distinct() for levels in zip(*lists, strict=True)]
+
+
 def whole_histories(
     column: Column, options: Options, source: str, notices: list[str]
 ) -> Int[np.ndarray, "row occasion"]:
@@ -54,7 +73,7 @@ def whole_histories(
         column = replace(column, levels=[cell.removesuffix(".0") for cell in column.levels])
     if "+" in "".join(column.levels):
         column.refuse(
-            column.where(re.compile(r"\d(?:[.,]\d+)?[eE]\+\d+").fullmatch),
+            column.where(_ROUNDED.fullmatch),
             "a spreadsheet has rounded the history to {cell}; format the column as text and enter it again",
         )
     lengths = set(map(len, column.levels))

@@ -30,6 +30,7 @@ _CLOCK = re.compile(r"[ T]+(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([AP]M)? ?(?:Z|
 class Times:
     occasion: Int[np.ndarray, "record"]  # from 0
     moment: Float[np.ndarray, "record"]  # orders the records within an occasion
+    season: Int[np.ndarray, "record"]  # orders the days within a period, alike in all periods
     labels: Sequence[str]
     intervals: Int[np.ndarray, "interval"] | None
 
@@ -37,14 +38,15 @@ class Times:
 def read_times(column: Column, options: Options, source: str, notices: list[str]) -> Times:
     """The occasions are the periods that have a record, unless the user lists them."""
     cells = [symbol(level) for level in column.levels]
-    moments = [0.0] * len(cells)
+    moments, days = [0.0] * len(cells), [0] * len(cells)
     steps: list[int] | None = None
     compact = all(re.fullmatch(r"(?:19|20)[0-9]{6}", cell) for cell in cells)
     dated = any(is_date(cell) or re.search(r"[A-Za-z]{3} \d\d?,? \d{4}", cell) for cell in cells)
     if options.date_format or ((compact or dated) and not set(cells) <= set(options.occasions or ())):
-        dates = _parse_dates(column, options.date_format)
+        dates = parse_dates(column, options.date_format)
         moments = [(date - datetime.min).total_seconds() for date in dates]
         steps, cells = _periods(dates, options.period, source, notices)
+        days = [_day_of_period(date, options.period) for date in dates]
     elif all(re.fullmatch(r"[0-9]{1,9}", cell) for cell in cells):
         steps = list(map(int, cells))
         if options.occasions is None:
@@ -58,7 +60,7 @@ def read_times(column: Column, options: Options, source: str, notices: list[str]
                 f"{source}: {option('period')} is for dates, and {quote(column.name)} has numbers"
             )
     elif options.period:
-        _parse_dates(column, None)
+        parse_dates(column, None)
         raise DataError(f"{source}: give the form of the dates in {option('date_format')}")
 
     step_of = dict(zip(cells, steps or (), strict=False))
@@ -75,7 +77,14 @@ def read_times(column: Column, options: Options, source: str, notices: list[str]
                 "the occasions are not consecutive, so the intervals are the time between them; "
                 f"{option('intervals')} sets others"
             )
-    return Times(occasion, np.array(moments)[column.codes], labels, intervals)
+    return Times(occasion, np.array(moments)[column.codes], np.array(days)[column.codes], labels, intervals)
+
+
+def _day_of_period(date: datetime, period: str | None) -> int:
+    if period in ("day", "month"):
+        return date.day * (period == "month")
+    start = MONTHS.index(period) + 1 if period in MONTHS else 1
+    return (date.month - start) % 12 * 31 + date.day
 
 
 def _in_order(column: Column, cells: list[str], step_of: dict[str, int]) -> list[str]:
@@ -116,7 +125,7 @@ def _periods(
     return years, list(map(str, years))
 
 
-def _parse_dates(column: Column, given: str | None) -> list[datetime]:
+def parse_dates(column: Column, given: str | None) -> list[datetime]:
     readings = [
         [_parse(cell, form, bool(given)) for cell in column.levels]
         for form in ([given] if given else _FORMATS)

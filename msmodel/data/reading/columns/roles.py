@@ -6,13 +6,15 @@ A wrong guess would go unnoticed, so whatever fits two readings is refused, with
 import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 
 import numpy as np
 from jaxtyping import Bool, Int
 
 from msmodel.data.limits import LIMITS
 from msmodel.data.reading.columns.column import Column
-from msmodel.data.reading.columns.names import ANIMAL, ATTRIBUTE, key, shape
+from msmodel.data.reading.columns.dates import parse_dates
+from msmodel.data.reading.columns.names import ANIMAL, ATTRIBUTE, is_date, key, shape
 from msmodel.data.reading.columns.table import Table
 from msmodel.data.wording import option, quote
 from msmodel.errors import DataError
@@ -64,6 +66,23 @@ def ambiguous(table: Table, doubt: str) -> DataError:
     )
 
 
+def in_order_of_time(table: Table, members: list[int], notices: list[str]) -> list[int]:
+    """A series sorted by its years or dates, or turned round if its numbers run backwards."""
+    names = [table.columns[j].name for j in members]
+    numbers = [tuple(map(int, re.findall(r"[0-9]{1,9}", name))) for name in names]
+    times = [next((number for number in found if 1800 < number < 2200), 0) for found in numbers]
+    if all(map(is_date, names)):
+        with suppress(DataError):
+            times = [date.toordinal() for date in parse_dates(Column.of("", names, str), None)]
+    elif not any(times) and numbers == [(n,) for n in range(len(names), 0, -1)]:
+        times = [found[0] for found in numbers]
+    if not all(times) or len(set(times)) < len(members) or times == sorted(times):
+        return members
+    members = [j for _, j in sorted(zip(times, members, strict=True))]
+    notices.append(f"sorted the occasions into order of time: {table.names(members, 14)}")
+    return members
+
+
 def check_series(table: Table, members: list[int], free: Sequence[int]) -> None:
     """Refuse a series that is out of order, or that may have lost a member to another spelling."""
     if _out_of_order([table.columns[j].name.casefold() for j in members]):
@@ -72,7 +91,7 @@ def check_series(table: Table, members: list[int], free: Sequence[int]) -> None:
             f"list them in order in {option('history')}"
         )
     states = symbols_of(table.at(members)) | _UNSEEN
-    for j in sorted(set(free) & set(range(members[0] - 1, members[-1] + 2)) - set(members)):
+    for j in sorted(set(free) & set(range(min(members) - 1, max(members) + 2)) - set(members)):
         column = table.columns[j]
         known = key(column.name) in ANIMAL | ATTRIBUTE or column.symbols == {"."}
         if not known and could_be_occasion(column) and column.symbols <= states:

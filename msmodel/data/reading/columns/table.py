@@ -88,7 +88,7 @@ def to_table(sheet: Sheet, header: bool | None, notices: list[str]) -> Table:
     if not sheet.head:
         raise DataError(f"{sheet.name} is empty")
     head = _after_titles(sheet, notices)
-    width = usual(len(cells) for _, cells in head)
+    width = padded = usual(len(cells) for _, cells in head)
     while width > 1 and not any(any(cells[width - 1 :]) for _, cells in head):
         width -= 1
     line, names = head[0]
@@ -109,7 +109,7 @@ def to_table(sheet: Sheet, header: bool | None, notices: list[str]) -> Table:
     else:
         names, sample = [str(j + 1) for j in range(width)], [names, *sample]
     check_limit("columns", width, sheet.name)
-    columns = _columns(sheet, line, names[:width], sample)
+    columns = _columns(sheet, line, names[:width], sample, padded if header else None, notices)
     return Table(sheet.name, _without_extras(columns, header, notices), header)
 
 
@@ -192,8 +192,18 @@ def _is_header(first: list[str], sample: list[list[str]], place: str) -> bool:
     return False
 
 
-def _columns(sheet: Sheet, line: int, names: list[str], sample: list[list[str]]) -> list[Column]:
+def _columns(
+    sheet: Sheet, line: int, names: list[str], sample: list[list[str]], padded: int | None, notices: list[str]
+) -> list[Column]:
+    """Under a header, rows have `padded` cells with the empty ones at their end."""
     width = len(names)
+    last = {row[width - 1] for row in sample if len(row) == width}
+
+    def has_remark(row: list[str]) -> bool:
+        """Whether the cells beyond the header are a stray column, rather than pushed there by a slip."""
+        words = all(_is_name(cell) and cell not in last for cell in row[width:] if cell)
+        in_place = row[width - 1] in last or not any(map(_is_name, last))
+        return padded is not None and (len(row) == padded or (words and in_place))
 
     def rows() -> Iterator[Row]:
         return (row for row in sheet.rows() if row[0] >= line)
@@ -211,14 +221,21 @@ def _columns(sheet: Sheet, line: int, names: list[str], sample: list[list[str]])
         return [replace(c.take(~blank), place=place) for c in columns] if blank.any() else columns
 
     cells: list[str] = []
+    strays = []
     for number, row in rows():
-        if len(row) != width and not (len(row) > width and not any(row[width:])):
+        if any(row[width:]) and has_remark(row):
+            strays.append(number)
+        elif len(row) != width and not (len(row) > width and not any(row[width:])):
             if not _is_note(row[:width]) or any(row[width:]):
                 raise DataError(
                     f"{sheet.place(number)}: this row has {plural(len(row), 'cell')}, but others have {width}"
                 )
             row = row + [""] * width
         cells += row[:width]
+    if strays:
+        notices.append(
+            f"did not use the cells after column {width}, which have no name, first at {sheet.place(strays[0])}"
+        )
     return [Column.of(name, cells[j::width], place, sheet.decimal) for j, name in enumerate(names)]
 
 

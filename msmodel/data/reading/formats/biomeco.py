@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from msmodel.data.conventions.spelling import NUMBER
+from msmodel.data.conventions.stored import Stored
 from msmodel.data.reading.columns.column import Column
 from msmodel.data.reading.columns.roles import symbols_of
 from msmodel.data.reading.columns.table import to_table
@@ -28,7 +29,7 @@ def is_biomeco(sheet: Sheet) -> bool:
     return len(names) == 2 and bool(_size(sheet)) and not any(NUMBER.fullmatch(name[0]) for name in names)
 
 
-def read_biomeco(sheet: Sheet, options: Options, notices: list[str]) -> Draft:
+def read_biomeco(sheet: Sheet, stored: Stored, options: Options, notices: list[str]) -> Draft:
     options.allow(sheet.name, "a BIOMECO file", "group_names", "live_dead")
     if len(sheet.head) < 4 or not is_biomeco(sheet):
         raise DataError(
@@ -58,7 +59,8 @@ def read_biomeco(sheet: Sheet, options: Options, notices: list[str]) -> Draft:
             f"{sheet.name}: {width} columns cannot be two or more occasions and {n_groups} counts"
         )
     split = width - n_groups
-    return build(table, Layout(list(range(split)), list(range(split, width)), [], {}), options, notices)
+    draft = build(table, Layout(list(range(split)), list(range(split, width)), [], {}), options, notices)
+    return replace(draft, deaths=stored.deaths)
 
 
 def _count_columns(columns: Sequence[Column], source: str) -> int:

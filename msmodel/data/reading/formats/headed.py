@@ -24,7 +24,9 @@ _MARKED = re.compile(r"(H|S|RC|\$?COV):(.*)", re.I | re.S | re.ASCII)
 
 
 def is_headed(names: Iterable[str]) -> bool:
-    return sum(name[:2].upper() == "H:" for name in names) >= 2
+    filled = [name for name in names if name]
+    n_occasions = sum(name[:2].upper() == "H:" for name in filled)
+    return n_occasions >= 2 or (n_occasions == 1 and all(map(_MARKED.fullmatch, filled)))
 
 
 def read_headed(table: Table, stored: Stored, options: Options, notices: list[str]) -> Draft:
@@ -37,13 +39,13 @@ def read_headed(table: Table, stored: Stored, options: Options, notices: list[st
         if found := _MARKED.fullmatch(column.name):
             roles[found[1].upper()].append(j)
             columns[j] = replace(column, name=found[2].strip())
-        elif column.name or not column.is_blank:
+        elif column.name:
             raise DataError(
                 f"{table.source}: in a headed file each name begins with H:, S:, RC:, COV: or $COV:, "
                 f"but column {j + 1} is {quote(column.name)}"
             )
-    if len(roles["H"]) < 2 or len(roles["RC"]) > 1:
-        raise DataError(f"{table.source}: a headed file needs two or more H: columns, and at most one RC:")
+    if not roles["H"] or len(roles["RC"]) > 1:
+        raise DataError(f"{table.source}: a headed file needs H: columns, and at most one RC:")
     _name_columns(columns, roles, stored, table.source)
     table = replace(table, columns=columns)
 
@@ -66,8 +68,10 @@ def read_headed(table: Table, stored: Stored, options: Options, notices: list[st
 
     for j in roles["RC"]:
         draft.counts = _with_removals(draft.counts, columns[j], notices)
-    if unused := [j for j in layout.free(table) if j not in roles["RC"] and columns[j].name]:
-        notices.append(f"did not use column {table.names(unused)}; see {option('group_by')}")
+    if unused := [
+        j for j in layout.free(table) if j not in roles["RC"] and (columns[j].name or not columns[j].is_blank)
+    ]:
+        notices.append(f"did not use column {table.names(unused, len(unused))}; see {option('group_by')}")
     if layout.group_by or options.group_by is not None:
         if stored.unsampled is not None and list(draft.groups or ["1"]) != stored.groups:
             raise stale(table.source, "groups, which have occasions without fieldwork,")

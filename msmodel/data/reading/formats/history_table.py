@@ -8,10 +8,32 @@ from itertools import takewhile
 import numpy as np
 
 from msmodel.data.conventions.series import gather_series
+from msmodel.data.conventions.spelling import MISSING
+from msmodel.data.labels import DEAD
 from msmodel.data.limits import check_size
 from msmodel.data.reading.columns import roles
-from msmodel.data.reading.columns.codes import group_codes, spread_counts, stack_symbols, whole_histories
-from msmodel.data.reading.columns.names import ANIMAL, COUNT, COVARIATE, HISTORY, OCCASION, key
+from msmodel.data.reading.columns.codes import (
+    group_codes,
+    separated_codes,
+    spread_counts,
+    stack_symbols,
+    whole_histories,
+)
+from msmodel.data.reading.columns.column import Column
+from msmodel.data.reading.columns.fates import fate_column, flagged, unused_notices
+from msmodel.data.reading.columns.names import (
+    ANIMAL,
+    COUNT,
+    COVARIATE,
+    HISTORY,
+    MEASURED,
+    OCCASION,
+    SITE,
+    key,
+    names_occasions,
+    of_times,
+    words,
+)
 from msmodel.data.reading.columns.table import Table
 from msmodel.data.reading.draft import Draft
 from msmodel.data.reading.formats.mark import infer_count_columns
@@ -19,7 +41,16 @@ from msmodel.data.reading.options import Options
 from msmodel.data.wording import option, quote
 from msmodel.errors import DataError
 
-TABLE_OPTIONS = ("group_by", "group_names", "covariates", "history", "count", "header", "live_dead")
+TABLE_OPTIONS = (
+    "group_by",
+    "group_names",
+    "covariates",
+    "history",
+    "count",
+    "header",
+    "live_dead",
+    "removed",
+)
 
 
 @dataclass
@@ -30,9 +61,13 @@ class Layout:
     count: list[int] | None
     group_by: list[int]
     covariates: Mapping[str, int]
+    dead: int | None = None
+    removed: int | None = None
 
     def used(self) -> list[int]:
-        return [*(self.history or ()), *(self.count or ()), *self.group_by, *self.covariates.values()]
+        fates = {self.dead, self.removed}
+        listed = [*(self.history or ()), *(self.count or ()), *self.group_by, *self.covariates.values()]
+        return listed + [j for j in fates if j is not None]
 
     def free(self, table: Table) -> list[int]:
         return sorted(set(range(len(table.columns))) - set(self.used()))
@@ -48,21 +83,17 @@ def given_layout(table: Table, options: Options) -> Layout:
         None if options.count is None else table.select(options.count, "count"),
         table.select(options.group_by or (), "group_by"),
         table.select_covariates(options.covariates or ()),
+        fate_column(table, options.dead, "dead"),
+        fate_column(table, options.removed, "removed"),
     )
+    if layout.dead in (layout.history or ()):  # a code that is also the name of an occasion
+        layout.dead = None
     used = layout.used()
     if twice := [j for j in set(used) if used.count(j) > 1]:
         raise DataError(f"{table.source}: column {table.names(twice)} is given two roles")
     if layout.history == []:
         raise DataError(f"{option('history')} names no column")
     return layout
-
-
-def has_history_columns(table: Table) -> bool:
-    names = [column.name for column in table.columns]
-    series = roles.named_series(table, range(len(names)))
-    return any(key(name) in HISTORY for name in names) or any(
-        roles.symbols_of(table.at(members)) & {"0", "."} for members in series
-    )
 
 
 def read_table(table: Table, options: Options, notices: list[str], *, array: bool = False) -> Draft:
@@ -74,7 +105,7 @@ def read_table(table: Table, options: Options, notices: list[str], *, array: boo
     if options.covariates is None:
         layout.covariates = {table.columns[j].name: j for j in marked_covariates if j in layout.free(table)}
     if table.named:
-        _by_name(table, layout, options, set(marked_covariates))
+        _by_name(table, layout, options, set(marked_covariates), notices)
     if layout.history is None:
         _without_names(table, layout, options, notices, array)
     if layout.count is None:
@@ -82,6 +113,7 @@ def read_table(table: Table, options: Options, notices: list[str], *, array: boo
     draft = build(table, layout, options, notices)
     if options.count is None and len(layout.count or ()) == 1 and not marked:
         _check_count(table, layout, draft)
+    _apply_fates(table, layout, draft, options)
     if not marked and roles.has_default_names(table, layout.history or [0]):
         draft.occasions = ()
     draft.guessed = options.history is None and not marked
@@ -104,7 +136,10 @@ def build(table: Table, layout: Layout, options: Options, notices: list[str]) ->
         codes, groups = group_codes(table.at(layout.group_by), options.group_names)
         counts = spread_counts(counts[:, 0], codes, len(groups), table.source)
 
-    if len(history) == 1:
+    if len(history) == 1 and (listed := separated_codes(history[0])):
+        codes, symbols = stack_symbols(listed, table.source, notices)
+        draft = Draft(codes, counts, history[0].place, symbols, separated=True)
+    elif len(history) == 1:
         draft = Draft(whole_histories(history[0], options, table.source, notices), counts, history[0].place)
     else:
         codes, symbols = stack_symbols(history, table.source, notices)
@@ -115,6 +150,21 @@ def build(table: Table, layout: Layout, options: Options, notices: list[str]) ->
     draft.covariates = gather_series(values, options.n_occasions(draft.codes.shape[1]))
     draft.groups = groups
     return draft
+
+
+def _apply_fates(table: Table, layout: Layout, draft: Draft, options: Options) -> None:
+    """Make the last sighting of each flagged row a removal or a death."""
+    if layout.removed is not None:
+        rows = flagged(table.columns[layout.removed], options.removed or (), "removed")
+        draft.counts[rows] = -np.abs(draft.counts[rows])
+    if layout.dead is not None:
+        if options.live_dead:
+            raise DataError(f"{option('dead')} takes pairs or a column, not both")
+        seen = np.array([symbol not in ("0", ".") for symbol in draft.symbols])[draft.codes]
+        rows = flagged(table.columns[layout.dead], options.dead or (), "dead") & seen.any(axis=1)
+        draft.symbols = list(dict.fromkeys([*draft.symbols, DEAD]))
+        draft.codes[rows, -1 - seen[rows, ::-1].argmax(axis=1)] = draft.symbols.index(DEAD)
+        draft.dead_by_column = True
 
 
 def _strip_prefixes(table: Table, occasions: bool) -> tuple[Table, list[int], list[int]]:
@@ -132,7 +182,7 @@ def _strip_prefixes(table: Table, occasions: bool) -> tuple[Table, list[int], li
     return replace(table, columns=columns), order, list(covariates)
 
 
-def _by_name(table: Table, layout: Layout, options: Options, reserved: set[int]) -> None:
+def _by_name(table: Table, layout: Layout, options: Options, reserved: set[int], notices: list[str]) -> None:
     def named(keys: frozenset[str], name: str) -> list[int]:
         found = [j for j in layout.free(table) if key(table.columns[j].name) in keys and j not in reserved]
         if len(found) > 1:
@@ -158,8 +208,8 @@ def _by_name(table: Table, layout: Layout, options: Options, reserved: set[int])
             f"{table.source}: cannot tell the history among the columns {table.names(free, 12)}; give them "
             f"in {option('history')}, as FIRST:LAST, or for one sighting a row give {option('records')}"
         )
-    roles.check_series(table, series[0], free)
-    layout.history = series[0]
+    layout.history = roles.in_order_of_time(table, series[0], notices)
+    roles.check_series(table, layout.history, free)
     if roles.has_default_names(table, series[0]):
         layout.history, count = roles.by_content(table, series[0], layout.count is None, options.states)
         layout.count = count or layout.count
@@ -167,8 +217,8 @@ def _by_name(table: Table, layout: Layout, options: Options, reserved: set[int])
 
 def _without_names(table: Table, layout: Layout, options: Options, notices: list[str], array: bool) -> None:
     free = layout.filled(table)
-    words = [j for j in free[:2] if _holds_histories(table, j, free)]
-    if not words:
+    whole = [j for j in free[:2] if _holds_histories(table, j, free)]
+    if not whole:
         if array and table.n_rows < roles.ENOUGH and len(free) > 1:
             layout.history = layout.free(table)
             return
@@ -177,13 +227,13 @@ def _without_names(table: Table, layout: Layout, options: Options, notices: list
         )
         layout.count = count or layout.count
         return
-    if len(words) > 1:
-        raise roles.ambiguous(table, f"either of the columns {table.names(words)} could be the histories")
-    layout.history = words[:1]
-    after = [j for j in free if j > words[0]]
+    if len(whole) > 1:
+        raise roles.ambiguous(table, f"either of the columns {table.names(whole)} could be the histories")
+    layout.history = whole[:1]
+    after = [j for j in free if j > whole[0]]
     numeric = list(takewhile(lambda j: table.columns[j].is_numeric(), after))
     if layout.count is None and numeric:
-        codes = whole_histories(table.columns[words[0]], options, table.source, [])
+        codes = whole_histories(table.columns[whole[0]], options, table.source, [])
         columns = table.at(numeric)
         settle = f"give the count columns in {option('count')}"
         size = len(options.group_names or ()) if not layout.group_by else 0
@@ -217,18 +267,30 @@ def _check_no_count(table: Table, layout: Layout) -> None:
         if all(re.fullmatch(r"-?\d+|\.", symbol) for symbol in column.symbols)
         and not column.symbols <= {"1", "."}
         and key(column.name) not in ANIMAL
+        and not (table.named and _is_no_count(column))
         and not (column is table.columns[0] and roles.is_identifier(column))
     ]
     if not whole or any(key(column.name) in ANIMAL for column in spare):
         return
+    number = next(j for j, column in enumerate(table.columns, 1) if column is whole[0])
     rest = table.at(layout.used()) + [column for column in spare if not column.is_numeric()]
     signed = any(symbol.startswith("-") for symbol in whole[0].symbols)
     if not table.named or signed or roles.n_distinct(rest) >= 0.9 * table.n_rows:
         raise DataError(
-            f"{table.source}: column {quote(whole[0].name)} could be the number of animals with each "
+            f"{table.source}: column {quote(whole[0].name or str(number))} could be the number of animals with each "
             f"history; name the count column in {option('count')}, or give none there if each row is one "
             "animal"
         )
+
+
+def _is_no_count(column: Column) -> bool:
+    """Whether the name, or the values, say that these whole numbers are something else."""
+    parts = words(column.name)
+    if not COUNT.isdisjoint(parts):
+        return False
+    named = of_times([column.name], [0]) or not (MEASURED | SITE).isdisjoint(parts)
+    years = all(re.fullmatch(r"(?:19|20)\d\d|\.", symbol) for symbol in column.symbols)
+    return bool(named or years or column.holds(MISSING).mean() > 0.5)
 
 
 def _check_count(table: Table, layout: Layout, draft: Draft) -> None:
@@ -250,18 +312,19 @@ def _check_count(table: Table, layout: Layout, draft: Draft) -> None:
 
 def _describe(table: Table, layout: Layout, guessed: bool) -> list[str]:
     notices = []
-    if guessed and (not table.named or roles.has_default_names(table, layout.history or [0])):
+    first = table.columns[(layout.history or [0])[0]].name
+    odd = len(layout.history or ()) > 1 and not names_occasions(first)
+    if guessed and (not table.named or odd or roles.has_default_names(table, layout.history or [0])):
         counts = f"column {table.names(layout.count)} as counts" if layout.count else "each row as one animal"
         notices.append(
             f"read column {table.names(layout.history or (), 4)} as the history and {counts}; "
             f"if not, give {option('history')} and {option('count')}"
         )
-    if unused := layout.filled(table):
-        notices.append(
-            f"did not use column {table.names(unused)}"
-            + ("" if layout.count else ", and took each row as one animal")
-            + f"; see {option('group_by')} and {option('covariates')}"
-        )
+    unused = layout.filled(table)
+    each = "" if layout.count else ", and took each row as one animal"
+    notices += unused_notices(
+        table, layout.free(table), f"{each}; see {option('group_by')} and {option('covariates')}"
+    )
     for column in (table.columns[j] for j in unused if key(table.columns[j].name) in ANIMAL):
         if repeats := table.n_rows - len(column.values):
             notices.append(

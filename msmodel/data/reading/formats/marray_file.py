@@ -5,7 +5,8 @@ from itertools import islice, product
 import numpy as np
 
 from msmodel.data.classes import MArray
-from msmodel.data.conventions.stored import MARRAY_LISTS, MARRAY_TITLE, MARRAY_VERSION, marray_header
+from msmodel.data.conventions.stored import MARRAY_LISTS, MARRAY_TITLE, MARRAY_VERSIONS, marray_header
+from msmodel.data.labels import named_dead
 from msmodel.data.limits import check_limit
 from msmodel.data.reading.columns.column import Column
 from msmodel.data.reading.options import Options
@@ -23,9 +24,9 @@ def read_marray_file(sheet: Sheet, options: Options, notices: list[str]) -> MArr
     options.allow(sheet.name, "an m-array", "group_names")
     rows = [(line, [cell for cell in cells if cell]) for line, cells in sheet.rows()]
     rows = rows[next(i for i, (_, cells) in enumerate(rows) if MARRAY_TITLE in map(str.casefold, cells)) :]
-    if [cell.casefold() for cell in rows[0][1]] != [MARRAY_TITLE, MARRAY_VERSION]:
+    if [cell.casefold() for cell in rows[0][1]] not in ([MARRAY_TITLE, each] for each in MARRAY_VERSIONS):
         raise DataError(
-            f"{sheet.place(rows[0][0])}: this msmodel reads {MARRAY_VERSION} of the file; upgrade it"
+            f"{sheet.place(rows[0][0])}: this msmodel reads up to {MARRAY_VERSIONS[-1]} of the file; upgrade it"
         )
     if [cells[0].casefold() for _, cells in rows[1:5]] != list(MARRAY_LISTS):
         raise DataError(f"{sheet.place(rows[0][0])}: the next rows must be {', '.join(MARRAY_LISTS)}")
@@ -36,6 +37,7 @@ def read_marray_file(sheet: Sheet, options: Options, notices: list[str]) -> MArr
     intervals = Column.of("", lengths, lambda _: sheet.place(rows[4][0])).numbers("an interval")
 
     unsampled, body = np.zeros((len(groups), len(occasions)), bool), rows[5:]
+    deaths = body.pop(0)[1][1:] if body and body[0][1][0].casefold() == "deaths" else named_dead(states)
     while body and body[0][1][0].casefold() == "unsampled":
         line, cells = body.pop(0)
         if len(cells) != 3 or cells[1] not in groups or cells[2] not in occasions:
@@ -66,10 +68,12 @@ def read_marray_file(sheet: Sheet, options: Options, notices: list[str]) -> MArr
         if tuple(named) != states:
             raise DataError(f"{sheet.name}: {option('states')} must follow the order of the m-array's rows")
         states = tuple(named.values())
+        deaths = [*(named.get(state, state) for state in deaths), *named_dead(states)]
     return MArray(
         table[:, 1:-1].reshape(shape + shape[1:]),
         table[:, 0].reshape(shape),
         states=states,
+        deaths=() if options.dead == () else tuple(deaths),
         groups=options.group_names or groups,
         occasions=options.occasions or occasions,
         intervals=intervals,

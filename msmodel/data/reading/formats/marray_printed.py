@@ -13,9 +13,10 @@ import numpy as np
 from jaxtyping import Int
 
 from msmodel.data.classes import MArray
+from msmodel.data.labels import UNSET
 from msmodel.data.limits import LIMITS, check_limit
 from msmodel.data.reading.columns.column import whole_number
-from msmodel.data.reading.columns.names import RELEASED, key
+from msmodel.data.reading.columns.names import COUNT, HISTORY, RELEASED, key
 from msmodel.data.reading.options import Options
 from msmodel.data.reading.rows.delimited import Row, Sheet
 from msmodel.data.reading.states import name_states
@@ -25,6 +26,7 @@ from msmodel.errors import DataError
 _EMPTY = frozenset({"", "-", "–", "—", ".", "NA"})
 _COUNT = re.compile(r"[0-9]{1,12}")
 _TOTALS = ("the total recaptured", "the number never seen again")
+_NEVER = re.compile(r"never|not(?:seen|re|obs|enc)|unseen|jamais")
 
 
 @dataclass(frozen=True)
@@ -65,16 +67,31 @@ def has_declared_size(sheet: Sheet) -> bool:
     return sum(map(bool, sheet.head[1][1])) == size + 1 and sum(1 for _ in sheet.rows()) == size + 1
 
 
-def refuse_unmarked(sheet: Sheet) -> None:
-    """Refuse bare numbers that add up as an m-array, since they would also pass for histories and counts."""
-    rows = [list(map(whole_number, cells)) for _, cells in sheet.head]
-    if not 2 <= len(rows) < len(rows[0]) or not all(_COUNT.fullmatch(cell) for row in rows for cell in row):
-        return
-    if any(r.recaptures.max() > 2 and r.releases.max() > 9 for r in _readings(rows, None, [])):
+def adds_up(sheet: Sheet) -> bool:
+    """Whether a table that names no releases is an m-array. Refused if it would also pass for histories."""
+    if len(sheet.head) > max(len(cells) for _, cells in sheet.head) + 3:
+        return False
+    header, body = _split_header([(line, list(map(whole_number, cells))) for line, cells in sheet.head])
+    names = [key(cell) for cells in header for cell in cells]
+    if len(body) < 2 or HISTORY.intersection(names):
+        return False
+    if any(_NEVER.match(key(cells[-1])) for cells in header):
+        return True
+    rows = [cells for _, cells in body]
+    found = [reading for reading in _labelled_readings(rows, None, []) if reading.releases.max() > 9]
+    if not found:
+        return False
+    most, counted = max(int(reading.recaptures.max()) for reading in found), not COUNT.isdisjoint(names)
+    ends_in_never = all("released" not in reading.columns for reading in found)
+    if ends_in_never and len(rows) > 2 and most > (2 if header else 9) and not counted:
+        return True
+    # A few rows of small codes are triangular by chance.
+    if most > (9 if counted else 2 if len(rows) < 3 else 1 if len(rows) < 5 else 0):
         raise DataError(
-            f"{sheet.name}: these numbers could be an m-array or histories; give {option('format')}: "
-            "marray, table or mark"
+            f"{sheet.name}: these numbers could be an m-array or histories; give {option('format', 'marray')}, "
+            "or for histories the format table or mark"
         )
+    return False
 
 
 def _is_numbers(cells: Sequence[str]) -> bool:
@@ -101,6 +118,8 @@ def read_printed(sheet: Sheet, options: Options, notices: list[str]) -> MArray:
     if len({(len(r.releases), *r.occasions, *r.states) for r in readings}) > 1:
         raise DataError(f"{sheet.name}: the groups of the m-array differ in their occasions or states")
     notices.append(f"read as an m-array of {plural(s, 'state')}, with the columns: {first.columns}")
+    if "released" not in first.columns:
+        notices[-1] += f"; if these are histories, give {option('format', 'table')}"
     symbols = first.states or [str(code) for code in range(1, s + 1)]
     labels = name_states(symbols, options.states, sheet.name) if options.states else {x: x for x in symbols}
     if list(labels) != symbols and (first.states or set(symbols) <= set(labels)):
@@ -110,6 +129,7 @@ def read_printed(sheet: Sheet, options: Options, notices: list[str]) -> MArray:
         np.reshape([reading.recaptures for reading in readings], shape + shape[1:]),
         np.reshape([reading.releases for reading in readings], shape),
         states=tuple(labels.values()),
+        deaths=() if options.dead == () else UNSET,
         groups=options.group_names or tuple(filter(None, blocks)),
         occasions=options.occasions or _occasions(first.occasions, header),
     )
@@ -165,7 +185,7 @@ def _read_block(sheet: Sheet, rows: list[Row], n_states: int | None) -> _Reading
         if wrong := [cell for cell in filled[2:] if not _COUNT.fullmatch(cell)]:
             raise DataError(f"{sheet.place(line)}: {quote(wrong[0])} is not a number of animals")
     faults: list[tuple[int, str]] = []
-    found = list(_readings([cells for _, cells in rows], n_states, faults))
+    found = _labelled_readings([cells for _, cells in rows], n_states, faults)
     if found and len({reading.numbers() for reading in found}) == 1:
         # Without labels, a table that is triangular by single rows is taken to have one state.
         best = min(found, key=lambda reading: (not reading.states, reading.n_states))
@@ -184,6 +204,22 @@ def _read_block(sheet: Sheet, rows: list[Row], n_states: int | None) -> _Reading
         "each row has the number released and then the first recaptures at every later occasion"
         f"; if these are histories, give {option('format')}"
     )
+
+
+def _labelled_readings(
+    rows: list[list[str]], n_states: int | None, faults: list[tuple[int, str]]
+) -> list[_Reading]:
+    """Also try one label a row, as R writes them for several states: Y1.S2, or the row's number."""
+    if found := list(_readings(rows, n_states, faults)):
+        return found
+    parts = [re.split(r"[._: -]", row[0]) for row in rows]
+    if all(len(labels) == 2 for labels in parts):
+        return list(
+            _readings([labels + row[1:] for labels, row in zip(parts, rows, strict=True)], n_states, [])
+        )
+    if any([row[0] for row in rows] == [str(i + first) for i in range(len(rows))] for first in (0, 1)):
+        return list(_readings([row[1:] for row in rows], n_states, []))
+    return []
 
 
 def _readings(

@@ -52,6 +52,8 @@ def text_sheet(text: Text, body: str, notices: list[str]) -> Sheet:
         body, skipped = re.subn(r"(?m)^#(?:[ #].*)?$", "", body)
         if skipped:
             notices.append(f"skipped {plural(skipped, 'line')} beginning with #")
+    if re.match(r"\s*\[,1\]", body):  # a matrix as R prints it
+        body = re.sub(r"\[(\d+),\]", r"\1", re.sub(r"\[,(\d+)\]", r"V\1", body))
     if declared := re.match(r'"?sep=([^\w\n"])"?[^\w\n]*\n', body, re.I):
         separator, body = declared[1], body[declared.end() - 1 :]
     else:
@@ -100,6 +102,9 @@ def _separator(lines: list[str]) -> str:
         # Spaces may be the separator, with a decimal comma or a tab further on.
         if len(split) * 2 < len(rows) or all(_SPACED_NUMBERS.fullmatch(row[0]) for row in split):
             continue
+        names = unquoted[0].casefold().split()
+        if len(rows[0]) == 1 and "ch" in names and all(len(line.split()) == len(names) for line in unquoted):
+            continue  # the marks are inside the histories
         if separator == "\t":
             uneven = len({line.count("\t") for line in unquoted}) > 1
             if uneven and len({len(line.split()) for line in unquoted}) == 1:

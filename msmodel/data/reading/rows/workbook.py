@@ -105,6 +105,10 @@ def _open_xlsx(raw: bytes, name: str) -> Book:
 
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         check_limit("bytes", sum(member.file_size for member in archive.infolist()), name)
+        parts = (archive.read(part) for part in archive.namelist() if part.endswith(".xml"))
+        has_formulas = any(re.search(rb"<(?:\w+:)?f[ >/]", part) for part in parts)
+        settings = (archive.read(part) for part in archive.namelist() if part.endswith("workbook.xml"))
+        pending = any(re.search(rb'fullCalcOnLoad="(?:1|true)"', part) for part in settings)
 
     def shown(cell: openpyxl.cell.ReadOnlyCell) -> str:
         text = cell_text(cell.value)
@@ -114,10 +118,32 @@ def _open_xlsx(raw: bytes, name: str) -> Book:
 
     def rows(sheet: Any) -> Iterator[list[str]]:
         sheet.reset_dimensions()  # some programs declare the wrong size
+        if has_formulas:
+            typed = openpyxl.load_workbook(io.BytesIO(raw), read_only=True)[sheet.title]
+            _refuse_uncalculated(sheet, typed, pending, name)
         return ([shown(cell) for cell in row] for row in sheet.iter_rows())
 
     book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
     return {sheet.title: (sheet.sheet_state == "visible", partial(rows, sheet)) for sheet in book.worksheets}
+
+
+def _refuse_uncalculated(sheet: Any, typed: Any, pending: bool, name: str) -> None:
+    """Scripts store no value for a formula, or 0 for each with a request to calculate them."""
+    typed.reset_dimensions()
+    formulas = [
+        (cell.coordinate, stored)
+        for row, values in zip(typed.iter_rows(), sheet.iter_rows(), strict=True)
+        for cell, stored in zip(row, values, strict=True)
+        if cell.data_type == "f"
+    ]
+    lacking = [place for place, stored in formulas if stored.value is None and stored.data_type != "str"]
+    if pending and all(stored.value == 0 for _, stored in formulas):
+        lacking = [place for place, _ in formulas]
+    if lacking:
+        raise DataError(
+            f"{name}, sheet {quote(sheet.title)}: the formula in cell {lacking[0]} has no stored value; open "
+            "the workbook in a spreadsheet program, recalculate and save it, or write values in place of formulas"
+        )
 
 
 def _open_xls(raw: bytes) -> Book:

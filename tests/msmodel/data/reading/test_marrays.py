@@ -47,9 +47,8 @@ def test_as_papers_print_it(load, text):
 
 
 @pytest.mark.parametrize("joint", [" ", ","])
-@pytest.mark.parametrize("row", [lambda i, m: [R[i], *m], lambda i, m: [*m, R[i] - M[i].sum()]])
-def test_bare_numbers_need_the_format(load, row, joint):
-    text = printed([], row, 0, joint)
+def test_bare_numbers_need_the_format(load, joint):
+    text = printed([], lambda i, m: [R[i], *m], 0, joint)
     with pytest.raises(DataError, match="--format"):
         load(text)
     marray = load(text, format="marray")

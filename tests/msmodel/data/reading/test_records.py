@@ -79,7 +79,7 @@ def test_rows_for_animals_that_were_not_seen(load, lines):
         (RECORDS, {}, "--period"),
         (RECORDS.replace("2003-05-14", "2003-15-14"), {"period": "year"}, "line 4 .*not a date"),
         (RECORDS.replace("S,M", "S,F"), {"period": "year", "group_by": "sex"}, "line 4 .*one group"),
-        (RECORDS.replace("b,2001", ",2001"), {"period": "year"}, "line 3 .*animal.*missing"),
+        (RECORDS.replace("2001-06-02", ""), {"period": "year"}, "line 3 .*time.*missing"),
         (RECORDS.replace("Sex", "State"), {"period": "year"}, "--records"),
         (RECORDS, {"period": "year", "occasions": "2001:2002"}, "line 4 .*none of the occasions"),
         ("id,season\na,dry\na,wet", {}, "order of the occasions is unknown"),

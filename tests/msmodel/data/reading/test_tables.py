@@ -137,7 +137,7 @@ def test_names_and_classes_around_a_bare_table(load, lines):
         ("y1,y2,n\n1,0,1\n1,1,2\n0,1,1\n1,1,2", "number of sightings", {"count": "none"}, 4),
         ("N°,y1,y2\n1,1,0\n2,0,1\n3,1,0\n4,1,1", "numbers the rows", {"count": "none"}, 4),
         ("0110,95\n1010,88\n" * 5, "like a measurement", {"count": "none", "covariates": 2}, 10),
-        ("2002/03,2001/02\n1,0\n0,1", "not in order", {"history": "2,1"}, 2),
+        ("y2,y3,y1\n1,0,1\n0,1,1", "not in order", {"history": "3,1,2"}, 2),
         ("Apr,Aug,Jul,Jun\n1,0,1,0\n0,1,1,1", "not in order", {"history": "Apr,Jun,Jul,Aug"}, 2),
         ("y1,y10,y2\n1,0,1\n0,1,1", "not in order", {"history": "y1,y2,y10"}, 2),
         ("marked,y2,y3\n1,0,1\n0,1,1", "one more occasion", {"history": "marked:y3"}, 2),
@@ -159,7 +159,6 @@ def test_doubt_is_refused_until_an_option_settles_it(load, content, message, opt
     [
         ("b,0,1,1,", "b,0,1,", "line 3 .*5 cells, but others have 6"),
         ("b,0,1,1,", "b,0,1,1,1,", "line 3 .*7 cells"),
-        ("b,0,1", "b,0,", "line 3 .*occasion 2 is a dot or missing"),
         ("b,0,1", "b,0,?", "line 3 .*does not look like a state"),
         ("b,0,1", "b,0,１", "line 3 .*does not look like a state"),
         ("F,51", "f,51", "line 4 .*differ only in case"),
