@@ -27,7 +27,7 @@ def convert(tmp_path, monkeypatch, capsys):
 
 
 def test_says_what_was_understood(convert):
-    code, out, err = convert()
+    code, out, err = convert("--dead", "none")
     assert (code, err) == (
         0,
         "birds.inp: 10 animals, 4 occasions, 2 states, 3 groups, no covariates, none removed\n",

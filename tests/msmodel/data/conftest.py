@@ -1,8 +1,14 @@
+import ast
+import re
+import shlex
 from collections import Counter
+from pathlib import Path
 
 import pytest
+from running import run
 
 from msmodel.data import read
+from msmodel.errors import DataError
 
 
 @pytest.fixture(scope="session")
@@ -47,3 +53,36 @@ def animals():
         return found
 
     return animals
+
+
+@pytest.fixture(scope="session")
+def case():
+    """The text of one of the invented files that once went wrong."""
+    return lambda name: (Path(__file__).parent / "fixtures" / "cases" / name).read_text()
+
+
+@pytest.fixture(scope="session")
+def follow(load, tmp_path_factory):
+    """Read again as the one notice or error that matches advises, in Python and in the command alike."""
+    path = tmp_path_factory.mktemp("advice") / "birds.dat"
+
+    def follow(content, pattern, *wanted, **options):
+        try:
+            messages = load(content, **options).notices
+        except DataError as error:
+            messages = [str(error)]
+        (message,) = (each for each in messages if re.search(pattern, each))
+        given = {name: f"--{name.replace('_', '-')} {value}" for name, value in options.items()}
+        for name in wanted:
+            flag = f"--{name.replace('_', '-')}"
+            given[name], value = re.search(rf"({flag}\b[^(]*)\({name}=(.*?) in Python\)", message).groups()
+            options[name] = ast.literal_eval(value)
+        data = load(content, **options)
+        path.write_text(content)
+        shown = run("convert", path, "--json", *shlex.split(" ".join(given.values()))).json()["data"]
+        assert all(
+            shown[key] == value for key, value in data.to_dict().items() if key not in ("source", "notices")
+        )
+        return data
+
+    return follow

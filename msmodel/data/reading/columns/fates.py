@@ -60,7 +60,7 @@ def unused_notices(table: Table, unused: Sequence[int], advice: str = "") -> lis
     notices = [f"did not use column {table.names(unused, len(unused))}{advice}"] if unused else []
     for j in unused:
         column = table.columns[j]
-        if len(column.values) > 12 or not (spelled := _spelled(column, column.name or str(j + 1))):
+        if len(column.values) > 12 or not (spelled := deaths_in(column, column.name or str(j + 1))):
             continue
         notices.append(
             f"column {table.names([j])} seems to tell of deaths. For animals that died or were removed at a "
@@ -69,7 +69,7 @@ def unused_notices(table: Table, unused: Sequence[int], advice: str = "") -> lis
     return notices
 
 
-def _spelled(column: Column, name: str) -> str:
+def deaths_in(column: Column, name: str) -> str:
     """The option's value that would pick this column's deaths, if it seems to have any."""
     parts, values = words(column.name), sorted(column.symbols - {"."})
     if any(map(_DEATH.fullmatch, parts)) and _is_yes_or_no(column):

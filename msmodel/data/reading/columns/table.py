@@ -170,7 +170,7 @@ def _is_header(first: list[str], sample: list[list[str]], place: str) -> bool:
     def stands_out(cell: str, column: set[str]) -> bool:
         if not cell or cell in column:
             return False
-        if re.fullmatch(r"(?:19|20)\d\d", cell) or is_date(cell):
+        if re.fullmatch(r"(?:19|20)\d\d(?:\.\d)?", cell) or is_date(cell):
             return all(len(other) <= 2 or other.isalpha() for other in column)
         plain = all(len(other) == 1 or not _is_name(other) or is_date(other) for other in column)
         return _is_name(cell) and cell not in pool and plain and not re.fullmatch(r"[A-Z]*0[0-9A-Z.]*", cell)

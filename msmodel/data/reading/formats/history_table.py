@@ -20,7 +20,7 @@ from msmodel.data.reading.columns.codes import (
     whole_histories,
 )
 from msmodel.data.reading.columns.column import Column
-from msmodel.data.reading.columns.fates import fate_column, flagged, unused_notices
+from msmodel.data.reading.columns.fates import deaths_in, fate_column, flagged, unused_notices
 from msmodel.data.reading.columns.names import (
     ANIMAL,
     COUNT,
@@ -290,7 +290,7 @@ def _is_no_count(column: Column) -> bool:
         return False
     named = of_times([column.name], [0]) or not (MEASURED | SITE).isdisjoint(parts)
     years = all(re.fullmatch(r"(?:19|20)\d\d|\.", symbol) for symbol in column.symbols)
-    return bool(named or years or column.holds(MISSING).mean() > 0.5)
+    return bool(named or years or deaths_in(column, column.name) or column.holds(MISSING).mean() > 0.5)
 
 
 def _check_count(table: Table, layout: Layout, draft: Draft) -> None:

@@ -55,7 +55,7 @@ def test_open_files(lines):
         ("1010 1;\n01O0 1;\n1100 1;", 'line 2 .*"O" does not look like a state'),
         ("A0a0 1;\n0AA0 1;", "line 1 .*differ only in case"),
         ("1001 0110 1;\n1002 1010 1;", "line 1 .*begins with 0"),
-        ("1.10 1;\n1010 1;", "line 1 .*dot"),
+        ("1.1. 1;\n011. 1;", "line 1 .*dot"),
         ("0000 4;", "no animal"),
         ("", "birds.dat is empty"),
         (" \r\n\x1a", "birds.dat is empty"),

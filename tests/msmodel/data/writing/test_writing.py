@@ -118,12 +118,12 @@ def test_version_1_of_the_marray_file(tmp_path):
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("comments_v1.inp", "msmodel 1", "msmodel 2", "version 2"),
+        ("comments_v1.inp", "msmodel 1", "msmodel 3", "version 3"),
         ("comments_v1.inp", "121 ", "141 ", "line 7 .*does not list"),
         ("comments_v1.inp", ";\n", " 7;\n", "do not match the groups and covariates"),
         ("comments_v1.inp", ', "2004"', "", "do not match the occasions"),
         ("comments_v1.inp", "[1.0, 2.0]", "[1.0, 2.0", "damaged"),
-        ("marray_v1.csv", "version 1", "version 2", "upgrade"),
+        ("marray_v1.csv", "version 1", "version 3", "upgrade"),
         ("marray_v1.csv", "4,0,0,3,0,1", "4,0,0,2,0,1", "line 11 .*does not add up"),
     ],
 )
