@@ -72,8 +72,8 @@ class Histories(Labels):
             raise DataError(f"{UNSEARCHED} is reserved for dots, and needs 0 or 1 at each row and occasion")
         for row, occasion in np.argwhere((marks > 0) & alive(self))[:1]:
             raise DataError(
-                f"row {row + 1} of the histories is seen alive at occasion {quote(self.occasions[occasion])}, "
-                "at which it was not looked for"
+                f"row {row + 1} of the histories is seen alive at occasion "
+                f"{quote(self.occasions[occasion])}, at which it was not looked for"
             )
         if not marks.any():
             vars(self).update(covariates=MappingProxyType(user_covariates(self)))

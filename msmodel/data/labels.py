@@ -137,8 +137,8 @@ def checked_intervals(given: ArrayLike | None, n_occasions: int) -> Float[np.nda
     if lengths.min() == 0 and lengths.max() > 0:
         raise DataError(
             "intervals must be positive lengths. Those of 0 join the secondary occasions of a robust design, "
-            f"for which msmodel has no model; to pool them into primary occasions, add {option('pool_secondary')} "
-            "to these intervals when reading"
+            "for which msmodel has no model; to pool them into primary occasions, read the histories with "
+            f"these intervals and {option('pool_secondary')}"
         )
     if not (np.isfinite(lengths) & (lengths > 0)).all():
         raise DataError(f"intervals must be positive lengths, not {listing(lengths.tolist())}")

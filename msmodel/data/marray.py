@@ -78,8 +78,8 @@ def refuse_unsearched(data: Histories) -> None:
         dotted = (data.unsearched & at_large(data.histories, data.counts, data._dead)).any(axis=1)
         if dotted.any():
             raise DataError(
-                f"an m-array cannot hold the dots of single animals, as in row {dotted.argmax() + 1}: it would "
-                "count them as missed where they were not looked for. Use the histories"
+                f"an m-array cannot hold the dots of single animals, as in row {dotted.argmax() + 1}: it "
+                "would count them as missed where they were not looked for. Use the histories"
             )
 
 

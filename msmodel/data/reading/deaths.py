@@ -56,7 +56,14 @@ def number_events(draft: Draft, options: Options, source: str, notices: list[str
             states, deaths = (*states, DEAD), [DEAD]
         live = np.isin(histories, [code for code, state in enumerate(states, 1) if state not in deaths])
         histories[live & (seen == 2)] = states.index(deaths[0]) + 1
-    return Events(histories, states, () if options.dead == () else tuple(deaths))
+    if options.dead == ():
+        return Events(histories, states, ())
+    for code in {states.index(death) + 1 for death in deaths}:
+        again = (histories[:, 1:] == code) & (histories[:, :-1] == code)
+        if again.any():
+            histories[:, 1:][again] = 0
+            notices.append(f"state {states[code - 1]} is repeated after a death; only the first was kept")
+    return Events(histories, states, tuple(deaths))
 
 
 def _state_of(code: str, labels: dict[str, str], source: str) -> str:
@@ -179,6 +186,8 @@ def death_notices(data: Data | MArray) -> list[str]:
         again = np.logical_or.accumulate(seen[:, :0:-1], axis=1)[:, ::-1]
         followed = among(histories[:, :-1][again])
         first = among(histories[np.arange(len(seen)), seen.argmax(axis=1)])
+        # Some files repeat the code of death to the end of the history.
+        followed &= first | among(histories[:, :-1][histories[:, :-1] != histories[:, 1:]])
         # A state that only the last occasion has says nothing, unless nobody is marked in it either.
         ending = among(histories[:, :-1].ravel()) | (among(histories[:, -1]) & ~first)
     final = ending & ~followed & ~data._dead

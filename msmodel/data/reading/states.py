@@ -94,7 +94,11 @@ def _refuse_unlikely(
     for symbol, code in () if draft.separated else used.items():
         stray = symbol in words and bool(numbers) and (tally[code] == 1 or symbol.isdecimal())
         if stray or not re.search(r"[^\W_]", symbol) or re.fullmatch(r"-\d+|-?\d*[.,]\d+|#.*[!?]", symbol):
-            draft.refuse((codes == code).any(axis=1), f"{quote(symbol)} does not look like a state; {settle}")
+            draft.refuse(
+                (codes == code).any(axis=1),
+                f"{quote(symbol)} does not look like a state; {settle}, or "
+                f"if it means found dead, give {option('dead', symbol)}",
+            )
     if draft.guessed and not draft.separated and numbers and max(numbers) > max(9, len(numbers)):
         largest = max(used, key=lambda symbol: (symbol.isdecimal(), natural_order(symbol)))
         draft.refuse(

@@ -4,7 +4,17 @@ import re
 
 from msmodel.data.reading.columns import roles
 from msmodel.data.reading.columns.column import Column
-from msmodel.data.reading.columns.names import HISTORY, is_date, key, names_occasions, of_animals, of_times
+from msmodel.data.reading.columns.names import (
+    ATTRIBUTE,
+    COUNT,
+    HISTORY,
+    MEASURED,
+    is_date,
+    key,
+    names_occasions,
+    of_animals,
+    of_times,
+)
 from msmodel.data.reading.columns.table import Table
 from msmodel.data.reading.options import Options
 from msmodel.data.wording import option
@@ -33,9 +43,14 @@ def is_records(table: Table, options: Options) -> bool:
     if not named and (timelike or not table.named):
         return False
     times = times or [j for j in others if _holds_times(table.columns[j])]
-    animals = animals or [j for j in others if j not in times and _holds_marks(table.columns[j])]
+    if not (animals or times):
+        return False
+    unnamed = [j for j in others if j not in (*animals, *times) and _holds_labels(table.columns[j])]
     pairs = [
-        (a, t) for a in animals for t in times if _returns(table, a, t, clearly=bool(timelike) or not named)
+        (a, t)
+        for a in animals or unnamed
+        for t in times or unnamed
+        if _returns(table, a, t, named, bool(timelike))
     ]
     if not pairs or (named and not timelike):
         return bool(pairs)
@@ -43,25 +58,26 @@ def is_records(table: Table, options: Options) -> bool:
     together = members == list(range(members[0], members[-1] + 1))
     history = f"{members[0] + 1}:{members[-1] + 1}" if together else ",".join(str(j + 1) for j in members)
     raise DataError(
-        f"{table.source} could be field records, since column {table.names(pairs[0][:1])} repeats at different "
-        f"times, or histories in the columns {table.names(members, 4)}. For records give "
+        f"{table.source} could be field records, since column {table.names(pairs[0][:1])} repeats at "
+        f"different times, or histories in the columns {table.names(members, 4)}. For records give "
         f"{option('records', ','.join(str(j + 1) for j in pairs[0]))}; for histories give "
         f"{option('history', history)}"
     )
 
 
-def _returns(table: Table, animal: int, time: int, clearly: bool) -> bool:
-    """Whether animals come back at other times: any, or more than slips of the pen would explain."""
+def _returns(table: Table, animal: int, time: int, named: bool, doubted: bool) -> bool:
+    """Whether animals come back at other times. In doubt, more must than slips of the pen would explain."""
     distinct = roles.n_distinct(table.at([animal, time]))
     returns = distinct - len(table.columns[animal].values)
-    return returns > 0 and (not clearly or returns >= table.n_rows / 20)
+    if not named and distinct < 0.8 * table.n_rows:  # a class has many rows at each time
+        return False
+    return returns > 0 and (returns >= table.n_rows / 20 or (named and not doubted))
 
 
 def _holds_times(column: Column) -> bool:
     return all(is_date(cell) or re.fullmatch(r"(?:19|20)\d\d", cell) for cell in column.symbols - {"."})
 
 
-def _holds_marks(column: Column) -> bool:
-    """Whether there are too many different labels for a class, and they are no measurements."""
-    labels = all(not re.fullmatch(r"-?\d{1,3}|-?\d*[.,]\d+", cell) for cell in column.values)
-    return labels and len(column.values) >= max(3, len(column.codes) / 10)
+def _holds_labels(column: Column) -> bool:
+    measured = any(re.fullmatch(r"-?\d*[.,]\d+", cell) for cell in column.symbols)
+    return len(column.values) > 1 and not measured and key(column.name) not in MEASURED | ATTRIBUTE | COUNT

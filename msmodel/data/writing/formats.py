@@ -233,8 +233,8 @@ def _covariates(data: Histories) -> dict[str, Float[np.ndarray, "row"]]:
     shapes = [{name: values.shape for name, values in each.items()} for each in (back, user_covariates(data))]
     if len(dict(columns)) < len(columns) or shapes[0] != shapes[1]:
         raise DataError(
-            f"the covariates {listing(user_covariates(data))} would be confused in a file, where name_1, name_2, "
-            "... are the values over time of one covariate; rename them"
+            f"the covariates {listing(user_covariates(data))} would be confused in a file, where name_1, "
+            "name_2, ... are the values over time of one covariate; rename them"
         )
     return dict(columns)
 

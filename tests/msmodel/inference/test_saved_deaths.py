@@ -15,7 +15,7 @@ CASES = HERE.parent / "data" / "fixtures" / "cases"
 
 def test_a_declared_code_gives_the_right_survival_and_is_saved(tmp_path):
     data = msmodel.read(CASES / "dead_code_2.inp", dead=2)
-    fit = msmodel.fit(msmodel.recoveries("i", capture="i", recovery="i"), data, starts=2)
+    fit = msmodel.fit(msmodel.recoveries("i", capture="i"), data, starts=2)
     fit.save(tmp_path / "fit.json")
     for each in (fit, msmodel.load(tmp_path / "fit.json"), msmodel.load(HERE / "fixtures" / "fit_v2.json")):
         rows = each.estimates.query("parameter == 'survival' and not complement")

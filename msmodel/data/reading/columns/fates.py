@@ -64,7 +64,8 @@ def unused_notices(table: Table, unused: Sequence[int], advice: str = "") -> lis
             continue
         notices.append(
             f"column {table.names([j])} seems to tell of deaths. For animals that died or were removed at a "
-            f"capture, give {option('removed', spelled)}; for those found dead, give {option('dead', spelled)}"
+            f"capture, give {option('removed', spelled)}; for those found dead, give "
+            f"{option('dead', spelled)}"
         )
     return notices
 

@@ -21,6 +21,7 @@ from msmodel.errors import DataError
 
 ENOUGH = 10  # rows from which a pattern that holds in all of them is no accident
 _UNSEEN = frozenset({"0", "."})
+_REMARK = re.compile(r"(?:note|comment|remark|observer)s?#")
 _DEFAULT_SHAPES = ("v#", "x#", "column#", "col#", "var#", "unnamed#")
 
 
@@ -48,7 +49,11 @@ def named_series(table: Table, free: Sequence[int]) -> list[list[int]]:
     series = defaultdict(list)
     for j in free:
         series[shape(table.columns[j].name)].append(j)
-    found = [members for name, members in series.items() if name and len(members) > 1]
+    found = [
+        members
+        for name, members in series.items()
+        if name and len(members) > 1 and not _REMARK.fullmatch(name)
+    ]
     likely = [m for m in found if sum(could_be_occasion(table.columns[j]) for j in m) * 2 > len(m)]
     return [m for m in likely if "0" in symbols_of(table.at(m))] or likely
 
@@ -94,6 +99,13 @@ def check_series(table: Table, members: list[int], free: Sequence[int]) -> None:
     for j in sorted(set(free) & set(range(min(members) - 1, max(members) + 2)) - set(members)):
         column = table.columns[j]
         known = key(column.name) in ANIMAL | ATTRIBUTE or column.symbols == {"."}
+        known |= bool(_REMARK.fullmatch(shape(column.name)))
+        known |= (
+            not column.name
+            and "0" not in column.symbols
+            and "0" in symbols_of(table.at(members))
+            and "." in column.symbols
+        )
         if not known and could_be_occasion(column) and column.symbols <= states:
             raise ambiguous(table, f"column {quote(column.name or str(j + 1))} could be one more occasion")
 

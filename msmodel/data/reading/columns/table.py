@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Bool
 
 from msmodel.data.conventions.series import find_series
-from msmodel.data.conventions.spelling import MISSING, NUMBER
+from msmodel.data.conventions.spelling import MISSING, NUMBER, symbol
 from msmodel.data.limits import check_limit
 from msmodel.data.reading.columns.column import Column
 from msmodel.data.reading.columns.names import COUNT, HISTORY, OCCASION, is_date, key
@@ -171,7 +171,7 @@ def _is_header(first: list[str], sample: list[list[str]], place: str) -> bool:
         if not cell or cell in column:
             return False
         if re.fullmatch(r"(?:19|20)\d\d(?:\.\d)?", cell) or is_date(cell):
-            return all(len(other) <= 2 or other.isalpha() for other in column)
+            return all(len(symbol(other)) <= 2 or other.isalpha() for other in column)
         plain = all(len(other) == 1 or not _is_name(other) or is_date(other) for other in column)
         return _is_name(cell) and cell not in pool and plain and not re.fullmatch(r"[A-Z]*0[0-9A-Z.]*", cell)
 
@@ -234,7 +234,7 @@ def _columns(
         cells += row[:width]
     if strays:
         notices.append(
-            f"did not use the cells after column {width}, which have no name, first at {sheet.place(strays[0])}"
+            f"did not use the cells after column {width}, which lack a name, as at {sheet.place(strays[0])}"
         )
     return [Column.of(name, cells[j::width], place, sheet.decimal) for j, name in enumerate(names)]
 

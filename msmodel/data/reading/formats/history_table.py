@@ -199,6 +199,15 @@ def _by_name(table: Table, layout: Layout, options: Options, reserved: set[int],
         return
     free = layout.free(table)
     series = roles.named_series(table, free)
+    if len(series) == 2 and [j + 1 for j in series[0]] == series[1]:
+        if not options.live_dead:
+            raise DataError(
+                f"{table.source}: the columns {table.names(series[0], 3)} and {table.names(series[1], 3)} "
+                f"alternate. If they are live-and-dead pairs, give {option('dead', 'pairs')}; if one set is "
+                f"the history, list it in {option('history')}"
+            )
+        layout.history = sorted(series[0] + series[1])
+        return
     if len(series) > 1:
         raise roles.ambiguous(
             table, f"both {table.names(series[0], 3)} and {table.names(series[1], 3)} could be it"
@@ -277,9 +286,9 @@ def _check_no_count(table: Table, layout: Layout) -> None:
     signed = any(symbol.startswith("-") for symbol in whole[0].symbols)
     if not table.named or signed or roles.n_distinct(rest) >= 0.9 * table.n_rows:
         raise DataError(
-            f"{table.source}: column {quote(whole[0].name or str(number))} could be the number of animals with each "
-            f"history; name the count column in {option('count')}, or give none there if each row is one "
-            "animal"
+            f"{table.source}: column {quote(whole[0].name or str(number))} could be the number of animals "
+            f"with each history; name the count column in {option('count')}, or give none there if each row "
+            "is one animal"
         )
 
 
@@ -290,7 +299,12 @@ def _is_no_count(column: Column) -> bool:
         return False
     named = of_times([column.name], [0]) or not (MEASURED | SITE).isdisjoint(parts)
     years = all(re.fullmatch(r"(?:19|20)\d\d|\.", symbol) for symbol in column.symbols)
-    return bool(named or years or deaths_in(column, column.name) or column.holds(MISSING).mean() > 0.5)
+    return bool(
+        named
+        or years
+        or deaths_in(column, column.name)
+        or column.holds(MISSING).mean() > (0.5 if column.name else 0)
+    )
 
 
 def _check_count(table: Table, layout: Layout, draft: Draft) -> None:

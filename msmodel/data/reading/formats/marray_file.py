@@ -26,7 +26,7 @@ def read_marray_file(sheet: Sheet, options: Options, notices: list[str]) -> MArr
     rows = rows[next(i for i, (_, cells) in enumerate(rows) if MARRAY_TITLE in map(str.casefold, cells)) :]
     if [cell.casefold() for cell in rows[0][1]] not in ([MARRAY_TITLE, each] for each in MARRAY_VERSIONS):
         raise DataError(
-            f"{sheet.place(rows[0][0])}: this msmodel reads up to {MARRAY_VERSIONS[-1]} of the file; upgrade it"
+            f"{sheet.place(rows[0][0])}: this msmodel reads up to {MARRAY_VERSIONS[-1]}; upgrade it"
         )
     if [cells[0].casefold() for _, cells in rows[1:5]] != list(MARRAY_LISTS):
         raise DataError(f"{sheet.place(rows[0][0])}: the next rows must be {', '.join(MARRAY_LISTS)}")

@@ -26,6 +26,7 @@ from msmodel.errors import DataError
 _EMPTY = frozenset({"", "-", "–", "—", ".", "NA"})
 _COUNT = re.compile(r"[0-9]{1,12}")
 _TOTALS = ("the total recaptured", "the number never seen again")
+_RELEASED_LAST = RELEASED - {"r", "ri"} | {"rel", "ringed", "banded", "marked"}
 _NEVER = re.compile(r"never|not(?:seen|re|obs|enc)|unseen|jamais")
 
 
@@ -75,23 +76,30 @@ def adds_up(sheet: Sheet) -> bool:
     names = [key(cell) for cells in header for cell in cells]
     if len(body) < 2 or HISTORY.intersection(names):
         return False
-    if any(_NEVER.match(key(cells[-1])) for cells in header):
-        return True
-    rows = [cells for _, cells in body]
+    rows, last = [cells for _, cells in body], key(header[0][-1]) if header else ""
+    if (_NEVER.match(last) or last in _RELEASED_LAST) and any(len(row[-1]) > 1 for row in rows):
+        return bool(_NEVER.match(last) or _labelled_readings(rows, None, []))
     found = [reading for reading in _labelled_readings(rows, None, []) if reading.releases.max() > 9]
     if not found:
         return False
     most, counted = max(int(reading.recaptures.max()) for reading in found), not COUNT.isdisjoint(names)
     ends_in_never = all("released" not in reading.columns for reading in found)
-    if ends_in_never and len(rows) > 2 and most > (2 if header else 9) and not counted:
+    plainly = ends_in_never and len(rows) > 2 and most > (2 if header else 9) and not last.isalpha()
+    if (plainly and not counted) or (most > 2 and all(map(_lacks_releases, found))):
         return True
     # A few rows of small codes are triangular by chance.
-    if most > (9 if counted else 2 if len(rows) < 3 else 1 if len(rows) < 5 else 0):
+    if most > (9 if counted else 2 if len(rows) < 3 else 1 if len(rows) < 4 else 0):
         raise DataError(
-            f"{sheet.name}: these numbers could be an m-array or histories; give {option('format', 'marray')}, "
-            "or for histories the format table or mark"
+            f"{sheet.name}: these numbers could be an m-array or histories; give "
+            f"{option('format', 'marray')}, or for histories the format table or mark"
         )
     return False
+
+
+def _lacks_releases(reading: _Reading) -> bool:
+    """Whether the supposed releases are the years that label the rows."""
+    years = reading.releases
+    return len(years) > 2 and 1800 < years[0] < 2200 and bool((np.diff(years) == 1).all())
 
 
 def _is_numbers(cells: Sequence[str]) -> bool:
@@ -113,6 +121,11 @@ def read_printed(sheet: Sheet, options: Options, notices: list[str]) -> MArray:
         blocks = {}
         for line, cells in rows:
             blocks.setdefault(cells[0], []).append((line, cells[1:]))
+    if header and key(header[0][-1]) in _RELEASED_LAST:
+        blocks = {
+            group: [(line, [*c[: -len(block) - 1], c[-1], *c[-len(block) - 1 : -1]]) for line, c in block]
+            for group, block in blocks.items()
+        }
     readings = [_read_block(sheet, block, n_states) for block in blocks.values()]
     first, s = readings[0], readings[0].n_states
     if len({(len(r.releases), *r.occasions, *r.states) for r in readings}) > 1:
@@ -186,6 +199,10 @@ def _read_block(sheet: Sheet, rows: list[Row], n_states: int | None) -> _Reading
             raise DataError(f"{sheet.place(line)}: {quote(wrong[0])} is not a number of animals")
     faults: list[tuple[int, str]] = []
     found = _labelled_readings([cells for _, cells in rows], n_states, faults)
+    if found and all(map(_lacks_releases, found)):
+        raise DataError(
+            f"{sheet.name} is an m-array without its releases; add them as a column after the years"
+        )
     if found and len({reading.numbers() for reading in found}) == 1:
         # Without labels, a table that is triangular by single rows is taken to have one state.
         best = min(found, key=lambda reading: (not reading.states, reading.n_states))

@@ -142,7 +142,7 @@ def _refuse_uncalculated(sheet: Any, typed: Any, pending: bool, name: str) -> No
     if lacking:
         raise DataError(
             f"{name}, sheet {quote(sheet.title)}: the formula in cell {lacking[0]} has no stored value; open "
-            "the workbook in a spreadsheet program, recalculate and save it, or write values in place of formulas"
+            "the workbook in a spreadsheet program, recalculate and save it, or write plain values"
         )
 
 

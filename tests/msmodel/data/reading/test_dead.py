@@ -33,6 +33,7 @@ SAME = ["11+0", "10+0", "0110", "010+"]
         ("AAD0 1;\nB0D0 1;\n0AB0 1;\n0A0X 1;", {"dead": "D,X", "states": "B,A"}),
         ('ch\n"1,1,†,0"\n"1,0,†,0"\n"0,1,1,0"\n"0,1,0,†"', {"dead": "†"}),
         ("y1,y2,y3,y4\n1,1,DEAD,0\n1,0,DEAD,0\n0,1,1,0\n0,1,0,DEAD", {}),
+        ("1122 1;\n1022 1;\n0110 1;\n0102 1;", {"dead": 2}),
         ("H: S:\n1120 1\n1020 1\n0110 1\n0102 1", {"dead": 2}),
         ("ch,fate\n1110,shot\n1010,shot\n0110,\n0101,found", {"dead": "fate=shot,found"}),
         ("y1,y2,y3,y4,dead\n1,1,1,0,1\n1,0,1,0,1\n0,1,1,0,0\n0,1,0,1,1", {"dead": "dead"}),
@@ -63,6 +64,7 @@ def test_a_code_after_which_nobody_is_seen(case, follow, load):
     ("content", "options", "deaths"),
     [
         ("AB0D0 4;\nBAD00 3;\n0ABA0 5;", {}, ("D",)),
+        ("1122 4;\n1022 3;\n0110 5;", {}, ("2",)),
         ("12030 4;\n21400 3;\n01210 5;", {}, ("3", "4")),
         ("12030 4;\n21400 3;\n01210 5;", {"dead": 3}, ("3", "4")),
         ("y1,y2,y3\nnest,nest,0\nnest,road kill,0\n0,nest,road kill", {}, ("road kill",)),
@@ -79,6 +81,11 @@ def test_pairs_with_a_letter(case, follow, load):
     for data in (follow(text, "LDLD", "dead"), load(text, live_dead=True), load(text, dead="D")):
         assert (data.n_animals, data.n_occasions, data.states) == (62, 5, ("A", "B", "dead"))
     assert follow(text, "alternate", "occasions", dead="D").n_occasions == 8
+
+
+def test_a_lone_letter_and_pairs_in_columns(follow):
+    assert lives(follow("1101 1;\n1D00 1;", "does not look like a state", "dead")) == ["1101", "1+00"]
+    assert lives(follow("L1,D1,L2,D2\n1,1,0,0\n1,0,1,0", "alternate", "dead")) == ["1+0", "110"]
 
 
 def test_pairs_with_several_marks(follow):

@@ -54,9 +54,11 @@ def test_marrays_from_r(case, load, name, releases, recaptures):
         "V1,V2,V3,V4\n14,2,0,43\n0,17,1,51\n0,0,21,38",
         ",0,1,2,3\n0,14,2,0,43\n1,0,17,1,51\n2,0,0,21,38",
         '"V1" "V2" "V3" "V4"\n"1" 14 2 0 43\n"2" 0 17 1 51\n"3" 0 0 21 38',
-        "     [,1] [,2] [,3] [,4]\n[1,]   14    2    0   43\n[2,]    0   17    1   51\n[3,]    0    0   21   38",
+        "     [,1] [,2] [,3] [,4]\n[1,]   14    2    0   43\n"
+        "[2,]    0   17    1   51\n[3,]    0    0   21   38",
         ";Y2;Y3;Y4;never\nY1;14;2;0;43\nY2;0;17;1;51\nY3;0;0;21;38",
         "year,2002,2003,2004,not seen again\n2001,14,2,0,43\n2002,,17,1,51\n2003,,,21,38",
+        "year,2002,2003,2004,ringed\n2001,14,2,0,59\n2002,0,17,1,69\n2003,0,0,21,59",
         "2001,14,2,0,43\n2002,0,17,1,51\n2003,0,0,21,38",
     ],
 )
@@ -80,6 +82,10 @@ def test_a_sparse_marray_could_be_histories(follow, load):
     text = "V1,V2,V3,V4\n2,1,0,43\n0,1,1,51\n0,0,2,38"
     assert follow(text, "m-array or histories", "format").releases.ravel().tolist() == [46, 53, 40]
     assert load(text, format="table").n_animals == 132
+    ones = ",V1,V2,V3,V4,V5\n1,1,1,0,0,43\n2,0,1,1,0,51\n3,0,0,1,1,38\n4,0,0,0,1,46"
+    assert follow(ones, "m-array or histories", "format").recaptures.sum() == 7
+    with pytest.raises(DataError, match="without its releases"):
+        load(",2012,2013,2014\n2011,5,2,1\n2012,0,6,2\n2013,0,0,4")
 
 
 @pytest.mark.parametrize(
@@ -95,6 +101,10 @@ def test_a_sparse_marray_could_be_histories(follow, load):
         "id,y3,y2,y1\na,0,1,1\nb,1,1,0",
         "id,2012,2013,2011\na,1,0,1\nb,1,1,0",
         "id,20/07/2011,20/06/2011,21/05/2011\na,0,1,1\nb,1,1,0",
+        "id,y1,y2,y3,\na,1,1,0,1\nb,0,1,1,",
+        "ch,sex,\n110,F,\n011,M,7",
+        "id,y1,y2,y3,note1,note2\na,1,1,0,1,0\nb,0,1,1,0,0",
+        "id,2013,2012,2011\na,0.0,1.0,1.0\nb,1.0,1.0,0.0",
         "ch,cohort,wing\n110,1,81\n011,2,85",
         "ch,ringed\n110,1998\n011,1999",
         "ch,Capture Year\n110,11\n011,12",
@@ -116,6 +126,8 @@ def test_two_animals_in_many_forms(load, lines, content):
     ("content", "records", "histories"),
     [
         ("id,year,visit1,visit2\na,2011,1,0\na,2012,1,1\nb,2012,0,1", 2, 3),
+        ("toe,yr,net1,net2\n101,2011,1,0\n101,2012,0,1\n102,2011,1,1", 2, 3),
+        ("tag,trip,net1,net2\nA,1,1,0\nA,2,0,1\nB,1,1,1", 2, 3),
         ("who,when,flag1,flag2\nK1,2011,1,0\nK1,2012,1,1\nK2,2012,0,1\nK3,2011,1,0", 3, 4),
     ],
 )
