@@ -79,7 +79,7 @@ def _state_of(code: str, labels: dict[str, str], source: str) -> str:
 
 def _used(draft: Draft, codes: Int[np.ndarray, "row column"]) -> list[str]:
     tally = np.bincount(codes.ravel(), minlength=len(draft.symbols))
-    return sorted({draft.symbols[code] for code in np.flatnonzero(tally)} - {"0"})
+    return sorted({draft.symbols[code] for code in np.flatnonzero(tally).tolist()} - {"0"})
 
 
 def _alternates(draft: Draft, codes: tuple[str, ...], options: Options) -> bool:

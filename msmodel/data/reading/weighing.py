@@ -57,11 +57,12 @@ def is_records(table: Table, options: Options) -> bool:
     members = (timelike or series)[0]
     together = members == list(range(members[0], members[-1] + 1))
     history = f"{members[0] + 1}:{members[-1] + 1}" if together else ",".join(str(j + 1) for j in members)
+    uncounted = f" and {option('count', 'none')}" if COUNT.isdisjoint(map(key, names)) else ""
     raise DataError(
         f"{table.source} could be field records, since column {table.names(pairs[0][:1])} repeats at "
         f"different times, or histories in the columns {table.names(members, 4)}. For records give "
         f"{option('records', ','.join(str(j + 1) for j in pairs[0]))}; for histories give "
-        f"{option('history', history)}"
+        f"{option('history', history)}{uncounted}"
     )
 
 

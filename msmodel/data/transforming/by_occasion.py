@@ -66,7 +66,7 @@ def gather_occasions(data: H, size: int) -> H:
 def pool_secondary(data: H, intervals: Float[np.ndarray, " interval"], keep: str | None) -> H:
     """The primary occasions of a robust design, whose secondary ones are joined by intervals of 0."""
     starts = [0, *(np.flatnonzero(intervals) + 1).tolist()]
-    pooled = []
+    pooled: list[Int[np.ndarray, " row"]] = []
     for period in np.split(data.histories, starts[1:], axis=1):
         ordered = period[:, ::-1] if keep == "last" else period
         state = ordered[np.arange(len(period)), (ordered > 0).argmax(axis=1)]

@@ -12,7 +12,7 @@ from msmodel.data.conventions.series import find_series
 from msmodel.data.conventions.spelling import MISSING, NUMBER, symbol
 from msmodel.data.limits import check_limit
 from msmodel.data.reading.columns.column import Column
-from msmodel.data.reading.columns.names import COUNT, HISTORY, OCCASION, is_date, key
+from msmodel.data.reading.columns.names import ANIMAL, COUNT, HISTORY, OCCASION, TIME, is_date, key
 from msmodel.data.reading.rows.delimited import Row, Sheet, usual
 from msmodel.data.wording import listing, option, plural, quote
 from msmodel.errors import DataError
@@ -137,7 +137,8 @@ def _after_titles(sheet: Sheet, notices: list[str]) -> list[Row]:
             return False
         header_follows = "0" not in following and sum(map(_is_name, following)) * 2 > width
         sparse = sum(map(bool, cells)) <= (1 if filled < 5 else 2) < max(filled, sum(map(bool, following)))
-        if not all(cells) and HISTORY.intersection(map(key, following)):
+        below = set(map(key, following))
+        if not all(cells) and (below & HISTORY or (below & ANIMAL and below.intersection(TIME))):
             return True  # the upper row of a header of two
         if len(cells) == width or sparse:
             return sparse

@@ -16,7 +16,7 @@ from msmodel.data.classes import MArray
 from msmodel.data.labels import UNSET
 from msmodel.data.limits import LIMITS, check_limit
 from msmodel.data.reading.columns.column import whole_number
-from msmodel.data.reading.columns.names import COUNT, HISTORY, RELEASED, key
+from msmodel.data.reading.columns.names import ANIMAL, COUNT, HISTORY, RELEASED, key
 from msmodel.data.reading.options import Options
 from msmodel.data.reading.rows.delimited import Row, Sheet
 from msmodel.data.reading.states import name_states
@@ -74,9 +74,11 @@ def adds_up(sheet: Sheet) -> bool:
         return False
     header, body = _split_header([(line, list(map(whole_number, cells))) for line, cells in sheet.head])
     names = [key(cell) for cells in header for cell in cells]
-    if len(body) < 2 or HISTORY.intersection(names):
+    if len(body) < 2 or (HISTORY | ANIMAL).intersection(names):
         return False
     rows, last = [cells for _, cells in body], key(header[0][-1]) if header else ""
+    if "never" in names and any(len(row[-1]) > 1 for row in rows):
+        return True
     if (_NEVER.match(last) or last in _RELEASED_LAST) and any(len(row[-1]) > 1 for row in rows):
         return bool(_NEVER.match(last) or _labelled_readings(rows, None, []))
     found = [reading for reading in _labelled_readings(rows, None, []) if reading.releases.max() > 9]
@@ -88,7 +90,8 @@ def adds_up(sheet: Sheet) -> bool:
     if (plainly and not counted) or (most > 2 and all(map(_lacks_releases, found))):
         return True
     # A few rows of small codes are triangular by chance.
-    if most > (9 if counted else 2 if len(rows) < 3 else 1 if len(rows) < 4 else 0):
+    staircase = ends_in_never and len(rows) > 2 and any(reading.n_states == 1 for reading in found)
+    if most > (9 if counted else 2 if not staircase else 1 if len(rows) < 4 else 0):
         raise DataError(
             f"{sheet.name}: these numbers could be an m-array or histories; give "
             f"{option('format', 'marray')}, or for histories the format table or mark"

@@ -31,7 +31,7 @@ def read_records(table: Table, options: Options, notices: list[str]) -> Draft:
     options.allow(table.source, "field records", *_OPTIONS, "removed", "at_marking")
     layout = given_layout(table, options)
     chosen = _record_columns(table, options, layout.free(table), notices)
-    table = _sightings(table, *table.at(chosen[:2]), notices)
+    table = _sightings(table, table.columns[chosen[0]], table.columns[chosen[1]], notices)
     unused = [j for j in layout.free(table) if j not in chosen]
     places = [j for j in unused if len(chosen) == 2 and SITE.intersection(words(table.columns[j].name))]
     with_site = option("records", ",".join(str(j + 1) for j in chosen + places[:1]))

@@ -105,6 +105,7 @@ def test_a_sparse_marray_could_be_histories(follow, load):
         "ch,sex,\n110,F,\n011,M,7",
         "id,y1,y2,y3,note1,note2\na,1,1,0,1,0\nb,0,1,1,0,0",
         "id,2013,2012,2011\na,0.0,1.0,1.0\nb,1.0,1.0,0.0",
+        "Bird,,Size\nring,year,mass\na,2011,5\na,2012,6\nb,2012,5\nb,2013,7",
         "ch,cohort,wing\n110,1,81\n011,2,85",
         "ch,ringed\n110,1998\n011,1999",
         "ch,Capture Year\n110,11\n011,12",
@@ -133,7 +134,7 @@ def test_two_animals_in_many_forms(load, lines, content):
 )
 def test_records_or_histories_is_left_to_the_user(follow, content, records, histories):
     assert follow(content, "could be field records", "records").n_animals == records
-    assert follow(content, "could be field records", "history").n_animals == histories
+    assert follow(content, "could be field records", "history", "count").n_animals == histories
 
 
 def test_a_year_of_marking_does_not_make_records(load, lines):
