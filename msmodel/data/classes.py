@@ -156,13 +156,16 @@ class Data(Histories, Study):
             covariates=list(user_covariates(self)),
         )
 
-    def marray(self) -> MArray:
+    def marray(self, *, ignore_dots: bool = False) -> MArray:
         """The releases, and where and when each was next seen.
+
+        Single animals' dots are refused, unless `ignore_dots` counts them as not seen.
 
         >>> Data([[1, 0, 1], [1, 1, 0]], [4, 2]).marray().recaptures[0, :, 0, :, 0].tolist()
         [[2, 4], [0, 0]]
         """
-        refuse_unsearched(self)
+        if not ignore_dots:
+            refuse_unsearched(self)
         return MArray(*count_marray(self), **self._study())
 
     def with_covariates(

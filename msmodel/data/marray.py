@@ -79,7 +79,8 @@ def refuse_unsearched(data: Histories) -> None:
         if dotted.any():
             raise DataError(
                 f"an m-array cannot hold the dots of single animals, as in row {dotted.argmax() + 1}: it "
-                "would count them as missed where they were not looked for. Use the histories"
+                "would count them as missed where they were not looked for. Use the histories, or to "
+                "count them so, marray(ignore_dots=True) or --missing unseen"
             )
 
 

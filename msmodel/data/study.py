@@ -38,6 +38,7 @@ class Study(Labels):
     ) -> Self:
         """The same data with new labels, given in the order of the old ones.
 
+        >>> from msmodel import Data
         >>> Data([[1, 2]]).with_labels(states=["coast", "inland"], occasions=[2001, 2002]).occasions
         ('2001', '2002')
         """
@@ -55,6 +56,7 @@ class Study(Labels):
     def with_deaths(self, states: Iterable[object] | int) -> Self:
         """The same data with these states, and no others, meaning "found dead". Give their labels.
 
+        >>> from msmodel import Data
         >>> Data([[1, 2, 0], [1, 0, 1]]).with_deaths([2]).deaths
         ('2',)
         """
@@ -66,6 +68,7 @@ class Study(Labels):
     def with_intervals(self, intervals: ArrayLike) -> Self:
         """The same data with these lengths of the K-1 intervals, in the unit that survival is to have.
 
+        >>> from msmodel import Data
         >>> Data([[1, 0, 1]]).with_intervals([1, 2.5]).intervals.tolist()
         [1.0, 2.5]
         """
@@ -76,6 +79,7 @@ class Study(Labels):
 
         Occasions and groups are numbers from 1, labels, or a list such as "{2:4}". Earlier marks stay.
 
+        >>> from msmodel import Data
         >>> Data([[1, 0, 1]]).with_unsampled([2]).unsampled.tolist()
         [[False, True, False]]
         """
@@ -87,6 +91,7 @@ class Study(Labels):
     def extract_groups(self, groups: Selection) -> Self:
         """Keep these groups, in this order: numbers from 1, labels, or a list such as "{1:3}".
 
+        >>> from msmodel import Data
         >>> Data([[1, 1]], [[4, 5, 6]]).extract_groups("2:3").counts.tolist()
         [[5, 6]]
         """
@@ -95,6 +100,7 @@ class Study(Labels):
     def drop_groups(self, groups: Selection) -> Self:
         """Leave these groups out.
 
+        >>> from msmodel import Data
         >>> Data([[1, 1]], [[4, 5, 6]]).drop_groups([1, 3]).counts.tolist()
         [[5]]
         """
@@ -108,6 +114,7 @@ class Study(Labels):
 
         A group that is in no list is left out.
 
+        >>> from msmodel import Data
         >>> pooled = Data([[1, 1]], [[4, 5, 6]]).pool_groups("{1 2}; {3}")
         >>> pooled.groups, pooled.counts.tolist()
         (('1+2', '3'), [[9, 6]])
@@ -136,6 +143,7 @@ class Study(Labels):
         (BIOMECO) and .marray need no `format`. What a format cannot hold raises `DataError`. A file that
         exists is replaced, but the one that the data were read from only with `overwrite_input`.
 
+        >>> from msmodel import Data
         >>> import tempfile
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     print(Data([[1, 0, 1]], [5]).write(f"{folder}/birds.csv")[0].read_text(), end="")

@@ -182,6 +182,7 @@ def test_dots_of_single_animals(case, follow, load, tmp_path):
     assert follow(case("dots_per_animal.inp"), "fixed at 0", "missing").unsearched is None
     with pytest.raises(DataError, match="dots of single animals"):
         data.marray()
+    assert data.marray(ignore_dots=True).recaptures.sum() == 8
 
 
 @pytest.mark.parametrize(
