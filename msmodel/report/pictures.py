@@ -119,7 +119,7 @@ def _of_fit(result: Findings) -> Iterator[Picture]:
 def _movement(fit: Fit, levels: _Levels, doubt: str) -> Picture:
     """Movement differs by interval, and an average would be no estimate; so show the best-informed one."""
     data = fit.data
-    table = data.marray() if isinstance(data, Data) else data
+    table = data.marray(ignore_dots=True) if isinstance(data, Data) else data
     released = table.releases[data.groups.index(levels["group"]) if levels else 0].sum(axis=1)
     known = [
         sum(

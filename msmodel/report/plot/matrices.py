@@ -37,7 +37,7 @@ def marray(data: Data | MArray, *, group: str | int | None = None, ax: Axes | No
     'm-array, group male'
     """
     style.expect(data, Data | MArray, "data from msmodel.read")
-    table = data.marray() if isinstance(data, Data) else data
+    table = data.marray(ignore_dots=True) if isinstance(data, Data) else data
     chosen = list(range(table.n_groups)) if group is None else [position(group, table.groups, "group")]
     released = table.releases[chosen].sum(axis=0).ravel()
     n, s = len(released), table.n_states

@@ -67,6 +67,11 @@ def test_a_clash_is_refused_before_any_work(command, message):
     assert contents() == before
 
 
+def test_a_fit_may_be_refitted_in_place():
+    assert run(*"fit data.csv --survival i --capture i --start fit.json --save fit.json".split()).code == 0
+    assert msmodel.load("fit.json").c_hat == 1
+
+
 def test_a_study_resumes_and_replaces_its_own_earlier_output():
     for replicates in (2, 3):
         done = run("simulate", "in/study.toml", "--out", "all.csv", "--replicates", replicates, "--json")
