@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from msmodel.errors import ModelError
+from msmodel.inference.pipeline.ridges import AT_BOUND
 from msmodel.inference.pipeline.uncertainty import BOUNDARY, ESTIMATED, FIXED, UNIDENTIFIABLE, Judged
 from msmodel.inference.quantities import derived
 from msmodel.inference.result import Fit
@@ -45,7 +47,7 @@ def of_parameters(fits: Sequence[Fit], weights: Floats, c_hat: float) -> Columns
         Judged._make(part[list(rows)] for part in fit._solution.judged)
         for fit, rows in zip(fits, zip(*joint, strict=True), strict=True)
     ]
-    judged = _average(each, weights, c_hat)
+    judged = _average(each, weights, c_hat, "probability")
     return {
         **Parameters(labelled).table(),
         **interval_columns(judged, ["probability"] * len(joint), 1, fits[0].level),
@@ -55,13 +57,11 @@ def of_parameters(fits: Sequence[Fit], weights: Floats, c_hat: float) -> Columns
 def of_function(
     fits: Sequence[Fit], weights: Floats, c_hat: float, function: derived.Quantity, scale: str
 ) -> Columns:
-    names, each = zip(*(derived.judge(fit._solution, function, scale) for fit in fits), strict=True)
+    names, each, runs_off = zip(*(derived.judge(fit._solution, function, scale) for fit in fits), strict=True)
     if any(own != names[0] for own in names):
         raise ModelError("the function gives results of different shapes for different models; use p.at(...)")
-    return {
-        "quantity": names[0],
-        **interval_columns(_average(each, weights, c_hat), [scale] * len(names[0]), 1, fits[0].level),
-    }
+    judged = _average(each, weights, c_hat, scale, runs_off)
+    return {"quantity": names[0], **interval_columns(judged, [scale] * len(names[0]), 1, fits[0].level)}
 
 
 def _joint_rows(layouts: Sequence[Parameterisation], name: str) -> list[list[int]]:
@@ -93,13 +93,29 @@ def _merged(rows: Sequence[Parameter]) -> Parameter:
     return Parameter(rows[0].name, levels, labels, 0, all(row.complement for row in rows))
 
 
-def _average(each: Sequence[Judged], weights: Floats, c_hat: float) -> Judged:
+def _average(
+    each: Sequence[Judged], weights: Floats, c_hat: float, scale: str, runs_off: ArrayLike = False
+) -> Judged:
+    """The status is that of the average itself. A model that is on the boundary adds no variance of its own.
+
+    `runs_off` marks values that grow without limit there, as life expectancy does.
+    """
     values, se, statuses = map(np.array, zip(*each, strict=True))
     mean = weights @ values
+    terms = weights[:, None] * (c_hat * np.nan_to_num(se) ** 2 + (values - mean) ** 2)
+    variance = terms.sum(axis=0)
     # An estimated parameter lacks an error only when its fit did not converge.
     unsure = weights @ ((statuses == ESTIMATED) & np.isnan(se)) > _NEGLIGIBLE
-    spread = np.sqrt(weights @ (c_hat * np.nan_to_num(se) ** 2 + (values - mean) ** 2))
-    status = np.where((statuses == FIXED).all(axis=0), FIXED, ESTIMATED).astype(object)
-    for kind in (BOUNDARY, UNIDENTIFIABLE):
-        status[weights @ (statuses == kind) > _NEGLIGIBLE] = kind
-    return Judged(mean, np.where((status == ESTIMATED) & ~unsure, spread, np.nan), status)
+
+    at_edge, is_set = statuses == BOUNDARY, (statuses == BOUNDARY) | (statuses == FIXED)
+    fixed = (weights @ (statuses != FIXED) < 1e-12) & (variance <= (1e-6 * mean) ** 2)
+    if scale == "probability":
+        agree = np.minimum(mean, 1 - mean) < AT_BOUND
+    else:
+        agree = (terms * is_set).sum(axis=0) < (AT_BOUND * np.maximum(np.abs(mean), 1)) ** 2
+    held = at_edge.any(axis=0) & (weights @ ~is_set <= _NEGLIGIBLE) & agree
+    matters = (weights[:, None] > _NEGLIGIBLE) | ~(terms <= _NEGLIGIBLE * variance)
+    held |= (at_edge & matters & np.asarray(runs_off)).any(axis=0)
+    unknown = weights @ (statuses == UNIDENTIFIABLE) > _NEGLIGIBLE
+    status = np.select([unknown, fixed, held], [UNIDENTIFIABLE, FIXED, BOUNDARY], ESTIMATED).astype(object)
+    return Judged(mean, np.where((status == ESTIMATED) & ~unsure, np.sqrt(variance), np.nan), status)

@@ -56,7 +56,7 @@ class Fitted:
     def _coefficient_columns(self) -> Columns:
         solution = self._solution
         names = solution.layout.names
-        judged = solution.uncertainty.judge(solution.coefficients)
+        judged = solution.judged_coefficients
         return {
             "coefficient": list(names),
             **interval_columns(judged, ["real"] * len(names), self.c_hat, self.level),

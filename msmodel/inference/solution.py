@@ -1,5 +1,6 @@
 """All that is known about one maximum, on the working scale. `Fit` presents it to users."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from msmodel._runtime import small_algebra
 from msmodel.inference.pipeline.maximise import Maxima
 from msmodel.inference.pipeline.newton import Expansions
 from msmodel.inference.pipeline.rank import Structure
+from msmodel.inference.pipeline.ridges import Elsewhere, Ridges, follow_ridges
 from msmodel.inference.pipeline.uncertainty import (
     Judged,
     Quantities,
@@ -56,6 +58,17 @@ class Solution:
     uncertainty: Uncertainty
     parameters: Quantities
     judged: Judged
+    ridges: Ridges | None  # for a fit whose statuses were in doubt
+
+    def judge(self, quantities: Quantities, elsewhere: Callable[[Ridges], Elsewhere]) -> Judged:
+        """`elsewhere` gives the quantities at the other points that fit as well."""
+        if self.ridges is None:
+            return self.uncertainty.judge(quantities)
+        return self.ridges.judge(self.uncertainty, quantities, elsewhere(self.ridges))
+
+    @property
+    def judged_coefficients(self) -> Judged:
+        return self.judge(self.coefficients, lambda ridges: ridges.coefficients)
 
     @property
     def engine(self) -> Engine:
@@ -77,18 +90,16 @@ class Solution:
 
 def solve(problem: Problem, point: Expansions, structure: Structure, others: tuple[Floats, ...]) -> Solution:
     """Judge a batch of one, and drop its axis of data sets."""
+    z, value, ridges = point.z[0], float(point.value[0]), None
     with small_algebra(problem.engine.n):
         uncertainty, parameters, judged = assess_uncertainty(problem, point, structure)
-    return Solution(
-        problem,
-        point.z[0],
-        float(point.value[0]),
-        others,
-        Structure._make(part[0] for part in structure),
-        Uncertainty._make(part[0] for part in uncertainty),
-        Quantities._make(part[0] for part in parameters),
-        Judged._make(part[0] for part in judged),
-    )
+        uncertainty = Uncertainty._make(part[0] for part in uncertainty)
+        parameters = Quantities._make(part[0] for part in parameters)
+        judged = Judged._make(part[0] for part in judged)
+        if point.is_minimum[0]:
+            ridges, judged = follow_ridges(problem, z, value, uncertainty, parameters, judged)
+    structure = Structure._make(part[0] for part in structure)
+    return Solution(problem, z, value, others, structure, uncertainty, parameters, judged, ridges)
 
 
 def describe_search(maxima: Maxima, seed: int) -> tuple[Search, tuple[Floats, ...]]:

@@ -11,6 +11,7 @@ A lane that finishes takes the next job from a queue, so slow searches hold up n
 depends on the lane, or on what the other lanes do.
 """
 
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -75,9 +76,28 @@ class _Queue(NamedTuple):
     ends: Float[Numbers, "job entry"]  # z, then the other fields of `Ends`
 
 
+@dataclass(frozen=True)
+class _Tethered:
+    """With a pull on one combination of the coefficients. A job is told its target, its weight and those."""
+
+    objective: Objective
+
+    def __call__(self, z: ByLane, nudge: ByLane | None, inputs: Inputs) -> Array:
+        assert inputs.own is not None
+        target, weight, row = inputs.own[0], inputs.own[1], inputs.own[2:]
+        return self.objective(z, nudge, inputs._replace(own=None)) + weight * (_dot(z, row) - target) ** 2
+
+
 def run_jobs(batch: Batch, jobs: Jobs, max_iterations: int, objective: Objective | None = None) -> Ends:
-    """Search from each start, on all the workers. The objective is by default −2logL."""
+    """Search from each start, on all the workers. The objective is by default −2logL.
+
+    For one fit that is `_Tethered`, with no pull unless the jobs say so: `ridges` then compiles nothing.
+    """
     engine, lanes = batch.engine, batch.lanes
+    if objective is None and batch.capacity == 1:
+        objective = _Tethered(engine.deviance)
+        if jobs.own is None:
+            jobs = jobs._replace(own=np.zeros((len(jobs.starts), 2 + engine.size)))
     length = power_of_two(4 * batch.capacity // n_workers(), max(lanes, 64), 1 << 16)
     rounds = np.array(max(batch.per_call // (lanes * _ROUND), 1))
     advance = partial(search.at(batch.effort), objective or engine.deviance, batch.inputs)
@@ -135,7 +155,7 @@ def _idle(size: int, lanes: int) -> _Lanes:
     )  # fmt: skip
 
 
-def _dot(a: Array, b: Array) -> Array:
+def _dot(a: Array, b: Numbers) -> Array:
     return (a * b).sum(axis=0)
 
 

@@ -1,6 +1,7 @@
 """Standard errors by the delta method, and the status that says when there can be none.
 
-The arrays here have a first axis for the data sets of a batch, or none for one fit.
+The arrays here have a first axis for the data sets of a batch, or none for one fit. This rule looks only
+at the estimate, so it is cheap enough for batches; `ridges` checks a single fit further.
 """
 
 from collections.abc import Sequence
@@ -12,14 +13,15 @@ from jaxtyping import Bool, Float, Shaped
 
 from msmodel.inference.pipeline.newton import Expansions
 from msmodel.inference.pipeline.rank import Structure
+from msmodel.likelihood.animals import Layout
 from msmodel.likelihood.engine import Engine
 from msmodel.likelihood.problem import Batch
-from msmodel.model.parameterisation import Floats
+from msmodel.model.parameterisation import Floats, Parameterisation
 
 ESTIMATED, FIXED, BOUNDARY, UNIDENTIFIABLE = "estimated", "fixed", "boundary", "not identifiable"
 _STATUSES = np.array([FIXED, UNIDENTIFIABLE, BOUNDARY, ESTIMATED], object)
 _NO_CURVATURE = 2e-5  # of −2logL: a standard error above 300 on the working scale
-_SHARE = 1e-3  # of a gradient that must lie along a direction for it to count
+SHARE = 1e-3  # of a gradient that must lie along a direction for it to count
 _ON, _NEAR = 1e-7, 1e-3  # distances from 0 or 1
 Directions = Float[np.ndarray, "*set coefficient direction"]
 
@@ -31,6 +33,11 @@ class Quantities(NamedTuple):
     jacobian: Float[np.ndarray, "*set quantity coefficient"]
     generic_values: Float[np.ndarray, "*set quantity"]
     generic_jacobian: Float[np.ndarray, "*set quantity coefficient"]
+
+    def unclipped(self) -> "Quantities":
+        """For cells. One that the identity link has clipped gets back the direction of its slope."""
+        clipped = ~self.jacobian.any(axis=-1, keepdims=True)
+        return self._replace(jacobian=np.where(clipped, 1e-30 * self.generic_jacobian, self.jacobian))
 
 
 class Judged(NamedTuple):
@@ -50,12 +57,12 @@ class Uncertainty(NamedTuple):
     def judge(self, quantities: Quantities) -> Judged:
         values, slopes, _, generic = quantities
         slopes = np.where(np.isfinite(slopes), slopes, 0)
-        generic_size = _norm(generic)
-        vanishes = _norm(slopes) <= _ON * generic_size
+        generic_size = norm(generic)
+        vanishes = norm(slopes) <= _ON * generic_size
         fixed = (generic_size == 0) & vanishes
-        unknown = (_share(slopes, self.flat) > _SHARE) | (_share(generic, self.redundant) > 1e-6)
-        at_edge = (_share(slopes, self.edge) > _SHARE) | vanishes
-        se = np.where(unknown | at_edge, np.nan, _norm(slopes @ self.root))
+        unknown = (share(slopes, self.flat) > SHARE) | (share(generic, self.redundant) > 1e-6)
+        at_edge = (share(slopes, self.edge) > SHARE) | vanishes
+        se = np.where(unknown | at_edge, np.nan, norm(slopes @ self.root))
         return Judged(values, se, _STATUSES[np.select([fixed, unknown, at_edge], [0, 1, 2], 3)])
 
 
@@ -69,22 +76,22 @@ def assess_uncertainty(
 ) -> tuple[Uncertainty, Quantities, Judged]:
     """The uncertainty of each data set's fit, and the model's own parameters with their statuses."""
     engine, curvatures = batch.engine, points.curvatures
-    curved = curvatures > _NO_CURVATURE + 1e-13 * curvatures.max(axis=1, initial=0, keepdims=True)
-    curved &= np.arange(engine.n) >= engine.n - structure.rank[:, None]
-    root = points.axes * np.sqrt(2 * curved / np.where(curved, curvatures, 1))[:, None]
-    flat = (points.axes * ~curved[:, None])[:, :, : (~curved).sum(axis=1).max()]
-
     generic, which = np.unique(structure.point, axis=0, return_inverse=True)
     parameters = Quantities(
         *engine.slopes(points.z), *(part[which.ravel()] for part in engine.slopes(generic))
-    )
-    rows = engine.layout.parameters.rows
-    highest = np.array([{"probability": 1, "positive": np.inf}.get(row.scale, np.nan) for row in rows])
-    gap = np.minimum(np.abs(parameters.values), np.abs(highest - parameters.values))
+    ).unclipped()
+    gap, moves = gaps(engine.layout, parameters.values), parameters.generic_jacobian.any(axis=-1)
+
+    # Under the sine link the boundary is a turning point, whose curvature is not counted in the rank.
+    turning = moves & (gap < _ON) & turn_back(engine.layout)
+    curved = curvatures > _NO_CURVATURE + 1e-13 * curvatures.max(axis=1, initial=0, keepdims=True)
+    curved &= np.arange(engine.n) >= engine.n - (structure.rank + turning.sum(axis=1))[:, None]
+    root = points.axes * np.sqrt(2 * curved / np.where(curved, curvatures, 1))[:, None]
+    flat = (points.axes * ~curved[:, None])[:, :, : (~curved).sum(axis=1).max()]
+
     along = _along(parameters.jacobian, flat)
-    loose = _norm(along) > _SHARE
-    identifiable = _share(parameters.generic_jacobian, structure.redundant) <= 1e-6
-    moves = parameters.generic_jacobian.any(axis=-1)
+    loose = norm(along) > SHARE
+    identifiable = share(parameters.generic_jacobian, structure.redundant) <= 1e-6
     at_edge = moves & identifiable & ((gap < _ON) | ((gap < _NEAR) & loose))
     if (tested := at_edge & loose).any():
         at_edge[tested] = _is_held(batch, points, parameters, along @ flat.swapaxes(1, 2), tested)
@@ -93,8 +100,12 @@ def assess_uncertainty(
     edge, towards = np.zeros_like(flat), np.where((at_edge & loose)[:, :, None], along, 0)
     if len(some := np.flatnonzero(towards.any(axis=(1, 2)))):
         squares, directions = np.linalg.eigh(towards[some].swapaxes(1, 2) @ towards[some])
-        turned, is_edge = flat[some] @ directions, (squares > _SHARE**2)[:, None]
+        turned, is_edge = flat[some] @ directions, (squares > SHARE**2)[:, None]
         edge[some], flat[some] = turned * is_edge, turned * ~is_edge
+    turns = at_edge & ~loose & turning  # these get there along a curved direction
+    if (ever := turns.any(axis=0)).any():
+        leading = unit(unit(parameters.jacobian[:, ever]) @ root @ root.swapaxes(1, 2))
+        edge = np.concatenate([edge, (leading * turns[:, ever, None]).swapaxes(1, 2)], axis=2)
     # Curvature away from a maximum says nothing about precision.
     root[~points.is_minimum] = np.nan
     uncertainty = Uncertainty(root, structure.redundant, edge, flat)
@@ -103,6 +114,19 @@ def assess_uncertainty(
     judged.status[judged.status == BOUNDARY] = UNIDENTIFIABLE
     judged.status[at_edge], judged.se[at_edge] = BOUNDARY, np.nan
     return uncertainty, parameters, judged
+
+
+def gaps(layout: Layout, values: Floats) -> Floats:
+    """How far each parameter is from its nearest bound; NaN if it has none."""
+    ends = [{"probability": 1, "positive": np.inf}.get(row.scale, np.nan) for row in layout.parameters.rows]
+    return np.minimum(np.abs(values), np.abs(np.array(ends) - values))
+
+
+def turn_back(layout: Layout) -> Bool[np.ndarray, " parameter"]:
+    """Which parameters have the sine link."""
+    steps = layout.steps if isinstance(layout, Parameterisation) else ()
+    names = {cells.stage.name for cells in steps if cells.stage.step.link == "sine"}
+    return np.array([row.name in names for row in layout.parameters.rows], bool)
 
 
 def _is_held(
@@ -122,9 +146,9 @@ def _is_held(
         along[tested],
     )
     generic, is_low = np.abs(near.generic_values), near.values < 0.5
-    steepness = _norm(near.generic_jacobian) / np.where(generic < 1, generic * (1 - generic), generic)
-    inwards = along * (np.where(is_low, 1, -1) / (steepness * _norm(along) ** 2))[:, None]
-    gap = _norm(near.jacobian) / steepness  # keeps its precision where 1 − p has rounded to 0
+    steepness = norm(near.generic_jacobian) / np.where(generic < 1, generic * (1 - generic), generic)
+    inwards = along * (np.where(is_low, 1, -1) / (steepness * norm(along) ** 2))[:, None]
+    gap = norm(near.jacobian) / steepness  # keeps its precision where 1 − p has rounded to 0
     z, least, distance = points.z[owner], points.value[owner] + 1e-5, np.log(0.2 / gap)
     pulled = z + distance[:, None] * inwards
     held = batch.evaluate(pulled, owner)[0] > least
@@ -154,20 +178,25 @@ def wald(values: Floats, se: Floats, scales: Sequence[str], level: float) -> tup
     return lower, upper
 
 
-def _norm(rows: Floats) -> Floats:
+def norm(rows: Floats) -> Floats:
     size = np.sqrt(np.einsum("...i,...i->...", rows, rows))
     tiny = size < 1e-100  # near the boundary, where the squares of slopes underflow
     size[tiny] = np.linalg.norm(rows[tiny] * 1e200, axis=-1) / 1e200
     return size
 
 
+def unit(rows: Floats) -> Floats:
+    size = norm(rows)[..., None]
+    return rows / np.where(size > 0, size, 1)
+
+
 def _along(rows: Floats, directions: Directions) -> Floats:
     """Each row, brought to length one, in terms of the directions."""
     if not directions.shape[-1]:
         return np.zeros((*directions.shape[:-2], rows.shape[-2], 0))
-    size = _norm(rows)[..., None]
+    size = norm(rows)[..., None]
     return rows @ directions / np.where(size > 0, size, 1)
 
 
-def _share(rows: Floats, directions: Directions) -> Floats:
+def share(rows: Floats, directions: Directions) -> Floats:
     return np.linalg.norm(_along(rows, directions), axis=-1)

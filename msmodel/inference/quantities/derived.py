@@ -1,16 +1,18 @@
 """Functions of the parameters, such as life expectancy, with standard errors by the delta method."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Bool
 from numpy.typing import ArrayLike
 
 from msmodel._runtime import compiled
 from msmodel.errors import MsmodelError
-from msmodel.inference.pipeline.uncertainty import ESTIMATED, Judged, Quantities
+from msmodel.inference.pipeline.ridges import Elsewhere, Ridges
+from msmodel.inference.pipeline.uncertainty import ESTIMATED, Judged, Quantities, norm
 from msmodel.inference.solution import Solution
 from msmodel.inference.tables import frame, interval_columns
 from msmodel.likelihood.animals import Layout
@@ -55,8 +57,15 @@ class Values(Mapping[str, jax.Array]):
 Quantity = Callable[[Values], ArrayLike | Mapping[str, ArrayLike]]
 
 
-def quantities(solution: Solution, function: Quantity) -> tuple[list[str], Quantities]:
-    """The names of the function's results, with their values and Jacobians."""
+class Derived(NamedTuple):
+    """A function's results."""
+
+    names: list[str]
+    judged: Judged
+    runs_off: Bool[np.ndarray, " quantity"]  # on the boundary, it would have no finite value
+
+
+def _results(solution: Solution, function: Quantity) -> Derived:
     if not callable(function):
         raise MsmodelError(f"a derived quantity is a function of the parameters, not {function!r}")
     names: list[str] = []
@@ -78,27 +87,30 @@ def quantities(solution: Solution, function: Quantity) -> tuple[list[str], Quant
         (outer, values), (generic_outer, generic) = slopes(inner.values), slopes(inner.generic_values)
     except jax.errors.JAXTypeError as error:
         raise MsmodelError("a derived quantity must be written with jax.numpy, not numpy or math") from error
+
+    def elsewhere(ridges: Ridges) -> Elsewhere:
+        return np.array([slopes(one)[1] for one in np.hstack([ridges.parameters, ridges.coefficients])])
+
     with np.errstate(all="ignore"):
-        return names, Quantities(
-            values, outer @ inner.jacobian, generic, generic_outer @ inner.generic_jacobian
-        )
+        found = Quantities(values, outer @ inner.jacobian, generic, generic_outer @ inner.generic_jacobian)
+        runs_off = ~(norm(found.jacobian) <= 0.05 * norm(found.generic_jacobian))
+        return Derived(names, solution.judge(found, elsewhere), runs_off)
 
 
-def judge(solution: Solution, function: Quantity, scale: str) -> tuple[list[str], Judged]:
+def judge(solution: Solution, function: Quantity, scale: str) -> Derived:
     check_scale(scale)
-    names, found = quantities(solution, function)
-    judged = solution.uncertainty.judge(found)
+    names, judged, _ = found = _results(solution, function)
     least, most = _RANGES[scale]
     for name, value, status in zip(names, judged.values, judged.status, strict=True):
         if status == ESTIMATED and not least < value < most:
             raise MsmodelError(
                 f"the derived quantity {name} is {value:.6g}, which is not on the scale {scale!r}"
             )
-    return names, judged
+    return found
 
 
 def derive(solution: Solution, function: Quantity, scale: str, c_hat: float, level: float) -> "pd.DataFrame":
-    names, judged = judge(solution, function, scale)
+    names, judged, _ = judge(solution, function, scale)
     columns = interval_columns(judged, [scale] * len(names), c_hat, level)
     return frame({"quantity": names, **columns}).set_index("quantity")
 

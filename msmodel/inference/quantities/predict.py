@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from msmodel.errors import ModelError
-from msmodel.inference.pipeline.uncertainty import Quantities
+from msmodel.inference.pipeline.ridges import Elsewhere, Ridges
+from msmodel.inference.pipeline.uncertainty import BOUNDARY, FIXED, Quantities
 from msmodel.inference.solution import Solution
 from msmodel.inference.tables import frame, interval_columns
 from msmodel.likelihood.designs import step_arrays
@@ -32,21 +33,35 @@ def predict(
     step = next(number for number, cells in enumerate(layout.steps) if cells.stage.name == parameter)
     grid = _grid(layout, step, covariates)
 
-    points = []
+    generic = solution.structure.point
+    if layout.steps[step].stage.step.link == "identity":  # which would clip it, beyond the data's covariates
+        generic = layout.centre + 1e-4 * (generic - layout.centre)
+    points, engines = [], []
     for values in zip(*grid.values(), strict=True):
         arrays = step_arrays(
             _with_values(layout, step, dict(zip(grid, values, strict=True))), engine.size, padded=True
         )
-        at, slopes = replace(engine, arrays=arrays).slopes(np.stack([solution.z, solution.structure.point]))
+        engines.append(replace(engine, arrays=arrays))
+        at, slopes = engines[-1].slopes(np.stack([solution.z, generic]))
         points.append([at[0, rows], slopes[0, rows], at[1, rows], slopes[1, rows]])
     stacked = Quantities(*(np.stack(part, axis=1) for part in zip(*points, strict=True)))
 
     # Rows that only the covariate told apart, such as the years of a weather effect, are now one.
     alike: dict[bytes, list[int]] = {}
-    for number, values in enumerate(stacked.generic_values):
+    for number, values in enumerate(np.hstack([stacked.generic_values, stacked.values])):
         alike.setdefault(values.round(12).tobytes(), []).append(number)
     kept = [members[0] for members in alike.values()]
-    judged = solution.uncertainty.judge(Quantities(*(np.concatenate(part[kept]) for part in stacked)))
+
+    def elsewhere(ridges: Ridges) -> Elsewhere:
+        found = np.stack([one.values(ridges.points)[:, rows][:, kept] for one in engines], axis=2)
+        return found.reshape(len(ridges.points), -1)
+
+    predicted = Quantities(*(np.concatenate(part[kept]) for part in stacked)).unclipped()
+    judged = solution.judge(predicted, elsewhere)
+    # A line without an intercept can be clipped whatever the point.
+    is_free = np.repeat(solution.judged.status[rows][kept] != FIXED, len(points))
+    clipped = is_free & (judged.status == FIXED) & np.isin(judged.values, (0, 1))
+    judged.status[clipped], judged.se[clipped] = BOUNDARY, np.nan
 
     columns: dict[str, list[object]] = {}
     for heading, column in layout.parameters.table().items():

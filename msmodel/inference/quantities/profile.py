@@ -53,10 +53,14 @@ class Profile(Shown):
     cutoff: float
     curve: "pd.DataFrame"
     notes: tuple[str, ...]
+    c_hat: float = 1.0
 
     def _sheets(self) -> Sequence[Sheet]:
         columns = {name: [getattr(self, name)] for name in ("quantity", "estimate", "lower", "upper")}
-        return [sheet(f"{100 * self.level:g}% profile-likelihood interval", columns, self.notes)]
+        title = f"{100 * self.level:g}% profile-likelihood interval"
+        if self.c_hat > 1:
+            title += f", with ĉ = {self.c_hat:.3f}"
+        return [sheet(title, columns, self.notes)]
 
 
 @dataclass(frozen=True)
@@ -117,7 +121,7 @@ def _identify(
     engine = solution.engine
     layout, rows = engine.layout, engine.layout.parameters.rows
     if callable(parameter):
-        names, judged = derived.judge(solution, parameter, scale)
+        names, judged, _ = derived.judge(solution, parameter, scale)
         if len(names) != 1:
             raise MsmodelError(f"a profile is of one number, and the function gives {len(names)}")
 
@@ -129,7 +133,7 @@ def _identify(
         return _Quantity(names[0], value, se, status, _Pulled(engine.deviance, scale, function))
     if isinstance(parameter, str) and ":" in parameter:
         at = find_coefficient(parameter, layout.names)
-        value, se, status = (part[at] for part in solution.uncertainty.judge(solution.coefficients))
+        value, se, status = (part[at] for part in solution.judged_coefficients)
         return _Quantity(
             layout.names[at], value, se, status, _Pulled(engine.deviance, "real", None), -1, layout.basis[at]
         )
@@ -264,7 +268,9 @@ def profile(
     scale = quantity.objective.scale
     lower, upper = _from_link(limits, scale).tolist()
     curve = pd.DataFrame({"value": _from_link(points[:, 1], scale), "rise": points[:, 2]})
-    return Profile(quantity.name, float(quantity.value), lower, upper, fit.level, cutoff, curve, tuple(notes))
+    return Profile(
+        quantity.name, float(quantity.value), lower, upper, fit.level, cutoff, curve, tuple(notes), fit.c_hat
+    )
 
 
 def profile_limits(fit: Fitted, which: str) -> dict[int, Limits]:

@@ -28,6 +28,7 @@ def test_profile_limits_of_a_binomial_proportion(c_hat):
     assert [profile.lower, profile.upper] == pytest.approx(limits, abs=1e-5) and not profile.notes
     np.testing.assert_allclose(profile.curve["rise"], rise(profile.curve["value"]), atol=1e-4)
     assert profile.curve["value"].between(profile.lower, profile.upper).sum() > 10
+    assert ("ĉ = 2.500" in repr(profile)) == (c_hat > 1)
 
 
 def test_profile_limits_at_either_boundary():

@@ -1,0 +1,156 @@
+"""The statuses of one fit where curvature cannot settle them, from other points that fit as well.
+
+Near 0 and 1 the Hessian misleads both ways. Where φ × p is 0, either seems held there though each is free
+once the other is 0. And a direction can be flat though the bounds leave it no length. So each parameter near
+a bound is pulled inside, the others follow as in a profile, and it is let go. If the search then ends as
+high as the estimate, whatever differs between the two is not identifiable.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from msmodel import _progress
+from msmodel.inference.pipeline import uncertainty as local
+from msmodel.inference.pipeline.search import BARRIER, Jobs, run_jobs
+from msmodel.inference.pipeline.uncertainty import (
+    BOUNDARY,
+    ESTIMATED,
+    FIXED,
+    UNIDENTIFIABLE,
+    Directions,
+    Judged,
+    Quantities,
+    Uncertainty,
+    norm,
+    share,
+)
+from msmodel.likelihood.animals import Layout
+from msmodel.likelihood.problem import Batch, Points
+from msmodel.model.parameterisation import Floats
+
+_AS_HIGH = 1e-4  # in −2logL; a search stops about 10⁻⁵ short
+_CLOSE, AT_BOUND = 1e-2, 3e-3  # distances from 0 or 1: to be tested, and to be on the boundary if held
+_PULL = 0.05  # weak, so that it follows a ridge but climbs no hill
+_HARD_PULL = 5.0  # for a turning point, which holds against the weak one like a spring
+_WORK = 20_000_000  # the most for one gradient of every search; see `Batch.work`
+Elsewhere = Float[np.ndarray, "point quantity"]
+
+
+class Ridges(NamedTuple):
+    """Points that fit as well as the estimate, which is the first."""
+
+    points: Points
+    # The parameters and the coefficients there, without the noise in those that the data pin down.
+    parameters: Elsewhere
+    coefficients: Elsewhere
+    edge: Directions  # they move a parameter that is near a bound
+    flat: Directions  # they move none, so they are ridges without a search
+    overrules: bool  # whether the searches could show that what seems free is not
+
+    def judge(self, uncertainty: Uncertainty, quantities: Quantities, elsewhere: Elsewhere) -> Judged:
+        slopes = np.where(np.isfinite(quantities.jacobian), quantities.jacobian, 0)
+        # `usual` is the change for one unit of a coefficient: about 0.2 for a probability.
+        size, usual, se = norm(slopes), norm(quantities.generic_jacobian), norm(slopes @ uncertainty.root)
+        outwards = share(slopes, self.edge)
+        settles = (size <= 1e-7 * usual) | ((outwards > 0.3) & (size < 0.02 * usual))
+        at_edge = settles | (outwards * size > 0.05 * usual)
+        with np.errstate(invalid="ignore"):
+            change = np.nan_to_num(np.abs(elsewhere - elsewhere[0]), nan=0).max(axis=0)
+        unknown = change > np.where(at_edge, 0.05 * usual, np.maximum(0.015 * usual, 0.05 * se))
+        unknown |= ~settles & (share(slopes, self.flat) > local.SHARE)
+        first = uncertainty.judge(quantities).status
+        if not self.overrules:
+            unknown |= first == UNIDENTIFIABLE
+        status = np.select([unknown, first == FIXED, at_edge], [UNIDENTIFIABLE, FIXED, BOUNDARY], ESTIMATED)
+        return Judged(quantities.values, np.where(unknown | at_edge, np.nan, se), status.astype(object))
+
+
+def follow_ridges(
+    batch: Batch, z: Floats, value: float, uncertainty: Uncertainty, parameters: Quantities, judged: Judged
+) -> tuple[Ridges | None, Judged]:
+    """For one converged fit. Without a bound in reach or a flat direction of its own, `judged` stands."""
+    layout, root = batch.engine.layout, uncertainty.root
+    gap, slopes = local.gaps(layout, parameters.values), parameters.jacobian
+    # Of the directions without curvature, only those that are really there.
+    level = _basis(np.hstack([uncertainty.flat, uncertainty.edge]), without=root)
+    loose = share(slopes, level) > local.SHARE
+    # Where the likelihood levels out just as it meets the bound, a search stops short with some curvature.
+    levels_out = (gap > 1e-12) & (gap < AT_BOUND) & (norm(slopes @ root) > 100 * gap)
+    turns = ~loose & (levels_out | (local.turn_back(layout) & (gap < 1e-5)))
+    near = slopes.any(axis=1) & (((gap < _CLOSE) & loose) | turns)
+    if not near.any() and level.shape[1] <= uncertainty.redundant.shape[1]:
+        return None, judged
+
+    _progress.stage("checking the boundary")
+    rows = local.unit(slopes)
+    edge = level @ _basis((rows[near & loose] @ level).T)
+    flat = _basis(level - edge @ (edge.T @ level))
+    edge = np.hstack([edge, local.unit(rows[near & turns] @ root @ root.T).T])
+    pulled = _distinct(rows[near][np.argsort(judged.status[near] == BOUNDARY, kind="stable")])
+    most = max(_WORK // batch.work, 32)
+    points, settled = _equals(batch, z, value, pulled[:most], _distinct(rows[near & turns])[:most], flat)
+    values = batch.engine.values(points)
+    kept = ~_is_relabelled(layout, values, share(slopes, flat) <= local.SHARE)
+    points, values = points[kept], values[kept]
+
+    ridges = Ridges(points, values, points, edge, flat, settled and 0 < len(pulled) <= most)
+    status = ridges.judge(uncertainty, parameters, values).status
+    pinned = status != UNIDENTIFIABLE
+    status[pinned & (status != FIXED)] = ESTIMATED
+    status[pinned & (status != FIXED) & ((near & (gap < AT_BOUND)) | (gap < 1e-7))] = BOUNDARY
+    se = np.where((status == ESTIMATED) | (status == FIXED), norm(slopes @ root), np.nan)
+    # A coefficient on its way to infinity stops anywhere, which is no sign of a ridge.
+    held = _basis(rows[pinned].T)
+    coefficients = (points - (points - z) @ held @ held.T) @ layout.basis.T
+    ridges = ridges._replace(parameters=np.where(pinned, values[0], values), coefficients=coefficients)
+    return ridges, Judged(parameters.values, se, status)
+
+
+def _equals(
+    batch: Batch, z: Floats, value: float, rows: Points, stiff: Points, flat: Directions
+) -> tuple[Points, bool]:
+    """The estimate and the points found as high, and whether every search settled.
+
+    Each of `rows` is pulled to where it is at the centre, and each of `stiff` is pulled there hard.
+    Two more searches go along the flat directions.
+    """
+    rows = np.vstack([stiff, rows])
+    targets = rows @ batch.engine.layout.centre
+    if flat.shape[1]:
+        along = flat @ (flat.T @ np.random.default_rng(2003).normal(size=len(z)))
+        along, far = along / np.linalg.norm(along), 1.5 * np.sqrt(flat.shape[1])
+        rows, targets = np.vstack([rows, along, along]), np.append(targets, along @ z + [-far, far])
+    owner = np.zeros(len(rows), int)
+    starts = z + rows * (targets - rows @ z)[:, None]
+    pulls = np.where(np.arange(len(rows)) < len(stiff), _HARD_PULL, _PULL)
+    own = np.column_stack([targets, pulls, batch.engine.pad(rows)])
+    ends = run_jobs(batch, Jobs(starts, owner + BARRIER, owner, own), 1000)
+    ends = run_jobs(batch, Jobs(ends.z, owner + 0.0, owner), 1000)
+    as_high = np.abs(ends.value - value) < _AS_HIGH
+    return np.vstack([z, ends.z[as_high]]), bool((ends.converged | as_high).all())
+
+
+def _is_relabelled(
+    layout: Layout, values: Elsewhere, among: Bool[np.ndarray, " parameter"]
+) -> Bool[np.ndarray, " point"]:
+    """Whether each point is the first with its hidden classes in another order, which is the same answer."""
+    own = values[:, among & [row.is_of_a_class for row in layout.parameters.rows]]
+    ordered = np.sort(np.minimum(own, 1 - own), axis=1)
+    moved, differs = (np.abs(some - some[0]).max(axis=1, initial=0) > 0.01 for some in (own, ordered))
+    return moved & ~differs
+
+
+def _basis(columns: Directions, without: Directions | None = None) -> Directions:
+    """Orthonormal columns with the same span, from those that are at right angles to `without`."""
+    if without is not None:
+        columns = columns[:, share(columns.T, local.unit(without.T).T) < 0.5]
+    if not columns.size:
+        return columns[:, :0]
+    directions, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+    return directions[:, sizes > local.SHARE]
+
+
+def _distinct(rows: Points) -> Points:
+    return rows[~np.tril(np.abs(rows @ rows.T) > 1 - 1e-6, -1).any(axis=1)]
