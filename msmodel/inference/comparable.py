@@ -8,6 +8,8 @@ from msmodel.data import Data, MArray
 from msmodel.errors import ModelError, MsmodelError
 from msmodel.inference.result import Fit
 from msmodel.likelihood.observed import Ints, Records
+from msmodel.model.declaration import Model
+from msmodel.model.links import DEFAULT_LINK
 from msmodel.model.parameterisation import Floats, Parameterisation
 from msmodel.model.values import from_other
 
@@ -26,6 +28,40 @@ def check_comparable(fits: Sequence[Fit]) -> None:
                 f"the likelihoods of {pair} do not compare: one explains what was recorded at marking, "
                 "and the other takes it as given"
             )
+
+
+def names_apart(fits: Sequence[Fit]) -> list[str]:
+    """A name for each model. Those with the same sentences also say how they differ, or else are numbered."""
+    names = [repr(fit.model) for fit in fits]
+    for group in _namesakes(names):
+        options = [_options(fits[at]) for at in group]
+        for at, own in zip(group, options, strict=True):
+            telling = [words for words, value in own.items() if any(o.get(words) != value for o in options)]
+            names[at] += f" [{'; '.join(telling)}]" if telling else ""
+    for group in _namesakes(names):
+        for at in group:
+            names[at] += f" #{at + 1}"
+    return names
+
+
+def _namesakes(names: Sequence[str]) -> list[list[int]]:
+    groups = ([at for at, name in enumerate(names) if name == one] for one in dict.fromkeys(names))
+    return [group for group in groups if len(group) > 1]
+
+
+def _options(fit: Fit) -> dict[str, object]:
+    """What a model's sentences leave unsaid, in words, each with what else could differ."""
+    model = fit.model
+    if not isinstance(model, Model):
+        return {}
+    words = [f"tie {' = '.join(tie)}" for tie in model.ties]
+    words += [f"{name} is {sentence}" for name, sentence in model.shortcuts.items()]
+    words += [f"aliasing {model.aliasing}"] * (model.aliasing != "full")
+    for step in (*model.initial, *model.transitions, *model.events):
+        words += [f"{step.name} {term} fixed at {value:g}" for term, value in step.fixed.items()]
+        words += [f"{step.name} link {step.link}"] * (step.link != DEFAULT_LINK)
+    covariates = {f"covariate {name}": np.asarray(x).tolist() for name, x in model.covariates.items()}
+    return {**dict.fromkeys(words, True), **covariates}
 
 
 def same_animals(a: Data | MArray, b: Data | MArray) -> bool:

@@ -14,6 +14,7 @@ from msmodel._progress import progress_bar
 from msmodel._runtime import small_algebra
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError, MsmodelError, MsmodelWarning
+from msmodel.inference.calls import called_as
 from msmodel.inference.pipeline.maximise import Options, Starts
 from msmodel.inference.pipeline.rank import UNDEFINED, generic_points
 from msmodel.inference.pipeline.run import check_defined, locate
@@ -33,6 +34,7 @@ _FINISHED = 6  # of the best optima
 Start = Fit | Mapping[str, ArrayLike]
 
 
+@called_as("fit(msmodel.cjs(survival='t'), data, seed=1)")
 def fit(
     model: AnyModel,
     data: Data | MArray,
@@ -69,7 +71,7 @@ def fit(
             problem, seed, starts, max_starts, start, c_hat, level, optimiser, max_iterations
         )
     for doubt in doubts(result):
-        warnings.warn(f"{result.model.name}: {doubt}", MsmodelWarning, stacklevel=2)
+        warnings.warn(f"{result.model.name}: {doubt}", MsmodelWarning, stacklevel=3)
     return result
 
 

@@ -8,7 +8,8 @@ from typing import Any
 
 from msmodel._arguments import inflation
 from msmodel.errors import MsmodelError, MsmodelWarning
-from msmodel.inference.comparable import check_comparable, plainly_not_nested
+from msmodel.inference.calls import called_as
+from msmodel.inference.comparable import check_comparable, names_apart, plainly_not_nested
 from msmodel.inference.pipeline.maximise import SAME
 from msmodel.inference.pipeline.uncertainty import BOUNDARY
 from msmodel.inference.result import Fit
@@ -74,11 +75,12 @@ class DevianceAnalysis(Shown):
         return [sheet("Analysis of deviance", columns, self.notes, {"p": p_value})]
 
 
+@called_as("lrt(a, b), or lrt(a, b, c_hat=1.5)")
 def lrt(first: Fit, second: Fit, *, c_hat: float | None = None) -> LikelihoodRatio:
     """Test the model of lower rank against the other, in either order.
 
     Fits to different data are refused, and models that are plainly not nested give a warning. `c_hat`
-    is by default that of the larger fit.
+    is by default that of the larger fit, with a warning if the other has another.
 
     >>> import msmodel
     >>> data = msmodel.example()
@@ -96,9 +98,15 @@ def likelihood_ratio(first: Fit, second: Fit, c_hat: float | None) -> tuple[Like
 
     check_comparable([first, second])
     null, alternative = sorted([first, second], key=lambda fit: fit.rank)
+    names, is_disputed = names_apart([null, alternative]), c_hat is None and null.c_hat != alternative.c_hat
     c_hat = inflation(alternative.c_hat if c_hat is None else c_hat)
     fall, df = null.neg2loglik - alternative.neg2loglik, alternative.rank - null.rank
-    faults = [f"{fit.model.name}: {doubt}" for fit in (null, alternative) for doubt in doubts(fit)]
+    faults = [f"{names[at]}: {doubt}" for at, fit in enumerate((null, alternative)) for doubt in doubts(fit)]
+    if is_disputed:
+        faults.append(
+            f"The fits differ in ĉ. That of the larger model, {c_hat:.3f}, is used, and {null.c_hat:.3f} is "
+            "not applied; give c_hat= to choose."
+        )
     testable = df > 0 and fall > -SAME
     if df == 0:
         faults.append("The models have the same rank, so neither is a special case of the other to test.")
@@ -118,16 +126,16 @@ def likelihood_ratio(first: Fit, second: Fit, c_hat: float | None) -> tuple[Like
         )
     statistic = (max(fall, 0.0) if fall > -SAME else fall) / c_hat
     p = float(chdtrc(df, statistic)) if testable else None
-    return LikelihoodRatio(
-        repr(null.model), repr(alternative.model), statistic, df, p, c_hat, tuple(notes)
-    ), faults
+    return LikelihoodRatio(names[0], names[1], statistic, df, p, c_hat, tuple(notes)), faults
 
 
+@called_as("analysis_of_deviance(a, b, gof.jmv(data)), or with a third, more general fit")
 def analysis_of_deviance(first: Fit, second: Fit, residual: Any) -> DevianceAnalysis:
     """An F test between two nested fits, scaled by what the larger leaves unexplained.
 
     `residual` is a test of fit, such as `gof.jmv(data)` (Pradel et al. 2003), or a third fit that is more
     general than both, as when a covariate is tested between constant and full time dependence.
+    The residual takes the place of ĉ, so that of the fits is not applied.
 
     >>> import gof, msmodel
     >>> data = msmodel.example()
@@ -136,6 +144,7 @@ def analysis_of_deviance(first: Fit, second: Fit, residual: Any) -> DevianceAnal
     24
     """
     test, faults = likelihood_ratio(first, second, 1.0)
+    c_hats = sorted({fit.c_hat for fit in (first, second, residual) if isinstance(fit, Fit)} - {1.0})
     if isinstance(residual, Fit):
         larger = max(first, second, key=lambda fit: fit.rank)
         if residual.rank <= larger.rank:
@@ -148,6 +157,11 @@ def analysis_of_deviance(first: Fit, second: Fit, residual: Any) -> DevianceAnal
             f"residual is a test of fit, such as gof.jmv(data), or a more general fit; not {residual!r}"
         )
     _warn(faults)
+    if c_hats:
+        faults.append(
+            f"The fits' ĉ ({', '.join(f'{one:.3f}' for one in c_hats)}) is not applied: "
+            "F allows for overdispersion by the residual deviance instead."
+        )
     return f_test(test, residual.statistic, residual.df, faults)
 
 
@@ -169,4 +183,4 @@ def f_test(
 
 def _warn(faults: Sequence[str]) -> None:
     for fault in faults:
-        warnings.warn(fault, MsmodelWarning, stacklevel=3)
+        warnings.warn(fault, MsmodelWarning, stacklevel=4)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from msmodel._arguments import inflation
 from msmodel.inference import saving, summary
+from msmodel.inference.calls import called_as
 from msmodel.inference.fitted import Fitted
 from msmodel.inference.quantities.decode import Decoded, decode
 from msmodel.inference.quantities.derived import Quantity, derive
@@ -66,10 +67,12 @@ class Fit(Fitted, Shown):
         covariance = np.where(np.outer(known, known), self.c_hat * root @ root.T, np.nan)
         return pd.DataFrame(covariance, index=list(layout.names), columns=list(layout.names))
 
+    @called_as("with_c_hat(1.5)")
     def with_c_hat(self, c_hat: float) -> Fit:
         """The same fit with variances multiplied by ĉ, or by 1 if it is lower. Profiles must be redone."""
         return replace(self, c_hat=inflation(c_hat), _profiled={})
 
+    @called_as("profile('survival', occasion=2)")
     def profile(self, parameter: str | int | Quantity, *, scale: Scale = "real", **levels: object) -> Profile:
         """The profile likelihood of one quantity, with its interval. It works at a boundary too.
 
@@ -78,10 +81,12 @@ class Fit(Fitted, Shown):
         """
         return profile(self, parameter, scale, levels)
 
+    @called_as("with_profiles(), or with_profiles('all')")
     def with_profiles(self, which: Literal["boundary", "all"] = "boundary") -> Fit:
         """The same fit with profile intervals in `estimates`, for those on the boundary or for all."""
         return replace(self, _profiled={**self._profiled, **profile_limits(self, which)})
 
+    @called_as("derive(lambda p: p['survival'] ** 2, scale='probability')")
     def derive(self, function: Quantity, *, scale: Scale = "real") -> pd.DataFrame:
         """Any JAX function of the parameters, with its standard error and status.
 
@@ -92,6 +97,7 @@ class Fit(Fitted, Shown):
         """
         return derive(self._solution, function, scale, self.c_hat, self.level)
 
+    @called_as("predict('survival', {'mass': [40, 50]})")
     def predict(self, parameter: str, covariates: Mapping[str, ArrayLike]) -> pd.DataFrame:
         """A parameter along covariates, with a pointwise band: `predict("survival", {"mass": [40, 50]})`.
 
@@ -101,7 +107,7 @@ class Fit(Fitted, Shown):
 
     def decode(self) -> Decoded:
         """The probability of each state for each animal and occasion, and the most likely paths."""
-        return decode(self._solution)
+        return decode(self._solution, self.c_hat)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with its model and data, as JSON that `msmodel.load` reads."""

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise, product
+from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -16,6 +17,7 @@ from msmodel._progress import progress_bar
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError, MsmodelError, MsmodelWarning
 from msmodel.inference import averaging, comparable
+from msmodel.inference.calls import called_as, check_call
 from msmodel.inference.fitting import check_before_fitting, fit_problem, prepare
 from msmodel.inference.quantities.derived import Quantity
 from msmodel.inference.result import Fit, Scale
@@ -49,11 +51,13 @@ class Comparison(Shown):
     def best(self) -> Fit:
         return self.fits[0]
 
+    @called_as("average(), or average(lambda p: p['survival'], scale='probability')")
     def average(self, function: Quantity | None = None, *, scale: Scale = "real") -> "pd.DataFrame":
         """Estimates averaged over the models by their weights, with errors that include the choice of model.
 
         Without `function` it averages the steps that all the models share; with one, as for `Fit.derive`,
-        its results. An average has no interval if over 1% of the weight lies with models that give none.
+        its results. An average is not identifiable if over 1% of the weight lies with models where it is not,
+        and on the boundary only if it is there itself.
         """
         weights = np.array(self._columns["weight"])
         if function is None:
@@ -73,14 +77,17 @@ class Comparison(Shown):
         return [sheet(title, columns, self.notes, dict.fromkeys(columns, partial(figure, digits=3)))]
 
 
+@called_as("compare(a, b, c_hat=1.5), or compare({'constant': a, 'by time': b})")
 def compare(
-    fits: Iterable[Fit] | Mapping[str, Fit],
-    *,
+    fits: Fit | Iterable[Fit] | Mapping[str, Fit],
+    *more: Fit,
     c_hat: float | None = None,
     criterion: Criterion | None = None,
     sample_size: int | None = None,
 ) -> Comparison:
-    """A table of AIC, AICc, QAIC and QAICc, with weights. A dictionary of fits names the rows.
+    """A table of AIC, AICc, QAIC and QAICc, with weights.
+
+    Give the fits one after another, as a list, or as a dictionary, which names the rows.
 
     The criterion is by default AICc, or QAICc if ĉ is above 1. `c_hat` is by default that of the fits.
     The sample size is by default the number of releases before the last occasion, as in MARK. The number
@@ -92,14 +99,19 @@ def compare(
     >>> compare(fits, c_hat=1.5).criterion
     'QAICc'
     """
-    if not isinstance(fits, Iterable) or not (
-        listed := list(fits.values() if isinstance(fits, Mapping) else fits)
-    ):
+    if isinstance(fits, Fit) or (more and not np.iterable(fits)):
+        fits = [fits, *more]  # type: ignore[list-item]
+    elif more:
+        raise MsmodelError("compare takes all the fits in one list or dictionary, and its options by name")
+    if not np.iterable(fits) or not (listed := list(fits.values() if isinstance(fits, Mapping) else fits)):
         raise MsmodelError("compare takes a list or a dictionary of fits")
     comparable.check_comparable(listed)
-    names = [str(name) for name in fits] if isinstance(fits, Mapping) else [repr(fit.model) for fit in listed]
-    if c_hat is None and len({fit.c_hat for fit in listed}) > 1:
-        raise MsmodelError("the fits have different values of c_hat; give the one to use for all")
+    names = [str(name) for name in fits] if isinstance(fits, Mapping) else comparable.names_apart(listed)
+    if c_hat is None and len(c_hats := sorted({fit.c_hat for fit in listed})) > 1:
+        raise MsmodelError(
+            f"the fits have different values of ĉ ({', '.join(f'{one:g}' for one in c_hats)}); "
+            "give the one to use for all as c_hat="
+        )
     c_hat = inflation(listed[0].c_hat if c_hat is None else c_hat)
     n = min(map(comparable.sample_size, listed)) if sample_size is None else whole(sample_size, "sample_size")
 
@@ -132,6 +144,11 @@ def compare(
         for a, b in pairwise(order)
         if k[a] == k[b] and abs(deviance[a] - deviance[b]) < 1e-5
     ]
+    if c_hat > 1 and not chosen.startswith("Q"):
+        notes.append(
+            f"ĉ = {c_hat:.3f} is not applied to {chosen} or its weights, only to standard errors. "
+            f"Q{chosen} applies it to both."
+        )
     ranked = tuple(listed[at] if listed[at].c_hat == c_hat else listed[at].with_c_hat(c_hat) for at in order)
     return Comparison(
         ranked,
@@ -143,6 +160,7 @@ def compare(
     )
 
 
+@called_as("fit_grid(msmodel.cjs, data, {'survival': ['i', 't'], 'capture': ['i', 't']})")
 def fit_grid(
     family: Callable[..., AnyModel],
     data: Data | MArray,
@@ -167,10 +185,11 @@ def fit_grid(
     if not callable(family):
         raise ModelError("fit_grid takes a model's function, such as msmodel.cjs, without calling it")
     if not isinstance(sentences, Mapping) or not all(
-        isinstance(s, Sequence) and len(s) for s in sentences.values()
+        isinstance(step, str) and isinstance(s, Sequence) and len(s) for step, s in sentences.items()
     ):
         raise ModelError("sentences are lists by step, as {'survival': ['i', 't'], 'capture': ['i', 't']}")
-    choices = [[given] if isinstance(given, str) else dict.fromkeys(given) for given in sentences.values()]
+    check_call(family, "fit_grid gives it each sentence by the name of its step", **sentences)
+    choices = [[given] if isinstance(given, str) else _without_repeats(given) for given in sentences.values()]
     problems = [prepare(family(**dict(zip(sentences, one, strict=True))), data) for one in product(*choices)]
     fits = []
     with progress_bar("Fitting", len(problems), progress) as advance:
@@ -180,5 +199,10 @@ def fit_grid(
             advance(1)
     comparison = compare(fits, criterion=criterion)
     for note in comparison.notes:
-        warnings.warn(note, MsmodelWarning, stacklevel=2)
+        warnings.warn(note, MsmodelWarning, stacklevel=3)
     return comparison
+
+
+def _without_repeats(choices: Sequence[object]) -> list[object]:
+    """A choice may also be an option, such as a dictionary of links, which cannot be hashed."""
+    return list({one if isinstance(one, str | Real) else id(one): one for one in choices}.values())

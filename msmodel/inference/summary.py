@@ -115,6 +115,8 @@ def _unseen_states(data: Data | MArray) -> list[str]:
 
 def sheets(fit: Fitted) -> list[Sheet]:
     figures = f"−2logL {fit.neg2loglik:.3f}, rank {fit.rank}, AIC {fit.aic:.3f}"
+    if fit.c_hat > 1:
+        figures += " (ĉ is not applied to these; compare gives QAIC)"
     layout = fit._solution.layout
     has_slopes = isinstance(layout, Parameterisation) and any(_has_slopes(c.design) for c in layout.steps)
     found = [

@@ -49,7 +49,7 @@ class Decoded(Shown):
         ]
 
 
-def decode(solution: Solution) -> Decoded:
+def decode(solution: Solution, c_hat: float) -> Decoded:
     import pandas as pd
 
     data, engine = solution.problem.data, solution.engine
@@ -75,6 +75,8 @@ def decode(solution: Solution) -> Decoded:
         named, pd.MultiIndex.from_arrays([rows, groups], names=["row", "group"]), list(data.occasions)
     )
     notes = ["The estimates are taken as known."]
+    if c_hat > 1:
+        notes.append(f"ĉ = {c_hat:.3f} is not applied: it changes the errors of estimates, not their values.")
     if UNIDENTIFIABLE in solution.judged.status:
         notes.append("Some parameters are not identifiable, so neither are the states that depend on them.")
     return Decoded(probabilities, with_words(best, data.occasions), tuple(notes))

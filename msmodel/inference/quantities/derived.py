@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from msmodel._runtime import compiled
 from msmodel.errors import MsmodelError
+from msmodel.inference.calls import CallError, check_call
 from msmodel.inference.pipeline.ridges import Elsewhere, Ridges
 from msmodel.inference.pipeline.uncertainty import ESTIMATED, Judged, Quantities, norm
 from msmodel.inference.solution import Solution
@@ -33,6 +34,8 @@ class Values(Mapping[str, jax.Array]):
 
     def __getitem__(self, name: str) -> jax.Array:
         layout = self._layout
+        if not isinstance(name, str):
+            raise CallError(f"parameters go by name, not by {name!r}; there are {', '.join(self)}")
         if ":" in name and name not in list(self):
             return self._vector[len(layout.parameters.rows) + find_coefficient(name, layout.names)]
         rows = self._vector[np.array(layout.parameters.select(name, {}))]
@@ -65,15 +68,25 @@ class Derived(NamedTuple):
     runs_off: Bool[np.ndarray, " quantity"]  # on the boundary, it would have no finite value
 
 
+def _as_arrays(result: ArrayLike | Mapping[str, ArrayLike]) -> dict[str, jax.Array]:
+    named = result if isinstance(result, Mapping) else {"value": result}
+    wanted = "the function of a derived quantity must return a number, an array, or a dictionary of them"
+    if not named:
+        raise CallError(f"{wanted}, and its dictionary is empty")
+    try:
+        return {str(name): jnp.asarray(array, float) for name, array in named.items()}
+    except (TypeError, ValueError) as error:
+        raise CallError(f"{wanted}: {error}") from error
+
+
 def _results(solution: Solution, function: Quantity) -> Derived:
     if not callable(function):
         raise MsmodelError(f"a derived quantity is a function of the parameters, not {function!r}")
+    check_call(function, "It gets all the parameters as one argument, as in lambda p: p['survival']", None)
     names: list[str] = []
 
     def flat(vector: jax.Array) -> tuple[jax.Array, jax.Array]:
-        result = function(Values(solution.layout, vector))
-        named = result if isinstance(result, Mapping) else {"value": result}
-        arrays = {str(name): jnp.asarray(array, float) for name, array in named.items()}
+        arrays = _as_arrays(function(Values(solution.layout, vector)))
         names[:] = [
             name + (str(list(at)) if at else "")
             for name, array in arrays.items()

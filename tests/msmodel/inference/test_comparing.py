@@ -153,3 +153,102 @@ def test_fits_with_their_states_in_another_order_are_not_averaged(sites, constan
     models = msmodel.compare([constant, msmodel.fit(constant.model, turned)])
     with pytest.raises(msmodel.ModelError, match="order of their states"):
         models.average()
+
+
+def binomial(seen, survival="t", **options):
+    """Two proportions of 20, the first always 1."""
+    fixed = {"capture": {"i": 1}, **options.pop("fixed", {})}
+    data = msmodel.MArray([[20, 0], [0, seen]], [20, 20])
+    return msmodel.fit(msmodel.cjs(survival, "i", fixed=fixed, **options), data)
+
+
+def test_an_average_far_from_the_boundary_is_estimated():
+    histories = [[0, 0, 1, 0, 0], [0, 0, 0, 1, 0], [0, 0, 0, 1, 1], [0, 1, 0, 0, 0], [1, 0, 0, 0, 0]]
+    data = Data(histories, [4, 4, 3, 2, 1])
+    found = msmodel.compare([msmodel.fit(msmodel.cjs(s, "i"), data) for s in ("i", "t")]).average()
+    inside = found[found["estimate"].between(0.01, 0.99)]
+    assert "boundary" not in set(inside["status"]) and "estimated" in set(inside["status"])
+
+
+def test_an_average_of_a_boundary_and_an_estimate_has_the_error_of_its_definition():
+    comparison = msmodel.compare(binomial(18, "i"), binomial(18))
+    weights = comparison.table.sort_values("rank")["weight"].to_numpy()
+    mean = weights @ [0.95, 1]
+    se = np.sqrt(weights @ ([0.95 * 0.05 / 40, 0] + (np.array([0.95, 1]) - mean) ** 2))
+    both = comparison.average(
+        lambda p: {"φ": (first := p.at("survival", occasion=1)), "life": 1 / (1 - first)}
+    )
+    for row in (comparison.average().iloc[0], both.loc["φ"]):
+        assert row[["status", "estimate", "se"]].tolist() == [
+            "estimated",
+            pytest.approx(mean),
+            pytest.approx(se),
+        ]
+    assert both.loc["life", "status"] == "boundary"  # infinite in one model, and so on average
+
+
+def test_an_average_is_on_the_boundary_or_fixed_only_if_the_models_agree():
+    def first(*fits):
+        return msmodel.compare(fits).average()["status"].iloc[0]
+
+    at = {value: binomial(18, fixed={"survival": {"t(1)": value}}) for value in (1, 0.98)}
+    assert first(binomial(20, "i"), binomial(20)) == first(at[1], binomial(18)) == "boundary"
+    assert first(at[1], at[1]) == "fixed"
+    assert first(at[1], at[0.98]) == first(at[0.98], binomial(18)) == "estimated"
+
+
+def test_c_hat_is_named_where_it_is_not_applied(fits):
+    small, middle, large = (fits[s].with_c_hat(3) for s in ("i", "t(1 4 5 6, 2 3)", "t"))
+    plain = msmodel.analysis_of_deviance(fits["i"], fits["t(1 4 5 6, 2 3)"], fits["t"])
+    scaled = msmodel.analysis_of_deviance(small, middle, large)
+    assert scaled.p_value == plain.p_value and not plain.notes
+    by_aic = msmodel.compare(small, large, criterion="AIC")
+    for result in (scaled, by_aic):
+        assert any("ĉ" in note and "not applied" in note for note in result.notes)
+    assert "ĉ is not applied" in repr(small) and "ĉ" not in repr(fits["i"])
+    assert not msmodel.compare(small, large).notes
+    assert "ĉ = 3.000 is not applied" in " ".join(small.decode().notes)
+
+
+def test_fits_that_differ_in_c_hat(fits):
+    small, large = fits["i"].with_c_hat(3), fits["t"]
+    with pytest.warns(MsmodelWarning, match="3.000 is not applied"):
+        assert msmodel.lrt(small, large).c_hat == 1
+    assert not msmodel.lrt(small, large, c_hat=3).notes
+    with pytest.raises(msmodel.MsmodelError, match=r"values of ĉ \(1, 3\).*c_hat="):
+        msmodel.compare(small, large)
+    assert [fit.c_hat for fit in msmodel.compare(small, large, c_hat=2).fits] == [2, 2]
+
+
+def test_models_with_the_same_sentences_have_names_of_their_own():
+    plain = binomial(18)
+    others = {
+        "[tie survival:t(1) = survival:t(2)]": binomial(18, ties=[["survival:t(1)", "survival:t(2)"]]),
+        "[survival link logit]": binomial(18, links={"survival": "logit"}),
+        "[survival t(1) fixed at 0.9]": binomial(18, fixed={"survival": {"t(1)": 0.9}}),
+    }
+    name = repr(plain.model)
+    assert set(msmodel.compare(plain, *others.values()).table["model"]) == {
+        name,
+        *(f"{name} {words}" for words in others),
+    }
+    test = msmodel.lrt(plain, next(iter(others.values())))
+    assert (test.null, test.alternative) == (f"{name} {next(iter(others))}", name)
+    assert msmodel.compare(plain, plain).table["model"].tolist() == [f"{name} #1", f"{name} #2"]
+
+
+def test_a_grid_of_options_names_its_rows():
+    def family(link, fixed):
+        return msmodel.cjs("t", "i", links={"survival": link}, fixed=fixed)
+
+    options = {"link": "logit", "fixed": [{"capture": {"i": p}} for p in (1, 0.9)]}
+    names = msmodel.fit_grid(family, msmodel.MArray([[15, 0], [0, 12]], [20, 20]), options).table["model"]
+    assert [name.split(" [")[1] for name in names] == ["capture i fixed at 1]", "capture i fixed at 0.9]"]
+
+
+def test_compare_takes_fits_one_after_another(fits):
+    a, b = fits["i"], fits["t"]
+    assert msmodel.compare(a, b).to_dict() == msmodel.compare([a, b]).to_dict()
+    for wrong in (([a], b), ([a, b], 1.5), (a, 1.5)):
+        with pytest.raises(msmodel.MsmodelError, match="fits"):
+            msmodel.compare(*wrong)
