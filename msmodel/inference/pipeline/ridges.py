@@ -33,7 +33,7 @@ from msmodel.model.parameterisation import Floats
 _AS_HIGH = 1e-4  # in −2logL; a search stops about 10⁻⁵ short
 _CLOSE, AT_BOUND = 1e-2, 3e-3  # distances from 0 or 1: to be tested, and to be on the boundary if held
 _PULL = 0.05  # weak, so that it follows a ridge but climbs no hill
-_HARD_PULL = 5.0  # for a turning point, which holds against the weak one like a spring
+_HARD_PULL = 5.0  # for a turning point or a clipped cell, which hold out against the weak one
 _WORK = 20_000_000  # the most for one gradient of every search; see `Batch.work`
 Elsewhere = Float[np.ndarray, "point quantity"]
 
@@ -47,6 +47,7 @@ class Ridges(NamedTuple):
     coefficients: Elsewhere
     edge: Directions  # they move a parameter that is near a bound
     flat: Directions  # they move none, so they are ridges without a search
+    units: Floats  # of each coefficient: a change that moves a probability as 1 does under the logit
     overrules: bool  # whether the searches could show that what seems free is not
 
     def judge(self, uncertainty: Uncertainty, quantities: Quantities, elsewhere: Elsewhere) -> Judged:
@@ -58,7 +59,8 @@ class Ridges(NamedTuple):
         at_edge = settles | (outwards * size > 0.05 * usual)
         with np.errstate(invalid="ignore"):
             change = np.nan_to_num(np.abs(elsewhere - elsewhere[0]), nan=0).max(axis=0)
-        unknown = change > np.where(at_edge, 0.05 * usual, np.maximum(0.015 * usual, 0.05 * se))
+        stride = norm(quantities.generic_jacobian * self.units)
+        unknown = change > np.where(at_edge, 0.05 * stride, np.maximum(0.015 * stride, 0.05 * se))
         unknown |= ~settles & (share(slopes, self.flat) > local.SHARE)
         first = uncertainty.judge(quantities).status
         if not self.overrules:
@@ -78,7 +80,7 @@ def follow_ridges(
     loose = share(slopes, level) > local.SHARE
     # Where the likelihood levels out just as it meets the bound, a search stops short with some curvature.
     levels_out = (gap > 1e-12) & (gap < AT_BOUND) & (norm(slopes @ root) > 100 * gap)
-    turns = ~loose & (levels_out | (local.turn_back(layout) & (gap < 1e-5)))
+    turns = ~loose & (levels_out | (local.with_link(layout, "sine") & (gap < 1e-5)))
     near = slopes.any(axis=1) & (((gap < _CLOSE) & loose) | turns)
     if not near.any() and level.shape[1] <= uncertainty.redundant.shape[1]:
         return None, judged
@@ -90,12 +92,15 @@ def follow_ridges(
     edge = np.hstack([edge, local.unit(rows[near & turns] @ root @ root.T).T])
     pulled = _distinct(rows[near][np.argsort(judged.status[near] == BOUNDARY, kind="stable")])
     most = max(_WORK // batch.work, 32)
-    points, settled = _equals(batch, z, value, pulled[:most], _distinct(rows[near & turns])[:most], flat)
+    steep = local.with_link(layout, "sine", "identity")
+    stiff = _distinct(rows[near & (turns | steep)])
+    points, settled = _equals(batch, z, value, pulled[:most], stiff[:most], flat)
     values = batch.engine.values(points)
     kept = ~_is_relabelled(layout, values, share(slopes, flat) <= local.SHARE)
     points, values = points[kept], values[kept]
 
-    ridges = Ridges(points, values, points, edge, flat, settled and 0 < len(pulled) <= most)
+    units = 0.25 / np.abs(parameters.generic_jacobian[steep]).max(axis=0, initial=0.25)
+    ridges = Ridges(points, values, points, edge, flat, units, settled and 0 < len(pulled) <= most)
     status = ridges.judge(uncertainty, parameters, values).status
     pinned = status != UNIDENTIFIABLE
     status[pinned & (status != FIXED)] = ESTIMATED
@@ -124,7 +129,11 @@ def _equals(
         rows, targets = np.vstack([rows, along, along]), np.append(targets, along @ z + [-far, far])
     owner = np.zeros(len(rows), int)
     starts = z + rows * (targets - rows @ z)[:, None]
-    pulls = np.where(np.arange(len(rows)) < len(stiff), _HARD_PULL, _PULL)
+    # The identity link can clip a start to where the data are impossible, and no search leaves that.
+    for _ in range(4 * local.with_link(batch.engine.layout, "identity").any()):
+        impossible = ~np.isfinite(batch.evaluate(starts, owner)[0])
+        starts[impossible] = z + (starts[impossible] - z) / 4
+    pulls = np.where(np.arange(len(rows)) < len(stiff), _HARD_PULL + value, _PULL)  # more data hold harder
     own = np.column_stack([targets, pulls, batch.engine.pad(rows)])
     ends = run_jobs(batch, Jobs(starts, owner + BARRIER, owner, own), 1000)
     ends = run_jobs(batch, Jobs(ends.z, owner + 0.0, owner), 1000)

@@ -83,7 +83,7 @@ def assess_uncertainty(
     gap, moves = gaps(engine.layout, parameters.values), parameters.generic_jacobian.any(axis=-1)
 
     # Under the sine link the boundary is a turning point, whose curvature is not counted in the rank.
-    turning = moves & (gap < _ON) & turn_back(engine.layout)
+    turning = moves & (gap < _ON) & with_link(engine.layout, "sine")
     curved = curvatures > _NO_CURVATURE + 1e-13 * curvatures.max(axis=1, initial=0, keepdims=True)
     curved &= np.arange(engine.n) >= engine.n - (structure.rank + turning.sum(axis=1))[:, None]
     root = points.axes * np.sqrt(2 * curved / np.where(curved, curvatures, 1))[:, None]
@@ -122,10 +122,9 @@ def gaps(layout: Layout, values: Floats) -> Floats:
     return np.minimum(np.abs(values), np.abs(np.array(ends) - values))
 
 
-def turn_back(layout: Layout) -> Bool[np.ndarray, " parameter"]:
-    """Which parameters have the sine link."""
+def with_link(layout: Layout, *links: str) -> Bool[np.ndarray, " parameter"]:
     steps = layout.steps if isinstance(layout, Parameterisation) else ()
-    names = {cells.stage.name for cells in steps if cells.stage.step.link == "sine"}
+    names = {cells.stage.name for cells in steps if cells.stage.step.link in links}
     return np.array([row.name in names for row in layout.parameters.rows], bool)
 
 

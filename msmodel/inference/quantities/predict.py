@@ -8,8 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from msmodel.errors import ModelError
-from msmodel.inference.pipeline.ridges import Elsewhere, Ridges
-from msmodel.inference.pipeline.uncertainty import BOUNDARY, FIXED, Quantities
+from msmodel.inference.pipeline.ridges import AT_BOUND, Elsewhere, Ridges
+from msmodel.inference.pipeline.uncertainty import (
+    BOUNDARY,
+    ESTIMATED,
+    FIXED,
+    UNIDENTIFIABLE,
+    Quantities,
+    norm,
+)
 from msmodel.inference.solution import Solution
 from msmodel.inference.tables import frame, interval_columns
 from msmodel.likelihood.designs import step_arrays
@@ -33,8 +40,8 @@ def predict(
     step = next(number for number, cells in enumerate(layout.steps) if cells.stage.name == parameter)
     grid = _grid(layout, step, covariates)
 
-    generic = solution.structure.point
-    if layout.steps[step].stage.step.link == "identity":  # which would clip it, beyond the data's covariates
+    generic, link = solution.structure.point, layout.steps[step].stage.step.link
+    if link == "identity":  # which would clip it, beyond the data's covariates
         generic = layout.centre + 1e-4 * (generic - layout.centre)
     points, engines = [], []
     for values in zip(*grid.values(), strict=True):
@@ -62,6 +69,13 @@ def predict(
     is_free = np.repeat(solution.judged.status[rows][kept] != FIXED, len(points))
     clipped = is_free & (judged.status == FIXED) & np.isin(judged.values, (0, 1))
     judged.status[clipped], judged.se[clipped] = BOUNDARY, np.nan
+    # These links reach a bound with finite coefficients, so a prediction inside is not on its way there.
+    inside = (judged.status == BOUNDARY) & (np.minimum(judged.values, 1 - judged.values) > AT_BOUND)
+    if link == "sine":
+        judged.status[inside] = ESTIMATED
+        judged.se[inside] = norm(predicted.jacobian[inside] @ solution.uncertainty.root)
+    elif link == "identity":  # the line is free to turn beyond the clipped cell
+        judged.status[inside] = UNIDENTIFIABLE
 
     columns: dict[str, list[object]] = {}
     for heading, column in layout.parameters.table().items():

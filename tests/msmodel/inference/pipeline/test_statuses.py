@@ -35,7 +35,7 @@ def test_a_boundary_elsewhere_frees_a_parameter(seed):
     assert statuses(fit.estimates) == [N, N, B, N, N, N, N, N]
 
 
-@pytest.mark.parametrize("link", ["generalised_logit", "sine"])
+@pytest.mark.parametrize("link", ["generalised_logit", "sine", "identity"])
 @pytest.mark.parametrize(
     ("counts", "expected", "last_product"),
     [
@@ -50,7 +50,7 @@ def test_a_boundary_elsewhere_frees_a_parameter(seed):
 def test_corners_and_ridges_of_three_occasions(counts, expected, last_product, link):
     fit = msmodel.fit(msmodel.cjs(links=both(link)), three_occasions(*counts))
     assert statuses(fit.estimates) == statuses(fit.coefficients) == expected
-    if link != "sine":
+    if link == "generalised_logit":
         found = fit.derive(
             lambda p: jnp.array([*p["survival"], *p["capture"], p["survival"][1] * p["capture"][1]])
         )
@@ -93,6 +93,19 @@ def test_a_clipped_prediction_is_on_the_boundary():
     fit = msmodel.fit(model, three_occasions(30, 10, 45))
     found = fit.predict("survival", {"rain": [-1e3, 1.5, 1e3]})
     assert statuses(found) == [B, E, B] and sorted(found["estimate"][::2]) == [0, 1]
+
+
+@pytest.mark.parametrize(("link", "between"), [("sine", E), ("identity", N)])
+def test_a_prediction_short_of_a_bound_is_not_on_it(link, between):
+    """Survival is 0.6 and then 1. A clipped line can be as steep as it likes, and a sine cannot."""
+    options = {"links": both(link), "covariates": {"rain": [1, 2]}, "fixed": {"capture": {"i": 1}}}
+    fit = msmodel.fit(msmodel.cjs("i+t*x(rain)", "i", **options), three_occasions(60, 0, 100))
+    found = fit.predict("survival", {"rain": [1, 1.1, 2]})
+    assert statuses(found) == [E, between, B]
+    assert found["se"][0] == pytest.approx(np.sqrt(0.6 * 0.4 / 100), rel=1e-5)
+    if link == "sine":  # the information about η is 100 inside, and half that at the turning point
+        p = found["estimate"][1]
+        assert found["se"][1] == pytest.approx(np.sqrt(p * (1 - p) * (0.9**2 / 100 + 0.1**2 / 50)), rel=1e-4)
 
 
 def test_predictions_in_a_corner_are_not_identifiable():
