@@ -72,7 +72,10 @@ class Ridges(NamedTuple):
 def follow_ridges(
     batch: Batch, z: Floats, value: float, uncertainty: Uncertainty, parameters: Quantities, judged: Judged
 ) -> tuple[Ridges | None, Judged]:
-    """For one converged fit. Without a bound in reach or a flat direction of its own, `judged` stands."""
+    """For one converged fit.
+
+    `judged` stands if the data hold all that is on a bound, and only the design leaves other directions flat.
+    """
     layout, root = batch.engine.layout, uncertainty.root
     gap, slopes = local.gaps(layout, parameters.values), parameters.jacobian
     # Of the directions without curvature, only those that are really there.
@@ -82,11 +85,15 @@ def follow_ridges(
     levels_out = (gap > 1e-12) & (gap < AT_BOUND) & (norm(slopes @ root) > 100 * gap)
     turns = ~loose & (levels_out | (local.with_link(layout, "sine") & (gap < 1e-5)))
     near = slopes.any(axis=1) & (((gap < _CLOSE) & loose) | turns)
-    if not near.any() and level.shape[1] <= uncertainty.redundant.shape[1]:
+    rows, on_bound = local.unit(slopes), near & (gap < AT_BOUND)
+    firm = on_bound & ~turns & (judged.status == BOUNDARY)
+    explained = uncertainty.redundant.shape[1] + _basis(rows[firm].T).shape[1]
+    by_design = share(parameters.generic_jacobian, uncertainty.redundant) > 1e-6
+    in_doubt = (on_bound & ~firm) | ((judged.status == UNIDENTIFIABLE) & ~by_design)
+    if not in_doubt.any() and level.shape[1] <= explained:
         return None, judged
 
     _progress.stage("checking the boundary")
-    rows = local.unit(slopes)
     edge = level @ _basis((rows[near & loose] @ level).T)
     flat = _basis(level - edge @ (edge.T @ level))
     edge = np.hstack([edge, local.unit(rows[near & turns] @ root @ root.T).T])
@@ -104,7 +111,7 @@ def follow_ridges(
     status = ridges.judge(uncertainty, parameters, values).status
     pinned = status != UNIDENTIFIABLE
     status[pinned & (status != FIXED)] = ESTIMATED
-    status[pinned & (status != FIXED) & ((near & (gap < AT_BOUND)) | (gap < 1e-7))] = BOUNDARY
+    status[pinned & (status != FIXED) & (on_bound | (gap < 1e-7))] = BOUNDARY
     se = np.where((status == ESTIMATED) | (status == FIXED), norm(slopes @ root), np.nan)
     # A coefficient on its way to infinity stops anywhere, which is no sign of a ridge.
     held = _basis(rows[pinned].T)

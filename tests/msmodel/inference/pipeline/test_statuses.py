@@ -116,4 +116,5 @@ def test_predictions_in_a_corner_are_not_identifiable():
 
 def test_a_clean_fit_is_not_searched_again(constant):
     assert constant._solution.ridges is None
-    assert msmodel.fit(msmodel.cjs(), three_occasions(30, 10, 40))._solution.ridges is None
+    for counts in ((30, 10, 40), (30, 0, 40)):  # the second has a plain boundary
+        assert msmodel.fit(msmodel.cjs(), three_occasions(*counts))._solution.ridges is None
