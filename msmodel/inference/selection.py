@@ -100,7 +100,7 @@ def compare(
     'QAICc'
     """
     if isinstance(fits, Fit) or (more and not np.iterable(fits)):
-        fits = [fits, *more]  # type: ignore[list-item]
+        fits = [fits, *more]
     elif more:
         raise MsmodelError("compare takes all the fits in one list or dictionary, and its options by name")
     if not np.iterable(fits) or not (listed := list(fits.values() if isinstance(fits, Mapping) else fits)):
