@@ -91,7 +91,8 @@ def as_numbers(given: ArrayLike, key: str) -> Float[np.ndarray, "..."]:
 
 
 def _alike(a: Cells, b: Cells) -> bool:
-    return (a.stage.pattern, a.shape[3]) == (b.stage.pattern, b.shape[3]) and b.shape[4] in (1, a.shape[4])
+    previous, groups = {a.shape[0], b.shape[0]} - {1}, b.shape[4] in (1, a.shape[4])
+    return (a.stage.pattern, a.shape[3]) == (b.stage.pattern, b.shape[3]) and groups and len(previous) < 2
 
 
 def nearest_point(layout: Layout, equations: list[Equations]) -> Coefficients:

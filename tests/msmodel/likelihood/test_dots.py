@@ -52,7 +52,7 @@ def test_hidden_states_with_dots_share_no_table_of_segments():
     case = CASES["heterogeneity"]
     dotted, grouped = (msmodel.log_likelihood(case.model, data) for data in both_ways(case))
     beta = dotted.coefficients(case.values)
-    assert jax.jit(dotted)(beta) == pytest.approx(jax.jit(grouped)(beta), rel=1e-12)
+    assert float(jax.jit(dotted)(beta)) == pytest.approx(float(jax.jit(grouped)(beta)), rel=1e-12)
 
 
 def with_capture_of_zero(p, animal):
