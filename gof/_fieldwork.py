@@ -24,7 +24,7 @@ def gap_notes(study: Histories | Recaptures, left_out: Bool[np.ndarray, "group o
         where = "" if len(whose) == len(study.groups) else f" in {listed('group', whose)}"
         notes.append(f"Left out, as having no fieldwork{where}: {listed('occasion', occasions)}.")
     blank = (study.sighted.sum(axis=(0, 2)) == 0) & ~study.unsampled.all(axis=0)
-    if blank.any() and study.sighted.any():
+    if blank.any() and study.sighted.any() and not study.n_dotted:
         notes.append(
             f"Nobody is seen at {listed('occasion', _at(study, blank))}. If there was no fieldwork, declare "
             "it (dots in the file, or Data.with_unsampled), since it can cost df and hide a trap effect."

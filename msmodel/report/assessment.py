@@ -149,9 +149,10 @@ def assess_in_stages(
         # The tests compile while the models do.
         with briefly(first.is_light), threads(1) as pool:
             testing = pool.submit(test)
-            fits[names[0]] = simpler = fit_problem(first, seed, starts)
+            fits[names[0]] = fit_problem(first, seed, starts)
             if names[1:] and not left_out:
-                fits[names[1]] = fit_problem(prepare(_MODELS[names[1]](), data), seed, starts, start=simpler)
+                second = prepare(_MODELS[names[1]](), data)
+                fits[names[1]] = fit_problem(second, seed, starts, start=fits.get("AS"))
             tests, unequal = result_of(testing)
     lrt = likelihood_ratio(fits["AS"], fits["JMV"], 1.0)[0] if "JMV" in fits else None
     deviance = None if lrt is None else f_test(lrt, tests.total.statistic, tests.total.df)

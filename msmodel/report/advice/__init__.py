@@ -82,9 +82,9 @@ def advice_on(tests: Suite, heterogeneity: HeterogeneityTest | None, start: str 
     unequal, on_capture = unequal_capture(tests, heterogeneity, causes)
     young = structure.stages(study)
     lines = [_verdict(tests, study), *_stages(young), *_findings(tests, causes), *on_capture]
-    if young and (causes or rejects(total)):
+    if young and (causes or rejects(total) or structure.AT_MARKING in young.values()):
         lines += [
-            "The young differ by age, which the tests read as lack of fit. So model age, and do not apply ĉ:",
+            "The young differ by age, which the tests can read as lack of fit. Model age, and apply no ĉ:",
             age_step(study, start, list(young)),
         ]
         return [*lines, *_cautions(tests)]

@@ -96,6 +96,9 @@ def unequal_capture(
         return mimicked(causes), said
 
     name = "The test of positive association" if isinstance(test, Association) else f"The {test.name} test"
+    least = min(test.p_value, 1.0 if check is None or check.p_value is None else check.p_value)
+    if LEVEL / (looks(tests) + 2) <= least < LEVEL and not mimicked(causes):
+        return False, [f"A sign of unequal capture ({p_words(least)}) is too weak among so many tests."]
     if test.p_value >= LEVEL:
         if check is None or not rejects(check):
             return False, [f"{name} finds no heterogeneity in capture ({p_words(test.p_value)})."]

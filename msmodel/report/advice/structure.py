@@ -6,6 +6,7 @@ from gof import Outline
 
 # The chance, were the state like the others, that so many animals would all fail to do something.
 _CHANCE = 0.001
+AT_MARKING = "is seen only at marking"
 
 
 def living(study: Outline) -> list[str]:
@@ -36,8 +37,8 @@ def stages(study: Outline) -> dict[str, str]:
     for i, state in enumerate(living(study)):
         together, beyond = reaches[i] & reaches[:, i], reaches[i] & ~reaches[:, i]
         left, chances = moves[np.ix_(together, beyond)].sum(), moves[beyond].sum()
-        if left and not moves[:, i].any() and left >= 10:
-            found[state] = "is seen only at marking"
+        if left >= 10 and not moves[:, i].any():
+            found[state] = AT_MARKING
         # A rare move may go unseen by chance, so ask how often it would be seen at the rate of leaving.
         elif left >= 10 and (1 - left / moves[together].sum()) ** chances < _CHANCE:
             found[state] = "is left and never returned to"

@@ -126,7 +126,7 @@ def test_one_weak_sign_among_many_tests_is_no_finding():
 
 
 def test_an_effect_hidden_in_the_total_is_still_named():
-    said = advise(gof.cjs(study(occasions=14, animals=2000, transients=0.1)))
+    said = advise(gof.cjs(study(occasions=14, animals=2000, transients=0.08)))
     assert "do not reject" in said[0] and models(said) == ["cjs", "transients"]
 
 
