@@ -1,9 +1,9 @@
-"""Estimates with their intervals: over time, and along a covariate."""
+"""Estimates with their intervals, over time or side by side."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Literal
+from collections.abc import Collection, Mapping, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -11,24 +11,21 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
-from numpy.typing import ArrayLike
 
-from msmodel.data import Data
 from msmodel.errors import MsmodelError
-from msmodel.inference.pipeline.uncertainty import BOUNDARY, ESTIMATED, FIXED, UNIDENTIFIABLE
-from msmodel.inference.result import Fit
-from msmodel.model.declaration import Model
+from msmodel.inference.pipeline.uncertainty import ESTIMATED, UNIDENTIFIABLE
 from msmodel.report.plot import rows as fitted
 from msmodel.report.plot import style
 from msmodel.report.plot.rows import Row
+from msmodel.report.plot.source import Result
 
-_ALONG = ("occasion", "age", "cohort")
-_LINES = {ESTIMATED: "-", BOUNDARY: "--", FIXED: ":"}
+ALONG = ("occasion", "age", "cohort")
+_CHARACTERS_ACROSS = 72  # of names, that fit side by side
 _STRIP = 0.08  # of the axes' height, kept for estimates that have no value to show
 
 
 def estimates(
-    fit: Fit,
+    fit: Result,
     parameter: str = "survival",
     *,
     along: Literal["occasion", "age", "cohort"] | None = None,
@@ -37,58 +34,90 @@ def estimates(
 ) -> Axes:
     """A parameter's estimates and intervals, along the first of time, age and cohort that it varies by.
 
-    One that varies by none has its estimates side by side. `levels` keep some of them, as `from_="north"` or
+    One that varies by none has its estimates side by side, or one below another if their names need the room.
+    A comparison gives averages over its models. `levels` keep some estimates, as `from_="north"` or
     `group="male"`. An estimate that serves several occasions is drawn once, with a line across them. One that
-    is not identifiable has an arbitrary value, so it is only a cross below the scale.
+    is not identifiable has an arbitrary value, so it is only a cross beside the scale.
 
     >>> import msmodel
     >>> result = msmodel.fit(msmodel.cjs("t", "t"), msmodel.example("birds"))
     >>> [text.get_text() for text in estimates(result).get_legend().get_texts()]
     ['not identifiable']
     """
-    rows = fitted.plain_rows(fit, parameter, levels)
-    known = fitted.levels_of(fit, parameter)
-    if along is not None and (along not in _ALONG or along not in known):
-        raise MsmodelError(f"along is one of {', '.join(_ALONG)}, in a model made of steps; not {along!r}")
-    varying = (name for name in _ALONG if name not in levels and any(name in r.about.labels for r in rows))
-    axis = along if along else next(varying, "")
-    if not axis:
-        names = [name or parameter for name in fitted.series_names([row.about.labels for row in rows])]
-        keys: list[dict[str, str]] = [{}]
-        series = [[(row, [at]) for at, row in enumerate(rows)]]
-    else:
-        names = list(known[axis])
-        keys, series = _series(rows, fitted.plain_rows(fit, parameter, {}), axis, names)
+    rows, axis, names, keys, series = arrange(fit, parameter, along, levels)
     colours = style.colours(len(series), fitted.remedy(keys))
-
-    ax = style.axes(ax, np.clip(0.13 * len(names) * len(series) + 3, 7.5, 12))
-    gap = min(0.12, 0.7 / len(series))
-    for number, (members, colour) in enumerate(zip(series, colours, strict=True)):
-        for row, places in members:
-            _draw(ax, row, np.array(places) + gap * (number - (len(series) - 1) / 2), colour)
     statuses = {row.status for row in rows}
-    _scale(ax, rows[0].about.scale == "probability", UNIDENTIFIABLE in statuses)
-    ax.set_xlim(-0.6, len(names) - 0.4)
-    style.ticks(ax, ax.xaxis, names)
+    probability, strip = rows[0].about.scale == "probability", UNIDENTIFIABLE in statuses
+    measure = style.literal(f"{parameter}, with {fitted.interval_words(fit)}", 45)
+
+    if not axis and len(names) * (max(map(len, names)) + 2) > _CHARACTERS_ACROSS:
+        if len(names) > style.MOST_ROWS:
+            remedy = fitted.remedy([row.about.labels for row in rows])
+            raise MsmodelError(f"{len(names)} estimates are too many to name in one plot; {remedy}")
+        ax = style.listing(ax, names)
+        for at, row in enumerate(rows):
+            _draw_across(ax, row, at, colours[0])
+        scale(ax, probability, strip, "x")
+        ax.set_xlabel(measure)
+    else:
+        room_for_key = 1.3 * (not axis and statuses != {ESTIMATED})
+        narrowest = 7.5 if axis else min(2.5 + len(names) * max(0.8, 0.1 * max(map(len, names)) + 0.2), 7.5)
+        ax = style.axes(ax, np.clip(0.13 * len(names) * len(series) + 3, narrowest + room_for_key, 12))
+        gap = min(0.12, 0.7 / len(series))
+        for number, (members, colour) in enumerate(zip(series, colours, strict=True)):
+            for row, places in members:
+                draw(ax, row, np.array(places) + gap * (number - (len(series) - 1) / 2), colour)
+        style.open_frame(ax)
+        scale(ax, probability, strip)
+        ax.set(xlim=(-0.6, len(names) - 0.4), ylabel=measure)
+        style.ticks(ax, ax.xaxis, names)
     if axis:
         over = axis == "occasion" and fitted.is_over_intervals(fit, parameter)
         ax.set_xlabel("interval that starts at occasion" if over else axis)
-    ax.set_ylabel(f"estimate and {fitted.interval_words(fit)}")
     key: list[tuple[Artist, str]] = [
         (Line2D([], [], color=colour, **style.MARKERS[ESTIMATED]), name)
-        for colour, name in zip(colours, fitted.series_names(keys), strict=True)
+        for colour, name in zip(colours, fitted.series_names(fit, parameter, keys), strict=True)
         if name
     ]
-    key += [
-        (Line2D([], [], color=style.GREY, linestyle="", **look), status)
-        for status, look in style.MARKERS.items()
-        if status in statuses - {ESTIMATED}
-    ]
+    key += status_key(statuses - {ESTIMATED})
     if any(1 in np.diff(places) for members in series for _, places in members):
         key.append((Line2D([], [], color=style.GREY, linewidth=0.9), f"one estimate for several {axis}s"))
     style.legend(ax, key)
     style.title(ax, *fitted.heading(fit, parameter, levels))
     return ax
+
+
+class Arrangement(NamedTuple):
+    rows: list[Row]
+    axis: str  # empty when the estimates stand side by side
+    names: list[str]  # of the positions
+    keys: list[dict[str, str]]
+    series: list[list[tuple[Row, list[int]]]]
+
+
+def arrange(fit: Result, parameter: str, along: str | None, levels: Mapping[str, object]) -> Arrangement:
+    rows = fitted.plain_rows(fit, parameter, levels)
+    known = fitted.levels_of(fit, parameter)
+    if along is not None and (along not in ALONG or along not in known):
+        raise MsmodelError(f"along is one of {', '.join(ALONG)}, in a model made of steps; not {along!r}")
+    varying = (name for name in ALONG if name not in levels and any(name in r.about.labels for r in rows))
+    if axis := along or next(varying, ""):
+        names = list(known[axis])
+        return Arrangement(
+            rows, axis, names, *_series(rows, fitted.plain_rows(fit, parameter, {}), axis, names)
+        )
+    names = [
+        name or parameter for name in fitted.series_names(fit, parameter, [row.about.labels for row in rows])
+    ]
+    return Arrangement(rows, "", names, [{}], [[(row, [at]) for at, row in enumerate(rows)]])
+
+
+def status_key(statuses: Collection[str], colour: ColorType = style.GREY) -> list[tuple[Artist, str]]:
+    return [
+        (Line2D([], [], color=colour, linestyle="", **look), status)
+        for status, look in style.MARKERS.items()
+        if status in statuses
+    ]
 
 
 def _series(
@@ -98,7 +127,7 @@ def _series(
     found: dict[tuple[tuple[str, str], ...], list[tuple[Row, list[int]]]] = {}
     for row in rows:
         labels = {name: label for name, label in row.about.labels.items() if name != axis}
-        for name in set(labels) & set(_ALONG):
+        for name in set(labels) & set(ALONG):
             labels[name] = _whole_class(row, every, name, axis)
         places = [names.index(level) for level in row.about.levels[axis]]
         found.setdefault(tuple(labels.items()), []).append((row, places))
@@ -114,7 +143,7 @@ def _whole_class(row: Row, every: Sequence[Row], name: str, axis: str) -> str:
     return max(same, key=lambda one: len(one.levels[name])).labels[name]
 
 
-def _draw(ax: Axes, row: Row, places: Float[np.ndarray, " level"], colour: ColorType) -> None:
+def draw(ax: Axes, row: Row, places: Float[np.ndarray, " level"], colour: ColorType) -> None:
     for run in np.split(places, np.flatnonzero(np.diff(places) > 1.5) + 1):
         x, y, frame = run.mean(), row.estimate, ax.transData
         if row.status == UNIDENTIFIABLE:
@@ -126,83 +155,22 @@ def _draw(ax: Axes, row: Row, places: Float[np.ndarray, " level"], colour: Color
         ax.plot(x, y, color=colour, linestyle="", transform=frame, zorder=3, **style.MARKERS[row.status])
 
 
-def _scale(ax: Axes, probability: bool, strip: bool) -> None:
-    style.open_frame(ax)
-    low, high = (-0.04, 1.04) if probability else ax.get_ylim()
-    marks = np.linspace(0, 1, 6) if probability else ax.get_yticks()
-    ax.set_yticks(marks[(low <= marks) & (marks <= high)])
-    bottom = low
+def _draw_across(ax: Axes, row: Row, place: int, colour: ColorType) -> None:
+    x, frame = row.estimate, ax.transData
+    if row.status == UNIDENTIFIABLE:
+        x, frame = _STRIP / 2, ax.get_yaxis_transform()
+    if np.isfinite([row.lower, row.upper]).all():
+        ax.hlines(place, row.lower, row.upper, color=colour, linewidth=1.3)
+    ax.plot(x, place, color=colour, linestyle="", transform=frame, zorder=3, **style.MARKERS[row.status])
+
+
+def scale(ax: Axes, probability: bool, strip: bool, direction: Literal["x", "y"] = "y") -> None:
+    axis, span = (ax.xaxis, ax.axvspan) if direction == "x" else (ax.yaxis, ax.axhspan)
+    low, high = (-0.04, 1.04) if probability else axis.get_view_interval()
+    marks = np.linspace(0, 1, 6) if probability else axis.get_majorticklocs()
+    axis.set_ticks(marks[(low <= marks) & (marks <= high)])
+    start = low
     if strip:
-        bottom -= (high - low) * _STRIP / (1 - _STRIP)
-        ax.axhspan(bottom, low, color=style.PALE, linewidth=0)
-    ax.set_ylim(bottom, high)
-
-
-def prediction(
-    fit: Fit, parameter: str, covariates: Mapping[str, ArrayLike], *, ax: Axes | None = None, **levels: object
-) -> Axes:
-    """A parameter along one covariate, with the pointwise band of `Fit.predict`.
-
-    `covariates` gives several values of one covariate, and at most one of any other. `levels` are as for
-    `estimates`. Ticks at the foot show the values in the data: beyond them the curve is an extrapolation.
-
-    >>> import msmodel
-    >>> result = msmodel.fit(msmodel.cjs("i+xind(mass)", "i"), msmodel.example("birds"))
-    >>> prediction(result, "survival", {"mass": range(45, 71)}).get_xlabel()
-    'mass'
-    """
-    rows = fitted.rows_of(fit, parameter, levels).values()
-    table = fit.predict(parameter, covariates)
-    given = {name: np.unique(np.asarray(values, float)) for name, values in covariates.items()}
-    varied = [name for name, values in given.items() if len(values) > 1]
-    if len(varied) != 1:
-        raise MsmodelError("give several values of one covariate, and a single value of any other")
-    name = varied[0]
-    order = np.argsort(x := np.asarray(covariates[name], float))
-    headings = list(dict.fromkeys(heading for row in rows for heading in row.about.labels))
-    curves, keys = [], []
-    for start in range(0, len(table), len(x)):
-        labels = table.iloc[start].dropna().to_dict()
-        if any(_serves(row, labels, levels) for row in rows):
-            curves.append(table.iloc[start + order])
-            keys.append({heading: labels[heading] for heading in headings if heading in labels})
-    colours = style.colours(len(curves), fitted.remedy(keys))
-
-    ax, x = style.axes(ax), x[order]
-    key: list[tuple[Artist, str]] = []
-    for curve, colour, label in zip(curves, colours, fitted.series_names(keys), strict=True):
-        ax.fill_between(x, curve["lower"], curve["upper"], color=colour, alpha=0.18, linewidth=0)
-        for status in curve["status"].unique():
-            if status == UNIDENTIFIABLE:
-                key.append((Line2D([], [], color=colour, linestyle="", marker="x"), _and(label, status)))
-                continue
-            y = curve["estimate"].where(curve["status"] == status)
-            [line] = ax.plot(x, y, _LINES[status], color=colour, marker="." if y.count() == 1 else "")
-            if words := label if status == ESTIMATED else _and(label, status):
-                key.append((line, words))
-    individual = fitted.covariates_of(fit, parameter)
-    source = fit.data if name in individual else fit.model
-    assert isinstance(source, Data | Model)
-    seen = np.unique(np.asarray(source.covariates[name], float))
-    seen = seen[(x[0] <= seen) & (seen <= x[-1])]
-    ax.plot(
-        seen, np.full(len(seen), 0.015), "|", color=style.GREY, alpha=0.5, transform=ax.get_xaxis_transform()
-    )
-    _scale(ax, True, False)
-    ax.set(xlabel=style.literal(name), ylabel=f"estimate and pointwise {fitted.interval_words(fit)}")
-    style.legend(ax, key)
-    held = {other: f"{values[0]:g}" for other, values in given.items() if other != name}
-    held |= {other: "at its mean" for other in individual if other not in given}
-    style.title(ax, *fitted.heading(fit, parameter, {**levels, **held}, means=False))
-    return ax
-
-
-def _serves(row: Row, labels: Mapping[str, object], levels: Mapping[str, object]) -> bool:
-    """Whether a curve has this estimate's label at each chosen level. One with no label serves all."""
-    own = {**row.about.labels, "complement": row.about.complement}
-    chosen = [name.rstrip("_") for name in levels]
-    return all(labels[name] == own.get(name) for name in chosen if name in labels)
-
-
-def _and(label: str, status: str) -> str:
-    return f"{label}: {status}" if label else status
+        start -= (high - low) * _STRIP / (1 - _STRIP)
+        span(start, low, color=style.PALE, linewidth=0)
+    ax.set(**{f"{direction}lim": (start, high)})

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -50,19 +50,26 @@ def marray(data: Data | MArray, *, group: str | int | None = None, ax: Axes | No
         return [f"{t}: {state}" if s > 1 else t for t, state in product(occasions, table.states)]
 
     rows, columns = names(table.occasions[:-1]), ["released", *names(table.occasions[1:]), "never"]
+    # Animals found dead are not released.
+    alive = np.tile(~np.isin(table.states, table.deaths), n // s)
+    rows, shares, sites = list(compress(rows, alive)), shares[alive], s - len(table.deaths)
     margin = 0.07 * min(max(map(len, rows)), 50)
-    ax = style.axes(ax, np.clip(0.42 * n + 3, 6.5, 12) + margin, np.clip(0.25 * n + 1.8, 3, 9) + margin)
+    ax = style.axes(
+        ax, np.clip(0.42 * n + 3, 6.5, 12) + margin, np.clip(0.25 * len(rows) + 1.8, 3, 9) + margin
+    )
     norm = PowerNorm(0.5, 0, np.nanmax(shares, initial=0) or 1)
     mesh = draw_grid(ax, shares, rows, columns, "Blues", norm)
     colour_bar(ax, mesh, "share of those released")
-    counts = np.column_stack([released, seen, released - seen.sum(axis=1)])
+    counts = np.column_stack([released, seen, released - seen.sum(axis=1)])[alive]
     shown = np.isfinite(shares)
     shown[:, [0, -1]] = True
     if not write_cells(ax, mesh, {(i, j): str(counts[i, j]) for i, j in np.argwhere(shown).tolist()}):
         # The two margins hold nothing but figures.
         ax.set_xlim(0.5, n + 0.5)
     blocks = range(s, n, s) if s > 1 else ()
-    rule(ax, blocks, [1, *(block + 1 for block in blocks), n + 1])
+    rule(
+        ax, range(sites, len(rows), sites) if sites > 1 else (), [1, *(block + 1 for block in blocks), n + 1]
+    )
     what = "occasion: state" if s > 1 else "occasion"
     ax.set(xlabel=f"next seen ({what})", ylabel=f"release ({what})")
     whose = "all groups together" if len(chosen) > 1 else f"group {table.groups[chosen[0]]}"

@@ -11,10 +11,10 @@ from matplotlib.typing import LineStyleType
 
 from msmodel.errors import MsmodelError
 from msmodel.inference.pipeline.uncertainty import BOUNDARY, ESTIMATED, FIXED, UNIDENTIFIABLE
-from msmodel.inference.result import Fit
 from msmodel.report.plot import rows as fitted
 from msmodel.report.plot import style
 from msmodel.report.plot.rows import Row
+from msmodel.report.plot.source import Result
 
 MOST_STATES = 8
 _LOOKS: dict[str, tuple[str, LineStyleType]] = {
@@ -25,10 +25,10 @@ _LOOKS: dict[str, tuple[str, LineStyleType]] = {
 }
 
 
-def movement(fit: Fit, parameter: str = "movement", *, ax: Axes | None = None, **levels: object) -> Axes:
+def movement(fit: Result, parameter: str = "movement", *, ax: Axes | None = None, **levels: object) -> Axes:
     """States as circles, and the probability of each move as an arrow. That of staying is in the circle.
 
-    Where movement varies, name the levels to show, as `occasion=3` or `group="male"`: nothing is averaged.
+    Where movement varies, name the levels to show, as `occasion=3` or `group="male"`: no levels are pooled.
     `parameter` can be any step with `from` and `to`. A move that is fixed at 0 has no arrow.
 
     >>> import msmodel
@@ -60,7 +60,7 @@ def movement(fit: Fit, parameter: str = "movement", *, ax: Axes | None = None, *
             ha="center",
             va="bottom" if stay else "center",
             weight="bold",
-            size=10 if len(state) < 9 else 7.5,
+            size=10 if max(map(len, states)) < 9 else 8,
         )
         if stay:
             statuses.add(stay.status)
@@ -80,7 +80,7 @@ def movement(fit: Fit, parameter: str = "movement", *, ax: Axes | None = None, *
     return ax
 
 
-def _moves(fit: Fit, parameter: str, levels: dict[str, object]) -> dict[tuple[str, str], Row]:
+def _moves(fit: Result, parameter: str, levels: dict[str, object]) -> dict[tuple[str, str], Row]:
     """The one estimate for each pair of states."""
     rows = fitted.rows_of(fit, parameter, levels)
     if not fitted.has_moves(fit, parameter, fitted.cells_of(fit, parameter, {})):

@@ -15,8 +15,8 @@ from msmodel.report.plot import style
 from msmodel.simulation.planning import SampleSize
 from msmodel.simulation.study_results import StudyResults
 
-_Z = NormalDist().inv_cdf(0.975)
-_MARKERS = "os^Dv<>PXh"
+Z = NormalDist().inv_cdf(0.975)
+MARKERS = "os^Dv<>PXh"
 
 
 def power(
@@ -67,7 +67,7 @@ def _of_study(
             raise MsmodelError(f"tests must be among {', '.join(table['name'].unique())}; not {tests!r}")
         table = table[names.isin(wanted).any(axis=1)]
     scenarios = list(results.table["scenario"].unique())
-    places = _places(x, scenarios)
+    places = places_of(x, scenarios)
     table = table.assign(x=table["scenario"].map(places)).dropna(subset="x")
     curves = table.groupby("name", sort=False)
     shown = results.table[results.table["scenario"].isin(places)]
@@ -80,8 +80,8 @@ def _of_study(
     for number, ((name, curve), colour) in enumerate(zip(curves, colours, strict=True)):
         curve = curve[curve["n"] > 0].sort_values("x")
         at = curve["x"] + gap * (number - (len(curves) - 1) / 2)
-        ax.vlines(at, *_wilson(curve["rejected"], curve["n"]), color=colour, linewidth=1.2)
-        [line] = ax.plot(at, curve["rejected"], color=colour, marker=_MARKERS[number], ms=5, linestyle=look)
+        ax.vlines(at, *wilson(curve["rejected"], curve["n"]), color=colour, linewidth=1.2)
+        [line] = ax.plot(at, curve["rejected"], color=colour, marker=MARKERS[number], ms=5, linestyle=look)
         if lost := int(tried - curve["n"].sum()):
             name += f" (could not be run on {lost:,} of {tried:,})"
         key.append((line, name))
@@ -96,7 +96,7 @@ def _of_study(
     return ax
 
 
-def _places(x: Mapping[str, float] | None, scenarios: list[str]) -> dict[str, float]:
+def places_of(x: Mapping[str, float] | None, scenarios: list[str]) -> dict[str, float]:
     if x is None:
         return {name: at for at, name in enumerate(scenarios)}
     if not isinstance(x, Mapping) or not x or not set(x) <= set(scenarios):
@@ -110,10 +110,10 @@ def _places(x: Mapping[str, float] | None, scenarios: list[str]) -> dict[str, fl
     return places
 
 
-def _wilson(rate: pd.Series, n: pd.Series) -> tuple[pd.Series, pd.Series]:
+def wilson(rate: pd.Series, n: pd.Series) -> tuple[pd.Series, pd.Series]:
     """Wilson's interval, which unlike ±2 standard errors does not vanish when every replicate rejects."""
-    centre, reach = rate + _Z**2 / (2 * n), _Z * np.sqrt(rate * (1 - rate) / n + (_Z / (2 * n)) ** 2)
-    return (centre - reach) / (1 + _Z**2 / n), (centre + reach) / (1 + _Z**2 / n)
+    centre, reach = rate + Z**2 / (2 * n), Z * np.sqrt(rate * (1 - rate) / n + (Z / (2 * n)) ** 2)
+    return (centre - reach) / (1 + Z**2 / n), (centre + reach) / (1 + Z**2 / n)
 
 
 def _of_search(search: SampleSize, ax: Axes | None) -> Axes:
@@ -122,7 +122,7 @@ def _of_search(search: SampleSize, ax: Axes | None) -> Axes:
     measure = "power" if is_power else "RMSE"
     ax = style.axes(ax)
     ax.vlines(
-        animals, *np.clip([value - _Z * se, value + _Z * se], 0, 1 if is_power else None), color=style.BLUE
+        animals, *np.clip([value - Z * se, value + Z * se], 0, 1 if is_power else None), color=style.BLUE
     )
     [curve] = ax.plot(animals, value, color=style.BLUE, marker="o", markersize=5)
     target = ax.axhline(search.target, color=style.GREY, linestyle="--", linewidth=1)

@@ -1,18 +1,18 @@
-"""A fit's estimates with the levels that each serves. Only this file of the plots looks inside the engine."""
+"""Estimates with the levels that each serves, and the words that name them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from msmodel.errors import MsmodelError
 from msmodel.inference.pipeline.uncertainty import FIXED
-from msmodel.inference.result import Fit
-from msmodel.model.cells import Cells
+from msmodel.inference.selection import Comparison
 from msmodel.model.parameterisation import individual_covariates
 from msmodel.model.parameters import HEADINGS, Parameter
-from msmodel.report.plot import style
+from msmodel.report.plot.source import Result, says_state_twice, source_of, without
 
 
 @dataclass(frozen=True)
@@ -24,20 +24,20 @@ class Row:
     status: str
 
 
-def rows_of(fit: Fit, parameter: str, levels: Mapping[str, object]) -> dict[int, Row]:
-    """The estimates that serve these levels, by their number in `fit.estimates`."""
-    style.expect(fit, Fit, "a fit from msmodel.fit")
-    parameters = fit._solution.layout.parameters
-    table = fit.estimates[["estimate", "lower", "upper", "status"]].to_numpy()
-    return {at: Row(parameters.rows[at], *table[at]) for at in parameters.select(parameter, levels)}
+def rows_of(fit: Result, parameter: str, levels: Mapping[str, object]) -> dict[int, Row]:
+    """The estimates that serve these levels, by their number in `estimates` or in `average()`."""
+    source = source_of(fit)
+    parts = [source.columns[name] for name in ("estimate", "lower", "upper", "status")]
+    chosen = source.select(parameter, levels)
+    return {at: Row(source.parameters.rows[at], *(part[at] for part in parts)) for at in chosen}
 
 
-def plain_rows(fit: Fit, parameter: str, levels: Mapping[str, object]) -> list[Row]:
+def plain_rows(fit: Result, parameter: str, levels: Mapping[str, object]) -> list[Row]:
     """As `rows_of`, but an estimate that serves an odd set of moves is repeated for each, under its name.
 
     Moves that the model rules out are then left out.
     """
-    rows = rows_of(fit, parameter, levels)
+    rows = without_marking(fit, parameter, rows_of(fit, parameter, levels))
     if not has_moves(fit, parameter, cells := cells_of(fit, parameter, {})):
         return list(rows.values())
     found, chosen = [], cells_of(fit, parameter, levels)
@@ -59,39 +59,49 @@ def plain_rows(fit: Fit, parameter: str, levels: Mapping[str, object]) -> list[R
     return found
 
 
-def has_moves(fit: Fit, parameter: str, cells: pd.DataFrame) -> bool:
+def without_marking(fit: Result, parameter: str, rows: dict[int, Row]) -> dict[int, Row]:
+    """An event step has the first encounter as its age 1. Certain capture there is no result, and no age."""
+    cells = source_of(fit).cells.get(parameter)
+    if cells is None or cells.stage.kind != "event":
+        return rows
+    every = rows_of(fit, parameter, {}).values()
+    first = [row for row in every if "1" in row.about.levels["age"]]
+    later = {at: row for at, row in rows.items() if "1" not in row.about.levels["age"]}
+    if not later or any(row.status != FIXED or row.estimate != 1 for row in first):
+        return rows
+    if any(row.about.levels["age"][0] not in ("1", "2") for row in every if row.status != FIXED):
+        return later
+    return {at: replace(row, about=without(row.about, "age")) for at, row in later.items()}
+
+
+def has_moves(fit: Result, parameter: str, cells: pd.DataFrame) -> bool:
     if not is_over_intervals(fit, parameter) or not {"from", "to"} <= set(cells):
         return False
     pairs = cells[["from", "to"]].dropna()
     return bool((pairs["from"] != pairs["to"]).any())
 
 
-def _step(fit: Fit, parameter: str) -> tuple[int, Cells] | None:
-    steps = getattr(fit._solution.layout, "steps", ())
-    return next(((at, cells) for at, cells in enumerate(steps) if cells.stage.name == parameter), None)
-
-
-def levels_of(fit: Fit, parameter: str) -> dict[str, tuple[str, ...]]:
+def levels_of(fit: Result, parameter: str) -> dict[str, tuple[str, ...]]:
     """Every level of each of the step's factors, in order. A model given as a function has none."""
-    step = _step(fit, parameter)
-    return {} if step is None else {HEADINGS.get(name, name): own for name, own in step[1].levels.items()}
+    cells = source_of(fit).cells.get(parameter)
+    return {} if cells is None else {HEADINGS.get(name, name): own for name, own in cells.levels.items()}
 
 
-def is_over_intervals(fit: Fit, parameter: str) -> bool:
-    step = _step(fit, parameter)
-    return step is not None and step[1].stage.kind == "transition" and not step[1].stage.first_occasion
+def is_over_intervals(fit: Result, parameter: str) -> bool:
+    cells = source_of(fit).cells.get(parameter)
+    return cells is not None and cells.stage.kind == "transition" and not cells.stage.first_occasion
 
 
-def cells_of(fit: Fit, parameter: str, levels: Mapping[str, object]) -> pd.DataFrame:
+def cells_of(fit: Result, parameter: str, levels: Mapping[str, object]) -> pd.DataFrame:
     """The step's cells at these levels, with a column for each factor and their estimates' numbers as index.
 
     An estimate's own levels will not do for this: one rate for all moves serves every `from` and every
     `to`, but not every pair of them.
     """
-    if (step := _step(fit, parameter)) is None:
+    source = source_of(fit)
+    if (cells := source.cells.get(parameter)) is None:
         return pd.DataFrame()
-    at, cells = step
-    numbers = fit._solution.layout.parameters.row_of_cell[at]
+    numbers = source.numbers[parameter]
     listed = numbers >= 0
     columns = {
         HEADINGS.get(name, name): np.array([None, *cells.levels[name]])[
@@ -111,43 +121,58 @@ def in_words(levels: Mapping[str, object]) -> str:
     return ", ".join(f"{heading.rstrip('_')} {label}" for heading, label in levels.items())
 
 
-def _telling(keys: Sequence[Mapping[str, str]]) -> list[str]:
+def telling(keys: Sequence[Mapping[str, str]]) -> list[str]:
     headings = dict.fromkeys(heading for key in keys for heading in key)
     return [heading for heading in headings if len({key.get(heading) for key in keys}) > 1]
 
 
-def series_names(keys: Sequence[Mapping[str, str]]) -> list[str]:
-    """Names from the levels that tell the series apart."""
-    telling = _telling(keys)
-    return [in_words({heading: key.get(heading, "any") for heading in telling}) for key in keys]
+def series_names(fit: Result, parameter: str, keys: Sequence[Mapping[str, str]]) -> list[str]:
+    """Names from the levels that tell the series apart, the slowest to change first."""
+    headings = sorted(
+        telling(keys), key=lambda name: sum(a.get(name) != b.get(name) for a, b in pairwise(keys))
+    )
+    return [_for_readers(fit, parameter, {name: key.get(name, "any") for name in headings}) for key in keys]
 
 
-def heading(fit: Fit, parameter: str, levels: Mapping[str, object], *, means: bool = True) -> list[str]:
+def _for_readers(fit: Result, parameter: str, levels: Mapping[str, object]) -> str:
+    """Where nothing moves, as in capture "to north", a reader is better served by "state north"."""
+    cells, words = source_of(fit).cells.get(parameter), {}
+    if cells is not None:
+        if len({"f", "to"} & set(cells.codes)) == 1 or says_state_twice(cells):
+            words = {"from": "state", "to": "state"}
+        if cells.levels.get("trap") == ("seen", "missed"):
+            words["trap"] = "previously"
+    return in_words({words.get(name.rstrip("_"), name): label for name, label in levels.items()})
+
+
+def heading(fit: Result, parameter: str, levels: Mapping[str, object], *, means: bool = True) -> list[str]:
     """The lines of a title: what is drawn, then whatever must be known to read it rightly."""
-    layout, step = fit._solution.layout, _step(fit, parameter)
-    cautions = []
-    if not fit.converged:
-        cautions.append("THE FIT DID NOT CONVERGE")
-    if step is not None and step[1].stage.step.per_unit_time and (fit.data.intervals != 1).any():
+    source = source_of(fit)
+    cells, cautions = source.cells.get(parameter), []
+    if failed := sum(not one.converged for one in source.fits):
+        which = f"{failed} OF THE FITS" if isinstance(fit, Comparison) else "THE FIT"
+        cautions.append(f"{which} DID NOT CONVERGE")
+    if cells is not None and cells.stage.step.per_unit_time and (source.fits[0].data.intervals != 1).any():
         cautions.append("for one unit of time")
     if means and (names := covariates_of(fit, parameter)):
-        cautions.append(", ".join(f"at the mean {name}, {layout.samples[name][0]:.4g}" for name in names))
-    what = f"{parameter}, {in_words(levels)}" if levels else parameter
-    return [f"{fit.model.name}: {what}", "; ".join(cautions)]
+        samples = {name: one for own in source.fits for name, one in own._solution.layout.samples.items()}
+        cautions.append(", ".join(f"at the mean {name}, {samples[name][0]:.4g}" for name in names))
+    what = f"{parameter}, {_for_readers(fit, parameter, levels)}" if levels else parameter
+    return [f"{source.name}: {what}", "; ".join(cautions)]
 
 
-def covariates_of(fit: Fit, parameter: str) -> list[str]:
-    step = _step(fit, parameter)
-    return [] if step is None else list(individual_covariates([step[1]]))
+def covariates_of(fit: Result, parameter: str) -> list[str]:
+    return list(individual_covariates(source_of(fit).steps(parameter)))
 
 
-def interval_words(fit: Fit) -> str:
-    return f"{100 * fit.level:g}% interval" + (f" (ĉ = {fit.c_hat:.2f})" if fit.c_hat > 1 else "")
+def interval_words(fit: Result) -> str:
+    level = source_of(fit).fits[0].level
+    return f"{100 * level:g}% interval" + (f" (ĉ = {fit.c_hat:.2f})" if fit.c_hat > 1 else "")
 
 
 def remedy(keys: Sequence[Mapping[str, str]]) -> str:
     """How to ask for fewer series."""
-    return f"choose a level with {' or '.join(argument(heading) + '=' for heading in _telling(keys))}"
+    return f"choose a level with {' or '.join(argument(heading) + '=' for heading in telling(keys))}"
 
 
 def argument(heading: str) -> str:

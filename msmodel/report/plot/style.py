@@ -27,6 +27,7 @@ MARKERS: dict[str, dict[str, Any]] = {
     UNIDENTIFIABLE: {"marker": "x", "markersize": 6},
 }
 MOST_SERIES = 10
+MOST_ROWS = 80  # that are named one below another
 _LONGEST = 60
 
 
@@ -44,6 +45,18 @@ def axes(ax: Axes | None, width: float = 7.5, height: float = 4) -> Axes:
         raise MsmodelError(f"ax must be one Matplotlib Axes, not {type(ax).__name__}")
     if isinstance(ax.figure, FreeFigure):
         ax.figure.set_size_inches(width, height)
+    return ax
+
+
+def listing(ax: Axes | None, names: Sequence[str], series: int = 1) -> Axes:
+    """Axes with a named row for each of the positions 0, 1, ..., from the top."""
+    longest = max(map(len, names))
+    each = max(0.2 * min(-(-longest // 50), 3), 0.1 * series + 0.08)
+    ax = axes(ax, 5.5 + 0.07 * min(longest, 50) + (series > 1), max(each * len(names) + 1.2, 2.4))
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    ticks(ax, ax.yaxis, names)
+    open_frame(ax)
+    ax.grid(axis="x", color=PALE, linewidth=0.6)
     return ax
 
 

@@ -30,3 +30,22 @@ def awkward():
 @pytest.fixture(scope="session")
 def assessment(awkward):
     return msmodel.assess(awkward, seed=7, starts=4)
+
+
+@pytest.fixture(scope="session")
+def weather():
+    """Fits to the simulated birds by their sentence for survival. The rain is invented."""
+    birds, rain = msmodel.example("birds"), {"rain": [610, 420, 380, 700, 550, 640]}
+    sentences = "g", "t", "g.t", "i+t*x(rain)", "a(1,2:6)+a(2:6).t*x(rain)", "a(1,2:6).t"
+    return {own: msmodel.fit(msmodel.cjs(own, "i", covariates=rain), birds, starts=2) for own in sentences}
+
+
+@pytest.fixture(scope="session")
+def small_study():
+    scenarios = {
+        name: msmodel.Scenario(
+            msmodel.cjs("i", "i"), msmodel.Setting(4), {"survival": 0.8, "capture": 0.6}, releases=releases
+        )
+        for name, releases in {"large": 200, "$x^$ small": 8}.items()
+    }
+    return msmodel.run_study(scenarios, {"constant": msmodel.cjs("i", "i"), "new": "3.SR"}, replicates=20)

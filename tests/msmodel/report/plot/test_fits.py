@@ -157,7 +157,7 @@ def test_given_axes_are_used_and_keep_their_size(full):
 @pytest.mark.parametrize(
     ("draw", "message"),
     [
-        (lambda fit, _: plot.estimates(fit.data), "takes a fit from msmodel.fit, not Data"),
+        (lambda fit, _: plot.estimates(fit.data), "takes a comparison or a fit from msmodel.fit, not Data"),
         (lambda fit, _: plot.estimates(fit, "Phi"), "no parameter 'Phi'"),
         (lambda fit, _: plot.estimates(fit, group="young"), "no survival with group 'young'"),
         (lambda fit, _: plot.estimates(fit, along="group"), "along is one of"),

@@ -1,0 +1,100 @@
+"""Predictions along covariates, averaged over models."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from msmodel.data import Data
+from msmodel.errors import ModelError
+from msmodel.inference import averaging
+from msmodel.inference.pipeline.uncertainty import Judged
+from msmodel.inference.quantities import predict as single
+from msmodel.inference.result import Fit
+from msmodel.model.cells import Cells
+from msmodel.model.declaration import Model
+from msmodel.model.parameterisation import Floats
+from msmodel.model.parameters import Parameters
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def predict(
+    fits: Sequence[Fit], weights: Floats, c_hat: float, parameter: str, covariates: Mapping[str, ArrayLike]
+) -> "pd.DataFrame":
+    curves, parameters = curves_of(fits, weights, c_hat, parameter, covariates)
+    return single.table_of(curves, parameters, 1, fits[0].level)
+
+
+def curves_of(
+    fits: Sequence[Fit], weights: Floats, c_hat: float, parameter: str, covariates: Mapping[str, ArrayLike]
+) -> tuple["single.Curves", Parameters]:
+    """A curve for each set of cells that lie on one curve in every model. Its errors include ĉ."""
+    parameters, joint = averaging.matched(fits)
+    check_averaged(fits, parameters, parameter)
+    rows = parameters.select(parameter, {})
+    steps = [cells for fit in fits if (cells := step_of(fit, parameter))]
+    grid = single.grid_of(steps, covariates)
+    for name in grid:
+        _check_one_meaning(name, fits, steps)
+
+    each = [_of_one(fit, cells, grid) for fit, cells in zip(fits, steps, strict=True)]
+    alike: dict[tuple[int, ...], list[int]] = {}
+    for number, row in enumerate(rows):
+        own = tuple(curve_of[at] for (curve_of, _), at in zip(each, joint[row], strict=True))
+        alike.setdefault(own, []).append(number)
+    lined_up = [
+        Judged._make(part[list(numbers)].ravel() for part in judged)
+        for (_, judged), numbers in zip(each, zip(*alike, strict=True), strict=True)
+    ]
+    judged = averaging.of_probabilities(lined_up, weights, c_hat)
+    return single.Curves(rows, list(alike.values()), grid, judged), parameters
+
+
+def step_of(fit: Fit, parameter: str) -> Cells | None:
+    """A model given as a function has no steps."""
+    steps = getattr(fit._solution.layout, "steps", ())
+    return next((cells for cells in steps if cells.stage.name == parameter), None)
+
+
+def check_averaged(fits: Sequence[Fit], averaged: Parameters, parameter: str) -> None:
+    if any(step_of(fit, parameter) for fit in fits) and all(row.name != parameter for row in averaged.rows):
+        raise ModelError(
+            f"{parameter} cannot be averaged: a model lacks it, has other states for it, or has it by hidden "
+            "classes, whose numbers are arbitrary. Use one of the fits, such as .best"
+        )
+
+
+def values_seen(name: str, fits: Sequence[Fit], steps: Sequence[Cells]) -> list[Floats]:
+    """The distinct values of a covariate, for each fit whose step has it."""
+    found = []
+    for fit, cells in zip(fits, steps, strict=True):
+        if name in single.covariates_in([cells]):
+            source = fit.model if name in cells.design.covariates else fit.data
+            assert isinstance(source, Data | Model)
+            values = np.unique(np.asarray(source.covariates[name], float))
+            found.append(values[np.isfinite(values)])
+    return found
+
+
+def _check_one_meaning(name: str, fits: Sequence[Fit], steps: Sequence[Cells]) -> None:
+    """Rain in millimetres and standardised rain, under one name, would be averaged at unrelated points."""
+    first, *others = values_seen(name, fits, steps)
+    if any(len(one) != len(first) or not np.allclose(one, first, 1e-9, 0) for one in others):
+        raise ModelError(
+            f"the models have different values for the covariate {name!r}, so their curves cannot be "
+            "averaged; give different covariates different names"
+        )
+
+
+def _of_one(fit: Fit, cells: Cells, grid: Mapping[str, Floats]) -> tuple[dict[int, int], Judged]:
+    """The curve of each of a fit's rows, and the curves by number and point."""
+    solution, points = fit._solution, len(next(iter(grid.values())))
+    if own := {name: grid[name] for name in single.covariates_in([cells]) if name in grid}:
+        rows, members, _, judged = single.curves_of(solution, cells.stage.name, own)
+        curve_of = {rows[at]: number for number, some in enumerate(members) for at in some}
+        return curve_of, Judged._make(part.reshape(-1, points) for part in judged)
+    flat = Judged._make(np.repeat(part[:, None], points, axis=1) for part in solution.judged)
+    return {row: row for row in range(len(flat.values))}, flat

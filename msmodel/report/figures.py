@@ -1,0 +1,313 @@
+"""The figures that suit a result, and writing them as PDF, SVG or PNG."""
+
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import matplotlib.style
+
+from msmodel._files import Name, check_target, write_atomically
+from msmodel.errors import MsmodelError
+from msmodel.inference.pipeline.uncertainty import FIXED
+from msmodel.inference.quantities.predict import covariates_in
+from msmodel.inference.result import Fit
+from msmodel.inference.selection import Comparison
+from msmodel.model.declaration import Model
+from msmodel.report.findings import Findings
+from msmodel.report.plot import rows as fitted
+from msmodel.report.plot import style
+from msmodel.report.plot.accuracy import WORDS, accuracy, with_truth
+from msmodel.report.plot.curves import curves_of, prediction, range_of, yearly_points
+from msmodel.report.plot.diagram import diagram
+from msmodel.report.plot.fitted import ALONG, arrange, estimates
+from msmodel.report.plot.matrices import marray
+from msmodel.report.plot.movement import MOST_STATES, movement
+from msmodel.report.plot.power import power
+from msmodel.report.plot.residuals import components, wbwa
+from msmodel.report.plot.rows import Row
+from msmodel.report.plot.source import Result, source_of
+from msmodel.simulation.study_results import StudyResults
+
+Pictured = Fit | Comparison | StudyResults | Findings
+Levels = dict[str, str]
+
+_MOST_SERIES, _MOST_ROWS = 6, 40  # in one figure
+_MOST_PARTS = 12  # figures of one kind, for one parameter
+# Text stays text, in fonts that journals accept, and the same figure gives the same bytes.
+_SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "msmodel", "pdf.fonttype": 42}
+_METADATA: dict[str, dict[str, None]] = {
+    "pdf": {"CreationDate": None},
+    "svg": {"Date": None, "Creator": None},
+    "png": {},
+}
+
+
+@dataclass(frozen=True)
+class Figure:
+    """`name` is safe in a file's name. `draw(ax=...)` raises `MsmodelError` if the data do not allow it."""
+
+    name: str
+    caption: str
+    draw: Callable[..., object]
+
+    def render(self, kind: str) -> bytes:
+        """The content of a "pdf", "svg" or "png" file. The user's Matplotlib settings play no part."""
+        with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+            if kind == "svg":  # whose viewer finds a font for any script
+                warnings.filterwarnings("ignore", "Glyph .* missing from font|Matplotlib currently does not")
+            figure, file = style.FreeFigure(layout="constrained"), io.BytesIO()
+            self.draw(ax=figure.add_subplot())
+            dpi = 150 if kind == "svg" else 300
+            figure.savefig(file, format=kind, dpi=dpi, bbox_inches="tight", metadata=_METADATA[kind])
+        return file.getvalue()
+
+
+class Written(NamedTuple):
+    paths: dict[str, Path]  # by the figure's name
+    not_drawn: dict[str, str]  # the reason, by name
+
+
+def figures_of(result: Pictured) -> list[Figure]:
+    """The figures of a result, in reading order. None is drawn yet."""
+    if isinstance(result, Findings):
+        found = _of_assessment(result)
+    elif isinstance(result, StudyResults):
+        found = _of_study(result)
+    elif isinstance(result, Fit | Comparison):
+        found = _of_fits(result)
+    else:
+        raise MsmodelError(
+            f"figures are of a fit, a comparison, a study or an assessment; not {type(result).__name__}"
+        )
+    named: dict[str, Figure] = {}
+    for figure in found:
+        name = stem = "-".join(re.findall(r"[^\W_]+", figure.name.lower()))[:50] or "figure"
+        number = 1
+        while name in named:
+            name = f"{stem}-{(number := number + 1)}"
+        named[name] = replace(figure, name=name)
+    return list(named.values())
+
+
+def kind_of(path: Name) -> str:
+    """The format that a file's name asks for. A command can check it before its work."""
+    if (kind := Path(path).suffix.lower().removeprefix(".")) not in _METADATA:
+        raise MsmodelError(f"cannot write {path}: the name of a figure ends in .pdf, .svg or .png")
+    return kind
+
+
+def write_figures(result: Pictured, path: Name, name: str | None = None) -> Written:
+    """Write the named figure to `path`; or without a name, each one beside it, as out-NAME.pdf for out.pdf.
+
+    Nothing is written until every figure is drawn and every file's name is checked.
+    """
+    kind, path = kind_of(path), Path(path)
+    figures = {figure.name: figure for figure in figures_of(result)}
+    if name is None:
+        paths = {own: path.with_stem(f"{path.stem}-{own}") for own in figures}
+    elif name in figures:
+        paths = {name: path}
+    else:
+        raise MsmodelError(f"no figure {name!r}; there are {', '.join(figures) or 'none'}")
+    for target in paths.values():
+        check_target(target)
+    contents, reasons = {}, {}
+    for own in paths:
+        try:
+            contents[own] = figures[own].render(kind)
+        except MsmodelError as reason:
+            reasons[own] = str(reason)
+    if not contents:
+        raise MsmodelError("; ".join(["no figure could be drawn", *map(": ".join, reasons.items())]))
+    for own, content in contents.items():
+        write_atomically(paths[own], content)
+    return Written({own: paths[own] for own in contents}, reasons)
+
+
+def _of_assessment(result: Findings) -> Iterator[Figure]:
+    yield Figure(
+        "components",
+        "Components of fit. Warm cells are where the data depart from the model. Even when it is true, about "
+        "one cell in twenty is warm by chance.",
+        partial(components, result.gof),
+    )
+    if "WBWA" in result.gof.tests and result.gof.tests["WBWA"].df:
+        yield Figure(
+            "memory",
+            "Observed minus expected moves, in standard deviations, so that values beyond ±2 are unusual. "
+            "Red in the framed cells means that animals tend to return to where they were last seen.",
+            partial(wbwa, result.gof),
+        )
+    releases = "The m-array. Each row is a release, and the columns say when its animals were next seen."
+    yield Figure("m-array", releases, partial(marray, result.data))
+    if result.fits:
+        caution = " They make no allowance for ĉ, and hold only if the model fits."
+        fit = result.fits.get("Burnham") or next(iter(result.fits.values()))
+        yield from (replace(one, caption=one.caption + caution) for one in _of_parameters(fit))
+
+
+def _of_study(results: StudyResults) -> Iterator[Figure]:
+    bars = "Bars are 95% Monte Carlo intervals."
+    if len(rates := results.rejections()):
+        caption = f"The share of replicates in which each test rejects at the 5% level. {bars}"
+        names = rates["analysis"].unique()
+        if len(rates.groupby(["analysis", "quantity"])) <= style.MOST_SERIES:
+            yield Figure("power", caption, partial(power, results))
+        else:
+            yield from (
+                Figure(f"power {name}", caption, partial(power, results, tests=name)) for name in names
+            )
+    if (table := with_truth(results)).empty:
+        return
+    is_small = len(table.groupby(["quantity", "scenario"])) <= _MOST_ROWS
+    for measure, words in WORDS.items():
+        parts = []
+        for step in [None] if is_small else table["step"].unique():
+            own = table if step is None else table[table["step"] == step]
+            apart = len(own.groupby(["quantity", "scenario"])) > _MOST_ROWS
+            for scenario in own["scenario"].unique() if apart else [None]:
+                draw = partial(accuracy, results, measure, quantities=step, scenarios=scenario)
+                caption = (
+                    f"{words} of the estimates{f' of {step}' if step else ''}, against the simulated values"
+                )
+                caption += f"{f' of {scenario}' if scenario else ''}. {bars}"
+                parts.append(Figure(f"{measure} {step or ''} {scenario or ''}", caption, draw))
+        yield from _first(iter(parts))
+
+
+def _of_fits(result: Result) -> Iterator[Figure]:
+    best = result.best if isinstance(result, Comparison) else result
+    try:
+        source_of(result)
+    except MsmodelError:  # the models have nothing to average
+        yield from _of_parameters(best)
+    else:
+        yield from _of_parameters(result)
+    if isinstance(best.model, Model):
+        caption = f"The states and steps of {best.model!r}. Each arrow is a cell of a step's pattern."
+        yield Figure("diagram", caption, partial(diagram, best))
+
+
+def _of_parameters(result: Result) -> Iterator[Figure]:
+    best = source_of(result).fits[0]
+    averaged = {row.name for row in source_of(result).parameters.rows}
+    for parameter in dict.fromkeys(row.name for row in source_of(best).parameters.rows):
+        own = result if parameter in averaged else best
+        # One number is for a table.
+        if sum(row.status != FIXED for row in fitted.rows_of(own, parameter, {}).values()) > 1:
+            yield from _first(_estimates(own, parameter))
+            yield from _first(_moves(own, parameter))
+        for name in covariates_in(source_of(own).steps(parameter)):
+            yield from _first(_curves(own, parameter, name))
+
+
+def _estimates(result: Result, parameter: str) -> Iterator[Figure]:
+    def crowded(levels: Levels) -> Sequence[Row]:
+        rows, axis, _, keys, series = arrange(result, parameter, None, levels)
+        if not axis:
+            return rows if len(rows) > _MOST_ROWS else []
+        return [members[0][0] for members in series] if len(keys) > _MOST_SERIES else []
+
+    for levels in _split(crowded):
+        caption = (
+            f"Estimates of {_what(result, parameter, levels)}, each with its {fitted.interval_words(result)}."
+        )
+        yield Figure(_name(parameter, levels), caption, partial(estimates, result, parameter, **levels))
+
+
+def _moves(result: Result, parameter: str) -> Iterator[Figure]:
+    """Only where they are the same at all times: no one interval stands for the rest."""
+    rows = fitted.rows_of(result, parameter, {}).values()
+    if not fitted.has_moves(result, parameter, fitted.cells_of(result, parameter, {})):
+        return
+    known = fitted.levels_of(result, parameter)
+    if len({*known["from"], *known["to"]}) > MOST_STATES or any(
+        set(ALONG) & set(r.about.labels) for r in rows
+    ):
+        return
+    for levels in _split(
+        lambda at: list(fitted.rows_of(result, parameter, at).values()), kept=("from", "to")
+    ):
+        caption = f"The probabilities of {_what(result, parameter, levels)}. Wider arrows are likelier moves."
+        yield Figure(
+            _name(f"{parameter} arrows", levels), caption, partial(movement, result, parameter, **levels)
+        )
+
+
+def _curves(result: Result, parameter: str, name: str) -> Iterator[Figure]:
+    result, yearly = _with_years(result, parameter, name)
+
+    def crowded(levels: Levels) -> Sequence[Row]:
+        curves = curves_of(result, parameter, range_of(result, parameter, name, 2), levels)
+        firsts = [(next(iter(curve.rows.values())), curve.labels) for curve in curves]
+        rows = [replace(row, about=replace(row.about, labels=labels)) for row, labels in firsts]
+        return rows if len(rows) > _MOST_SERIES else []
+
+    for levels in _split(crowded, kept=()):
+        caption = f"The relation between {name} and {_what(result, parameter, levels)}, with its pointwise "
+        caption += f"{fitted.interval_words(result)}."
+        caption += f" Points are the yearly estimates under {yearly.model!r}." if yearly else ""
+        draw = partial(prediction, result, parameter, name, yearly=yearly, **levels)
+        yield Figure(_name(f"{parameter} by {name}", levels), caption, draw)
+
+
+def _with_years(result: Result, parameter: str, name: str) -> tuple[Result, Fit | None]:
+    """With a time-dependent model among them, the best such gives points to the best covariate's curve."""
+    source = source_of(result)
+    each = list(zip(source.fits, source.steps(parameter), strict=True))
+    for fit in (fit for fit, cells in each if name in cells.design.covariates):
+        curves = curves_of(fit, parameter, range_of(fit, parameter, name, 2), {})
+        for yearly in (other for other, cells in each if not cells.design.covariates):
+            with suppress(MsmodelError):
+                yearly_points(fit, parameter, name, curves, yearly, {})
+                return fit, yearly
+    return result, None
+
+
+def _split(
+    crowded: Callable[[Levels], Sequence[Row]],
+    levels: Mapping[str, str] = {},
+    kept: Sequence[str] = ("occasion",),
+) -> Iterator[Levels]:
+    """Choose the levels of one factor after another, until `crowded` has no rows left to tell apart."""
+    rows = crowded(dict(levels))
+    telling = [
+        heading
+        for heading in fitted.telling([row.about.labels for row in rows])
+        if heading not in kept and fitted.argument(heading) not in levels
+    ]
+    if not telling:
+        yield dict(levels)
+        return
+    # States and the occasions are parted last, and groups first.
+    heading = min(telling, key=lambda name: {"group": 0, "from": 2, "to": 3, "occasion": 4}.get(name, 1))
+    served = [own for row in rows if heading in row.about.labels and (own := row.about.levels[heading])]
+    for level in dict.fromkeys(own[0] for own in served):
+        yield from _split(crowded, {**levels, fitted.argument(heading): level}, kept)
+
+
+def _first(figures: Iterator[Figure]) -> list[Figure]:
+    some = list(islice(figures, _MOST_PARTS))
+    if next(figures, None):
+        more = f" Only the first {_MOST_PARTS} figures of this kind are drawn; msmodel.plot draws any other."
+        some[-1] = replace(some[-1], caption=some[-1].caption + more)
+    return some
+
+
+def _name(what: str, levels: Levels) -> str:
+    return f"{what} {fitted.in_words(levels)}"
+
+
+def _what(result: Result, parameter: str, levels: Levels) -> str:
+    what = f"{parameter} ({fitted.in_words(levels)})" if levels else parameter
+    fits = source_of(result).fits
+    if isinstance(result, Comparison) and len(fits) > 1:
+        return f"{what}, averaged over {len(fits)} models by their {result.criterion} weights"
+    return f"{what} under {fits[0].model!r}"
