@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib.style
 
@@ -36,7 +36,7 @@ from msmodel.report.plot.source import Result, source_of
 from msmodel.simulation.study_results import StudyResults
 
 Pictured = Fit | Comparison | StudyResults | Findings
-Levels = dict[str, str]
+Levels = dict[str, Any]  # as keyword arguments of a plot
 
 _MOST_SERIES, _MOST_ROWS = 6, 40  # in one figure
 _MOST_PARTS = 12  # figures of one kind, for one parameter

@@ -127,7 +127,7 @@ def range_of(fit: Result, parameter: str, name: str, points: int = _POINTS) -> d
     """Values across one covariate, with the other covariates of time at their means."""
     seen, source = _seen(fit, parameter, name), source_of(fit)
     means = {
-        str(other): float(np.mean(np.asarray(one.model.covariates[other], float)))
+        str(other): float(np.mean(np.asarray(one.model.covariates[str(other)], float)))
         for one, cells in zip(source.fits, source.steps(parameter), strict=True)
         for other in cells.design.covariates
         if isinstance(one.model, Model)

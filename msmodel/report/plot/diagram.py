@@ -89,10 +89,9 @@ def diagram(model: Model | ReadyMade | Fit, study: Study | None = None, *, ax: A
         for (row, column), kind in _arrows(stage, laid_out.get(stage.name)).items():
             colour, line, weight = _LOOKS[kind]
             ends = (start, heights[at][row]), (end, heights[at + 1][column])
-            look = {"color": colour, "linestyle": line, "linewidth": weight, "zorder": 2 + (kind == _FREE)}
-            ax.add_patch(
-                FancyArrowPatch(*ends, arrowstyle="-|>", mutation_scale=size, shrinkA=0, shrinkB=1, **look)
-            )
+            arrow = FancyArrowPatch(*ends, arrowstyle="-|>", mutation_scale=size, shrinkA=0, shrinkB=1)
+            arrow.set(color=colour, linestyle=line, linewidth=weight, zorder=2 + (kind == _FREE))
+            ax.add_patch(arrow)
             used.add(kind)
     ax.set(xlim=(-0.2, width - 0.2), ylim=(top - height, top))
     ax.set_axis_off()
@@ -167,7 +166,8 @@ def _sentence(stage: Stage, known: bool) -> str:
 
 
 def _arrows(stage: Stage, cells: Cells | None) -> dict[tuple[int, int], str]:
-    pattern, found = stage.pattern, {}
+    pattern = stage.pattern
+    found: dict[tuple[int, int], str] = {}
     for row, text in enumerate(pattern.rows):
         own = {
             int(column): _FREE
