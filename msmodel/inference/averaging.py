@@ -17,8 +17,8 @@ from msmodel.model.parameters import Parameter, Parameters, in_words
 _NEGLIGIBLE = 0.01
 
 
-def of_parameters(fits: Sequence[Fit], weights: Floats, c_hat: float) -> Columns:
-    """One row for each set of cells that every model treats as one parameter."""
+def matched(fits: Sequence[Fit]) -> tuple[Parameters, list[list[int]]]:
+    """One row for each set of cells that every model treats as one parameter, and its row in each fit."""
     layouts = [layout for fit in fits if isinstance(layout := fit._solution.layout, Parameterisation)]
     if len(layouts) < len(fits):
         raise ModelError("to average models made from functions, give average a function of their parameters")
@@ -43,15 +43,24 @@ def of_parameters(fits: Sequence[Fit], weights: Floats, c_hat: float) -> Columns
         _merged([layout.parameters.rows[row] for layout, row in zip(layouts, rows, strict=True)])
         for rows in joint
     )
+    return Parameters(labelled), joint
+
+
+def of_parameters(fits: Sequence[Fit], weights: Floats, c_hat: float) -> Columns:
+    parameters, joint = matched(fits)
     each = [
         Judged._make(part[list(rows)] for part in fit._solution.judged)
         for fit, rows in zip(fits, zip(*joint, strict=True), strict=True)
     ]
-    judged = _average(each, weights, c_hat, "probability")
+    judged = of_probabilities(each, weights, c_hat)
     return {
-        **Parameters(labelled).table(),
+        **parameters.table(),
         **interval_columns(judged, ["probability"] * len(joint), 1, fits[0].level),
     }
+
+
+def of_probabilities(each: Sequence[Judged], weights: Floats, c_hat: float) -> Judged:
+    return _average(each, weights, c_hat, "probability")
 
 
 def of_function(

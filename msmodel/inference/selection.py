@@ -11,12 +11,13 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from msmodel._arguments import inflation, whole
 from msmodel._progress import progress_bar
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError, MsmodelError, MsmodelWarning
-from msmodel.inference import averaging, comparable
+from msmodel.inference import averaged_curves, averaging, comparable
 from msmodel.inference.calls import called_as, check_call
 from msmodel.inference.fitting import check_before_fitting, fit_problem, prepare
 from msmodel.inference.quantities.derived import Quantity
@@ -65,6 +66,15 @@ class Comparison(Shown):
         return frame(averaging.of_function(self.fits, weights, self.c_hat, function, scale)).set_index(
             "quantity"
         )
+
+    def predict(self, parameter: str, covariates: Mapping[str, ArrayLike]) -> "pd.DataFrame":
+        """`Fit.predict` averaged over the models, with errors and statuses as in `average`.
+
+        A model without a covariate is flat in it. If any model varies by time or group besides, there is a
+        curve for each occasion or group.
+        """
+        weights = np.array(self._columns["weight"])
+        return averaged_curves.predict(self.fits, weights, self.c_hat, parameter, covariates)
 
     def to_dict(self) -> dict[str, Any]:
         settings = {name: getattr(self, name) for name in ("criterion", "c_hat", "sample_size", "notes")}

@@ -1,8 +1,8 @@
 """A parameter along covariates, with a pointwise band."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,23 +14,36 @@ from msmodel.inference.pipeline.uncertainty import (
     ESTIMATED,
     FIXED,
     UNIDENTIFIABLE,
+    Judged,
     Quantities,
     norm,
 )
 from msmodel.inference.solution import Solution
 from msmodel.inference.tables import frame, interval_columns
 from msmodel.likelihood.designs import step_arrays
+from msmodel.model.cells import Cells
 from msmodel.model.parameterisation import Floats, Parameterisation, individual_covariates
-from msmodel.model.parameters import in_words
+from msmodel.model.parameters import Parameters, in_words
 from msmodel.model.values import as_numbers
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
+class Curves(NamedTuple):
+    rows: list[int]  # the step's rows among the parameters
+    members: list[list[int]]  # for each curve, the positions in `rows` that it serves
+    grid: dict[str, Floats]
+    judged: Judged  # one curve after another
+
+
 def predict(
     solution: Solution, parameter: str, covariates: Mapping[str, ArrayLike], c_hat: float, level: float
 ) -> "pd.DataFrame":
+    return table_of(curves_of(solution, parameter, covariates), solution.layout.parameters, c_hat, level)
+
+
+def curves_of(solution: Solution, parameter: str, covariates: Mapping[str, ArrayLike]) -> Curves:
     engine, layout = solution.engine, solution.layout
     if not isinstance(layout, Parameterisation):
         raise ModelError(
@@ -38,7 +51,7 @@ def predict(
         )
     rows = layout.parameters.select(parameter, {})
     step = next(number for number, cells in enumerate(layout.steps) if cells.stage.name == parameter)
-    grid = _grid(layout, step, covariates)
+    grid = grid_of([layout.steps[step]], covariates)
 
     generic, link = solution.structure.point, layout.steps[step].stage.step.link
     if link == "identity":  # which would clip it, beyond the data's covariates
@@ -76,37 +89,46 @@ def predict(
         judged.se[inside] = norm(predicted.jacobian[inside] @ solution.uncertainty.root)
     elif link == "identity":  # the line is free to turn beyond the clipped cell
         judged.status[inside] = UNIDENTIFIABLE
+    return Curves(rows, list(alike.values()), grid, judged)
 
+
+def table_of(curves: Curves, parameters: Parameters, c_hat: float, level: float) -> "pd.DataFrame":
+    rows, alike, grid, judged = curves
     columns: dict[str, list[object]] = {}
-    for heading, column in layout.parameters.table().items():
-        labels = [_label(layout, heading, column, rows, members) for members in alike.values()]
-        columns[heading] = [label for label in labels for _ in points]
+    for heading, column in parameters.table().items():
+        labels = [_label(parameters, heading, column, rows, members) for members in alike]
+        columns[heading] = [label for label in labels for _ in range(len(judged.values) // len(alike))]
     results = interval_columns(judged, ["probability"] * len(judged.values), c_hat, level)
     for name, along in grid.items():
         is_taken = name in columns or name in results
-        columns[f"{name}_" if is_taken else name] = np.tile(along, len(kept)).tolist()
+        columns[f"{name}_" if is_taken else name] = np.tile(along, len(alike)).tolist()
     return frame({**columns, **results})
 
 
 def _label(
-    layout: Parameterisation, heading: str, column: list[object], rows: list[int], members: list[int]
+    parameters: Parameters, heading: str, column: list[object], rows: list[int], members: list[int]
 ) -> object:
     """The label of merged rows: the levels that they serve, or None if those are all there are."""
     if len(labels := {column[rows[number]] for number in members}) == 1:
         return labels.pop()
-    served = [layout.parameters.rows[row].levels.get(heading, ()) for row in rows]
+    served = [parameters.rows[row].levels.get(heading, ()) for row in rows]
     own = list(dict.fromkeys(level for number in members for level in served[number]))
     return None if set(own) == set().union(*served) else in_words(heading, own)
 
 
-def _grid(layout: Parameterisation, step: int, covariates: Mapping[str, ArrayLike]) -> dict[str, Floats]:
-    cells = layout.steps[step]
-    known = [*individual_covariates([cells]), *map(str, cells.design.covariates)]
+def covariates_in(steps: Sequence[Cells]) -> list[str]:
+    shared = (str(name) for cells in steps for name in cells.design.covariates)
+    return list(dict.fromkeys([*individual_covariates(steps), *shared]))
+
+
+def grid_of(steps: Sequence[Cells], covariates: Mapping[str, ArrayLike]) -> dict[str, Floats]:
+    """The values to predict at, for one step as one or more models have it."""
+    known = covariates_in(steps)
     if not isinstance(covariates, Mapping) or not covariates:
         raise ModelError("predict takes the values of covariates by name, as {'mass': [40, 50, 60]}")
     if unknown := [name for name in covariates if name not in known]:
         raise ModelError(
-            f"{cells.stage.name} does not depend on {unknown[0]!r}; "
+            f"{steps[0].stage.name} does not depend on {unknown[0]!r}; "
             f"its covariates are {', '.join(known) or 'none'}"
         )
     values = [np.atleast_1d(as_numbers(given, name)) for name, given in covariates.items()]
