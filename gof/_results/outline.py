@@ -38,7 +38,7 @@ def outline(study: Histories | Recaptures) -> Outline:
     states = study.all_states
     at = np.array([states.index(state) for state in study.states])
     counts = np.zeros((len(states), len(states) + 1), np.int64)
-    counts[np.ix_(at, [*at, -1])] = (
+    counts[np.ix_(at, np.append(at, -1))] = (
         _of_marray(study) if isinstance(study, Recaptures) else _of_histories(study)
     )
     moves = Table(counts, states, (*states, "never seen again"))

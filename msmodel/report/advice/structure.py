@@ -31,8 +31,8 @@ def stages(study: Outline) -> dict[str, str]:
     at = [study.states.index(state) for state in living(study)]
     moves = study.moves.counts[np.ix_(at, at)]
     reaches = (moves > 0) | np.eye(len(at), dtype=bool)
-    for state in range(len(at)):
-        reaches |= np.outer(reaches[:, state], reaches[state])
+    for via in range(len(at)):
+        reaches |= np.outer(reaches[:, via], reaches[via])
     found = {}
     for i, state in enumerate(living(study)):
         together, beyond = reaches[i] & reaches[:, i], reaches[i] & ~reaches[:, i]

@@ -68,7 +68,8 @@ def test_a_clash_is_refused_before_any_work(command, message):
 
 
 def test_a_fit_may_be_refitted_in_place():
-    assert run(*"fit data.csv --survival i --capture i --start fit.json --save fit.json".split()).code == 0
+    command = "fit data.csv --survival i --capture i --start fit.json --save fit.json"
+    assert run(*command.split()).code == 0
     assert msmodel.load("fit.json").c_hat == 1
 
 

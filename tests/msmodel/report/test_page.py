@@ -96,7 +96,7 @@ def test_the_page_refers_to_nothing_outside_itself(page):
 
 def test_the_methods_claim_only_what_was_done(assessment, awkward):
     paragraph, references = methods(assessment)
-    assert "summed over groups" in paragraph and f"ĉ = {assessment.c_hat:.2f}" in paragraph
+    assert "summed over groups" in paragraph and f"ĉ = {assessment.calibrated_c_hat:.2f}" in paragraph
     assert [work.split(",")[0] for work in references] == ["Arnason", "Brownie", "Choquet", "Pradel"]
     paragraph, _ = methods(replace(assessment, gof=gof.jmv(awkward.marray()), deviance=None))
     assert "does not allow 3G.SR, WBWA and 3G.Sm" in paragraph
