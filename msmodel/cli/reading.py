@@ -61,6 +61,7 @@ _OPTIONS = {
     "header": _switch("--header/--no-header", "Whether the first row holds column names.", _TABLES),
     "removed": _option("COLUMN[=VALUE]", "The column that marks animals removed at a capture.", _TABLES),
     "sheet": _option("NAME", "The sheet of a workbook.", _TABLES),
+    "object": _option("NAME", "The object of an R file that holds several.", _TABLES),
     "records": _option("ANIMAL,TIME[,SITE]", "The columns of a table with one sighting a row.", _RECORDS),
     "period": _option(
         "UNIT", "What makes dates one occasion: year, month, day, or a year's first month.", _RECORDS

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 from msmodel.data.limits import check_limit
 from msmodel.errors import DataError
 
+R_NA = -(2**31)  # how reticulate hands over the NA of an integer; as a count, it would pass for removals
+
 
 def frozen(values: Shaped[np.ndarray, "*shape"], dtype: type) -> Shaped[np.ndarray, "*shape"]:
     copy: np.ndarray = np.array(values, dtype=dtype, order="C")
@@ -25,6 +27,8 @@ def numbers(values: ArrayLike, what: str) -> Shaped[np.ndarray, "..."]:
         raise DataError(f"{what} must be a rectangular array of numbers") from error
     if array.dtype.kind not in "biuf":
         raise DataError(f"{what} must be numbers, not {array.dtype.name}; read() takes text")
+    if array.dtype.kind in "if" and array.itemsize >= 4 and (absent := array == R_NA).any():
+        return np.where(absent, np.nan, array)
     return array
 
 

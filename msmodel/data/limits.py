@@ -12,6 +12,7 @@ LIMITS = {
     "count cells": 200_000_000,
     "m-array cells": 200_000_000,
     "workbook cells": 50_000_000,
+    "elements of a sequence": 50_000_000,  # R stores 1:n in a few bytes
     "bytes": 2_000_000_000,
 }
 

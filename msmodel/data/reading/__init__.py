@@ -1,6 +1,7 @@
 """Read encounter histories, or an m-array, from a file or a table. `read` runs four stages.
 
-1. `loading`: bytes become text or a workbook's `rows`; a DataFrame or an array becomes `columns`.
+1. `loading`: bytes become text or a workbook's `rows`; a DataFrame, an array or an object of
+   `r` becomes `columns`.
 2. `recognising`: the content tells which kind of file it is.
 3. `formats`: the reader of that kind gives a `Draft` in the file's own symbols, or an m-array.
 4. `assembling`: the draft becomes `Data`, with its `states`, its `deaths` and its `dots`.
@@ -67,6 +68,7 @@ def read(
     count: Names | None = None,
     header: bool | None = None,
     sheet: str | None = None,
+    object: str | None = None,
     records: Names | None = None,
     period: str | None = None,
     date_format: str | None = None,
@@ -101,6 +103,7 @@ def read(
         count: The count column, one for each group, or "none".
         header: Whether the first row holds the names of the columns.
         sheet: The name of a workbook's sheet.
+        object: The name of an object in an R file, such as "birds" or "study$data".
         records: The columns ANIMAL,TIME or ANIMAL,TIME,SITE of a table with one sighting a row.
         period: What makes dates one occasion: year, month, day, or the month in which a year begins.
         date_format: How dates are written, such as "%d/%m/%Y".
@@ -139,7 +142,13 @@ def read(
     form = choice("marray" if text(format, "format") == "m-array" else format, "format", FORMATS)
     notices: list[str] = []
 
-    name, origin, content = load(source, sheet, text(encoding, "encoding"), notices)
+    name, origin, content, own_intervals, in_pairs = load(
+        source, sheet, text(object, "object"), text(encoding, "encoding"), notices
+    )
+    if in_pairs and deaths != ():
+        options = replace(options, live_dead=True)
+    if intervals is None:
+        intervals = own_intervals
     reader = recognise(content, form, options, notices)
     found = reader(options, notices)
     if isinstance(found, Draft):

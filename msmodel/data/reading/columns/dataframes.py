@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from jaxtyping import Int
 
+from msmodel.data.checks import R_NA
 from msmodel.data.limits import check_limit
 from msmodel.data.reading.columns.column import Column, Place
 from msmodel.data.reading.columns.table import Table
@@ -13,17 +14,18 @@ from msmodel.data.reading.rows.workbook import cell_text
 from msmodel.errors import DataError
 
 
-def memory_table(source: object) -> Table:
+def memory_table(source: object, file: str = "") -> Table:
+    """A DataFrame that was made from a `file` has its rows numbered from 0, and its unnamed columns too."""
     import pandas as pd
 
-    name = "the DataFrame"
+    name = file or "the DataFrame"
     if not isinstance(source, pd.DataFrame | pd.Series | np.ndarray | list | tuple | Mapping):
         raise DataError(
             f"read takes a path, an open file, a DataFrame or an array, not {type(source).__name__}"
         )
-    named = isinstance(source, pd.DataFrame | Mapping)
+    named = isinstance(source, pd.DataFrame | Mapping) and not file
     if not named:
-        name = "the array"
+        name = file or "the array"
         check_limit("history cells", math.prod(getattr(source, "shape", ())), name)
     if isinstance(source, list | tuple):
         lengths = [len(row) for row in source if isinstance(row, list | tuple | np.ndarray)]
@@ -44,6 +46,8 @@ def memory_table(source: object) -> Table:
         raise DataError(f"{name} is empty")
 
     def place(row: int) -> str:
+        if file:
+            return f"{name}, row {frame.index[row] + 1}"
         return f"{name}, row {row + 1}" + (f" (index {frame.index[row]!r})" if named else "")
 
     labels = map(_label, frame.columns) if named else map(str, range(1, frame.shape[1] + 1))
@@ -63,7 +67,9 @@ def _label(label: object) -> str:
 
 
 def _column(name: str, codes: Int[np.ndarray, "row"], values: list[object], place: Place) -> Column:
-    levels = [cell_text(value) for value in values]
+    levels = [
+        "NA" if isinstance(value, int | float) and value == R_NA else cell_text(value) for value in values
+    ]
     if codes.min() < 0:
         codes, levels = codes + 1, ["NA", *levels]
     return Column(name, levels, codes, place)

@@ -1,0 +1,1 @@
+"""R's files: `stream` parses one, `objects` gives its objects as tables, and `choosing` picks one."""
