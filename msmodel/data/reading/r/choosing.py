@@ -65,7 +65,7 @@ def _inside(path: str, found: Object) -> Iterator[tuple[str, Object]]:
 def _walk(objects: Iterable[tuple[str, Object]], everything: bool) -> Iterator[tuple[str, Object]]:
     """Objects by the names that R would use. Plain lists stand for their elements."""
     for path, found in objects:
-        plain = found.type == "VEC" and not (found.words("class") or _is_processed(found))
+        plain = found.type == "VEC" and not (found.words("class") or _is_table(found))
         if everything or not (plain and found.parts()):
             yield path, found
         if everything or plain:

@@ -103,7 +103,11 @@ class Object:
 
     @property
     def is_frame(self) -> bool:
-        return self.type == "VEC" and "data.frame" in self.words("class")
+        """A plain list counts too, if it is `ch` with other vectors of that length."""
+        if self.type != "VEC" or (classes := self.words("class")) or "ch" not in self.words("names"):
+            return self.type == "VEC" and "data.frame" in classes
+        lengths = {len(part.node.value) if part.is_vector else 0 for _, part in self.parts()}
+        return len(lengths) == 1 and 0 not in lengths
 
     @property
     def is_matrix(self) -> bool:
@@ -135,7 +139,7 @@ class Object:
             return labels.take(np.where(np.isnan(numbers), 0, numbers).astype(np.uint32))
         if "integer64" in classes:  # data.table's long integers, kept in the bits of doubles
             whole = np.asarray(self.node.value).view(np.int64)
-            return np.where(whole == np.iinfo(np.int64).min, None, whole.astype(str).astype(object))
+            return np.array([None if each == -(2**63) else each for each in whole.tolist()], object)
         if "Date" in classes:
             return np.asarray(pd.to_datetime(np.floor(numbers), unit="D"), object)
         if "POSIXct" in classes:

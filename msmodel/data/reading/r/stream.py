@@ -75,7 +75,14 @@ def parse(stream: bytes, name: str) -> tuple[RData, bool]:
             raise ValueError("no objects follow its first line")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about parts of functions, which hold no data
-            return parse_data(body, altrep_constructor_dict=compact, extension=".rds"), bool(header)
+            try:
+                return parse_data(body, altrep_constructor_dict=compact, extension=".rds"), bool(header)
+            except Exception:
+                if not body.startswith(b"X\n"):
+                    raise
+            from msmodel.data.reading.r.workspaces import parse_workspace
+
+            return parse_workspace(body[2:], compact), bool(header)
     except Exception as error:  # the library raises many kinds
         raise unreadable(name, error) from error
 
