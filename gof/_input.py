@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Int, Real
 from numpy.typing import ArrayLike
 
-from gof._errors import InputError
+from gof._errors import InputError, as_int
 
 Labels = tuple[str, ...]
 
@@ -16,6 +16,7 @@ NEEDS_HISTORIES = "It needs histories, not an m-array."
 
 # NumPy's hypergeometric sampler stops here, and products of two margins still fit in 64 bits.
 _MOST_ANIMALS = 10**9
+_R_NA = -(2**31)  # as reticulate hands over that of an integer
 
 
 class DataSet(Protocol):
@@ -94,6 +95,8 @@ def whole_numbers(values: object, name: str, *, signed: bool = False) -> Int[np.
         raise InputError(f"{name} must be an array of numbers with rows of equal length") from None
     if array.dtype.kind not in "biuf":
         raise InputError(f"{name} must be an array of numbers, not text or other objects")
+    if array.dtype.kind in "if" and array.itemsize >= 4:
+        _refuse(array == _R_NA, array, name, "R's NA")
     if array.dtype.kind == "f":
         _refuse(~np.isfinite(array) | (array != np.round(array)), array, name, "not a whole number")
     if array.size and max(float(array.max()), -float(array.min())) >= _MOST_ANIMALS:
@@ -107,7 +110,7 @@ def labels(given: Iterable[object] | None, size: int, name: str) -> Labels:
     """The given labels as text, or the numbers from 1."""
     if given is None:
         return tuple(str(number + 1) for number in range(size))
-    found = tuple(str(label) for label in given)
+    found = tuple(str(as_int(label)) for label in given)
     if len(found) != size:
         raise InputError(f"{name} has {len(found)} labels, but the data has {size}")
     if len(set(found)) != size:

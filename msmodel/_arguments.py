@@ -1,12 +1,35 @@
 """Checks of the plain arguments that many functions share."""
 
 import math
+from collections.abc import Iterable
 from numbers import Integral, Real
+from typing import Any, TypeVar
 
 from msmodel.errors import MsmodelError
 
+T = TypeVar("T")
+
+
+def as_int(value: T) -> T | int:
+    """6.0 as 6, since R's numbers are floats. Anything else is left for the caller to check."""
+    if isinstance(value, Real) and not isinstance(value, Integral):
+        number = float(value)
+        if number.is_integer() and abs(number) <= 2**53:  # beyond that, digits have been lost
+            return int(number)
+    return value
+
+
+def as_label(value: object) -> str:
+    return str(as_int(value))
+
+
+def as_list(given: object) -> list[Any]:
+    """One value is a list of one, which R cannot tell from it."""
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
 
 def whole(value: object, name: str, least: int = 1, most: int = 2**31 - 1) -> int:
+    value = as_int(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
         raise MsmodelError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
     return int(value)
@@ -24,6 +47,6 @@ def share(value: object, name: str) -> float:
 
 def inflation(c_hat: object) -> float:
     """ĉ as it is applied. One below 1 is chance, and must not narrow intervals."""
-    if not isinstance(c_hat, Real) or not 0 <= float(c_hat) < math.inf:
+    if isinstance(c_hat, bool) or not isinstance(c_hat, Real) or not 0 <= float(c_hat) < math.inf:
         raise MsmodelError(f"c_hat must be a positive number, not {c_hat!r}")
     return max(float(c_hat), 1.0)

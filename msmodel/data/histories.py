@@ -36,6 +36,7 @@ class Histories(Labels):
             raise DataError(f"histories must have shape (rows, occasions), not {histories.shape}")
         rows, n_occasions = histories.shape
         counts = checks.animal_counts(np.ones(rows, int) if self.counts is None else self.counts, "counts")
+        counts = np.atleast_1d(counts)
         if counts.ndim not in (1, 2) or len(counts) != rows:
             raise DataError(f"counts must have shape ({rows},) or ({rows}, groups), not {counts.shape}")
         counts = counts[:, None] if counts.ndim == 1 else counts

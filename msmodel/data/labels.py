@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float
 from numpy.typing import ArrayLike
 
+from msmodel._arguments import as_label, as_list
 from msmodel.data import checks
 from msmodel.data.limits import check_limit
 from msmodel.data.wording import listing, option, plural, quote
@@ -104,12 +104,9 @@ def named_dead(states: Iterable[str]) -> tuple[str, ...]:
     return tuple(state for state in states if state.casefold() == DEAD)
 
 
-def checked_deaths(given: Iterable[object] | Integral | None, states: tuple[str, ...]) -> tuple[str, ...]:
+def checked_deaths(given: Iterable[object] | int | None, states: tuple[str, ...]) -> tuple[str, ...]:
     """The deaths in the order of the states. One label needs no list."""
-    if given is None:
-        deaths = named_dead(states)
-    else:
-        deaths = (str(given),) if isinstance(given, str | Integral) else as_labels(given, "deaths")
+    deaths = named_dead(states) if given is None else as_labels(as_list(given), "deaths")
     if unknown := [label for label in deaths if label not in states]:
         raise DataError(
             f"there is no state {quote(unknown[0])} to be a death; the states are {listing(states)}"
@@ -122,13 +119,14 @@ def checked_deaths(given: Iterable[object] | Integral | None, states: tuple[str,
 def as_labels(given: Iterable[object] | None, what: str) -> tuple[str, ...]:
     if given is None:
         return ()
-    if isinstance(given, str) or not isinstance(given, Iterable):
+    if not isinstance(given, Iterable):  # a number could be meant as a label or as how many there are
         raise DataError(f"the labels of {what} must be a list, not {given!r}")
-    return tuple(map(str, given))
+    return tuple(map(as_label, as_list(given)))
 
 
 def checked_intervals(given: ArrayLike | None, n_occasions: int) -> Float[np.ndarray, " interval"]:
     lengths = np.ones(n_occasions - 1) if given is None else checks.numbers(given, "intervals")
+    lengths = np.atleast_1d(lengths)
     if lengths.shape != (n_occasions - 1,):
         raise DataError(
             f"{n_occasions} occasions need a list of {plural(n_occasions - 1, 'interval')}, "

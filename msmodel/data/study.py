@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import fields, replace
 from functools import partial
-from numbers import Integral
+from numbers import Real
 from pathlib import Path
 from typing import Any, Self
 
@@ -125,7 +125,7 @@ class Study(Labels):
             lists: list[Selection] = [*split_lists(pools)]
         else:
             lists = list(pools) if isinstance(pools, Iterable) else []
-            if all(isinstance(each, Integral) or each in self.groups for each in lists):
+            if all(isinstance(each, Real) or each in self.groups for each in lists):
                 raise DataError('give a list for each new group, as in [[1, 2], [3]] or "{1 2}; {3}"')
         members = [positions(each, self.groups, "group") for each in lists]
         named = Counter(group for groups in members for group in groups)

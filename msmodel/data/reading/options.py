@@ -9,6 +9,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
+from msmodel._arguments import as_int, as_label, as_list
 from msmodel.data.limits import check_limit
 from msmodel.data.transforming.lists import Renaming, pairs
 from msmodel.data.wording import option, quote
@@ -77,7 +78,7 @@ def refuse_unknown(given: Iterable[str], known: Sequence[str]) -> None:
 
 
 def switch(given: object, name: str) -> bool | None:
-    if given is not None and not (isinstance(given, Integral | np.bool_) and given in (0, 1)):
+    if given is not None and not (isinstance(as_int(given), Integral | np.bool_) and given in (0, 1)):
         raise DataError(f"{name}= must be True or False, not {quote(str(given))}")
     return None if given is None else bool(given)
 
@@ -96,7 +97,7 @@ def names(given: Names | None, none: bool = False) -> tuple[str, ...] | None:
         if none and given.strip().lower() == "none":
             return ()
         return tuple(name.strip() for name in given.split(",") if name.strip())
-    return tuple(str(name).strip() for name in (given if isinstance(given, Iterable) else [given]))
+    return tuple(as_label(name).strip() for name in as_list(given))
 
 
 def occasion_names(given: Names | None) -> tuple[str, ...] | None:
@@ -112,7 +113,7 @@ def occasion_names(given: Names | None) -> tuple[str, ...] | None:
 
 def state_names(given: Names | Renaming | None) -> tuple[str, ...] | dict[str, str] | None:
     if isinstance(given, Mapping):
-        return {str(symbol): str(name) for symbol, name in given.items()}
+        return {as_label(symbol): as_label(name) for symbol, name in given.items()}
     listed = names(given)
     if isinstance(given, str) and "=" in given:
         return pairs(listed or (), option("states"))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from msmodel._arguments import as_int, as_label
 from msmodel.data.histories import UNSEARCHED, H, Histories, user_covariates
 from msmodel.data.labels import Labels, named_dead
 from msmodel.data.transforming.by_row import last_sighting, refuse_dead, without_unseen
@@ -48,6 +49,7 @@ def select_occasions(data: H, occasions: Selection) -> H:
 
 
 def gather_occasions(data: H, size: int) -> H:
+    size = as_int(size)
     if not isinstance(size, Integral) or not 1 <= size < data.n_occasions:
         raise DataError(f"gather from 1 to {data.n_occasions - 1} occasions at a time, not {size!r}")
     refuse_dead(data, "gather occasions")
@@ -140,7 +142,7 @@ def recode_states(data: H, changes: Renaming | str) -> H:
         changes = pairs(changes.split(","), "the states to recode")
     if not isinstance(changes, Mapping):
         raise DataError('give the states to recode as {old: new} or "old=new,old=new"')
-    renamed = {str(old): str(new) for old, new in changes.items()}
+    renamed = {as_label(old): as_label(new) for old, new in changes.items()}
     if unknown := [old for old in renamed if old not in data.states]:
         raise DataError(f"there is no state {quote(unknown[0])}; the states are {listing(data.states)}")
     new = [renamed.get(state, state) for state in data.states]

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 
+from msmodel._arguments import as_int, as_list
 from msmodel.data.limits import LIMITS
 from msmodel.data.wording import listing, quote
 from msmodel.errors import DataError
@@ -16,11 +17,8 @@ _RANGE = re.compile(r"(\d{1,9})(?::(-?\d{1,9}))??(?::(\d{1,9}))?", re.ASCII)
 
 def positions(selection: Selection, labels: Sequence[str], noun: str) -> list[int]:
     """Where the chosen items stand, from 0. Numbers count from 1; other words are labels."""
-    if isinstance(selection, str):
-        items = _parse(selection, labels)
-    else:
-        items = list(selection) if isinstance(selection, Iterable) else [selection]
-    found = [_position(item, labels, noun) for item in items]
+    items = _parse(selection, labels) if isinstance(selection, str) else as_list(selection)
+    found = [_position(as_int(item), labels, noun) for item in items]
     if not found:
         raise DataError(f"the list of {noun}s is empty")
     if len(set(found)) < len(found):
