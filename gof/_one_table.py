@@ -55,8 +55,7 @@ def mixture(
     (0.0, 1)
     """
     check_threshold(threshold)
-    for name, value in (("bases", bases), ("bootstrap", bootstrap), ("seed", seed)):
-        check_whole(name, value)
+    bases, bootstrap, seed = map(check_whole, ("bases", "bootstrap", "seed"), (bases, bootstrap, seed))
     raw = as_table(table, "table")
     if not 0 < bases < len(raw.rows):
         raise InputError(f"bases must be at least 1 and fewer than the {len(raw.rows)} rows, not {bases}")

@@ -76,7 +76,7 @@ def run(
     >>> list(gof.run([[1, 2, 1, 0], [2, 0, 2, 1]], tests=["3G", "M"]))
     ['3G', 'M', '3G+M']
     """
-    names = _checked(tests, threshold, pooling, bootstrap, seed)
+    names, bootstrap, seed = _checked(tests, threshold, pooling, bootstrap, seed)
     draft = _draft(accept(data, counts), names, threshold, pooling, emigration)
     return _finish([draft], threshold, bootstrap, seed)[0]
 
@@ -105,7 +105,7 @@ def run_many(
     >>> [suite.total.df for suite in suites]
     [1, 0]
     """
-    names = _checked(tests, threshold, pooling, bootstrap, seed)
+    names, bootstrap, seed = _checked(tests, threshold, pooling, bootstrap, seed)
     if is_data_set(data_sets) or isinstance(data_sets, str | Mapping) or not isinstance(data_sets, Iterable):
         raise InputError(
             f"data_sets must be a list of data sets, not {type(data_sets).__name__}; gof.run tests one"
@@ -169,14 +169,12 @@ def jmv(
 
 def _checked(
     tests: Iterable[str], threshold: float, pooling: Pooling, bootstrap: int, seed: int
-) -> list[str]:
-    """The names of the tests, once every option is known to be good."""
+) -> tuple[list[str], int, int]:
+    """The names of the tests, the replicates and the seed, once every option is known to be good."""
     names = chosen(tests)
     check_threshold(threshold)
     check_pooling(pooling)
-    check_whole("bootstrap", bootstrap)
-    check_whole("seed", seed)
-    return names
+    return names, check_whole("bootstrap", bootstrap), check_whole("seed", seed)
 
 
 def _draft(

@@ -1,5 +1,6 @@
 from . import plot
 from .data import Data, MArray, read
+from .data.writing.columns import to_columns
 from .errors import DataError, ModelError, MsmodelError, MsmodelWarning
 from .examples import example
 from .inference.fitting import fit
@@ -82,6 +83,7 @@ __all__ = [
     "seber",
     "simulate",
     "site_fidelity",
+    "to_columns",
     "transients",
     "trap_dependence",
     "unobservable",

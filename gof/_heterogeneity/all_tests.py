@@ -88,7 +88,7 @@ def heterogeneity(
     >>> tests.association.p_value, tests.carothers.statistic
     (0.01, 80.0)
     """
-    check_shuffles(permutations, seed)
+    permutations, seed = check_shuffles(permutations, seed)
     study = windows(data, counts, closed)
     margin = 0 if closed else 1
     allowed = {label for group in study.groups for label in group.occasions[1 + margin : -2 - margin]}

@@ -13,7 +13,7 @@ from jaxtyping import Int
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from gof._errors import InputError, check_whole
+from gof._errors import InputError, as_int, check_whole
 from gof._heterogeneity.pairs import pairs, shuffled_excess
 from gof._heterogeneity.windows import Study, Windows, windows
 from gof._input import Encounters, Labels
@@ -144,16 +144,17 @@ def positive_association(
     >>> result.gamma, round(result.statistic, 3), result.method
     (0.8, 3.651, 'normal')
     """
-    check_shuffles(permutations, seed)
+    permutations, seed = check_shuffles(permutations, seed)
+    occasion = as_int(occasion)
     study = windows(data, counts, closed)
     if occasion is not None and str(occasion) not in study.occasions:
         raise InputError(f"there is no occasion {occasion!r}; the labels are {', '.join(study.occasions)}")
     return association(study, None if occasion is None else str(occasion), permutations, seed)
 
 
-def check_shuffles(permutations: int | None, seed: int) -> None:
-    check_whole("permutations", 0 if permutations is None else permutations)
-    check_whole("seed", seed)
+def check_shuffles(permutations: int | None, seed: int) -> tuple[int | None, int]:
+    shuffles = None if permutations is None else check_whole("permutations", permutations)
+    return shuffles, check_whole("seed", seed)
 
 
 def association(study: Study, occasion: str | None, permutations: int | None, seed: int) -> Association:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from jaxtyping import Int, Real
 
-from gof._errors import InputError
+from gof._errors import InputError, as_int
 from gof._input import Labels, labels, whole_numbers
 from msmodel_display import Json, Sheet, Shown, figure
 
@@ -119,7 +119,7 @@ def _merge(
 
 def _complete(sets: Sets, size: int, kind: str) -> list[list[int]]:
     try:
-        given = [list(lines) for lines in sets]
+        given = [list(map(as_int, lines)) for lines in sets]
     except TypeError:
         raise InputError(f"give the {kind}s to pool as lists of positions, such as [[1, 2]]") from None
     seen: set[int] = set()

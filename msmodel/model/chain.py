@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 from jaxtyping import Bool, Int
 
+from msmodel._arguments import as_label
 from msmodel.errors import ModelError
 from msmodel.model.links import LINKS, Link
 from msmodel.model.pattern import Pattern
@@ -221,6 +222,6 @@ def _factors(step: Step, factors: dict[str, Factor], rows: Factors, columns: Fac
 
 
 def _factor(of: Literal["row", "column"], levels: Sequence[str | None]) -> Factor:
-    names = tuple(dict.fromkeys(str(level) for level in levels if level is not None))
-    codes = np.array([0 if level is None else names.index(str(level)) + 1 for level in levels])
+    names = tuple(dict.fromkeys(as_label(level) for level in levels if level is not None))
+    codes = np.array([0 if level is None else names.index(as_label(level)) + 1 for level in levels])
     return Factor(of, codes, names)

@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 from numpy.typing import ArrayLike
 
+from msmodel._arguments import as_int
 from msmodel.errors import ModelError
 from msmodel.model.chain import Support
 from msmodel.model.links import DEFAULT_LINK, A, row_probabilities, with_precise_slopes
@@ -37,7 +38,7 @@ class Block:
     scale: Scale = "probability"
 
     def __post_init__(self) -> None:
-        shape = tuple(self.shape) if isinstance(self.shape, Sequence) else (self.shape,)
+        shape = tuple(map(as_int, self.shape if isinstance(self.shape, Sequence) else [self.shape]))
         if not all(isinstance(size, int | np.integer) and size > 0 for size in shape):
             raise ModelError(f"a block's shape is made of positive whole numbers, not {self.shape!r}")
         if self.scale not in ("probability", "simplex", "positive", "real"):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Int
 
+from msmodel._arguments import as_label
 from msmodel.errors import ModelError
 from msmodel.model.cells import Cells
 
@@ -65,7 +66,7 @@ class Parameters:
                 found = [number for number in found if self.rows[number].complement == label]
                 continue
             served = {number: self.rows[number].levels.get(heading, ()) for number in found}
-            found = [number for number in found if str(label) in served[number]]
+            found = [number for number in found if as_label(label) in served[number]]
             if not found:
                 known = ", ".join(dict.fromkeys(level for some in served.values() for level in some))
                 hint = f"it has {heading} {known}" if known else f"it has no factor {heading!r}"

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 from numpy.typing import ArrayLike
 
+from msmodel._arguments import as_int, as_label, as_list
 from msmodel.data import Data, MArray
 from msmodel.data.histories import UNSEARCHED
 from msmodel.data.labels import DEAD
@@ -54,7 +55,7 @@ class Setting:
         if k < 2:
             raise ModelError(f"a model needs at least 2 occasions, and there is {k}")
         try:
-            lengths = np.ones(k - 1) if intervals is None else np.array(intervals, float)
+            lengths = np.ones(k - 1) if intervals is None else np.array(intervals, float, ndmin=1)
         except (TypeError, ValueError):
             lengths = np.zeros(0)
         if lengths.shape != (k - 1,) or not np.all(np.isfinite(lengths) & (lengths > 0)):
@@ -68,7 +69,7 @@ class Setting:
             groups=groups,
             intervals=lengths,
             unsampled=np.broadcast_to(skipped, (len(groups), k)),
-            covariates=tuple(covariates),
+            covariates=tuple(as_list(covariates)),
             _deaths=_deaths_among(states, deaths),
         )
 
@@ -81,8 +82,7 @@ class Setting:
 def _deaths_among(states: tuple[str, ...], given: Sequence[str | int] | str | int | None) -> tuple[str, ...]:
     if given is None:
         return tuple(state for state in states if state == DEAD)
-    named = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    chosen = sorted({position(label, states, "state") for label in named})
+    chosen = sorted({position(label, states, "state") for label in as_list(given)})
     if len(chosen) == len(states):
         raise ModelError("every state stands for a death, so there is none to mark animals in")
     return tuple(states[at] for at in chosen)
@@ -120,12 +120,13 @@ def setting_of(study: Study) -> Setting:
 
 def labels(given: int | Sequence[str], what: str) -> tuple[str, ...]:
     """Labels as given, or 1, 2, ... for a number."""
-    if isinstance(given, str):
+    given = as_int(given)
+    if isinstance(given, str) and not (given[:1].isalpha() and "," not in given):  # a word is one label
         raise ModelError(f"{what} must be a number or a list of labels, not the text {given!r}")
     if not isinstance(given, int | np.integer | Iterable) or (isinstance(given, int) and given > 100_000):
         raise ModelError(f"{what} must be a modest whole number or a list of labels, not {given!r}")
-    names = range(1, given + 1) if isinstance(given, int | np.integer) else given
-    result = tuple(str(name) for name in names)
+    names = range(1, given + 1) if isinstance(given, int | np.integer) else as_list(given)
+    result = tuple(map(as_label, names))
     if not result or len(set(result)) < len(result):
         raise ModelError(f"{what} need one or more labels that differ; got {list(result)}")
     return result
@@ -133,6 +134,7 @@ def labels(given: int | Sequence[str], what: str) -> tuple[str, ...]:
 
 def position(label: str | int, among: Sequence[str], what: str) -> int:
     """Where a label stands. A number is read as a label first, and else as a position from 1."""
+    label = as_int(label)
     if str(label) in among:
         return among.index(str(label))
     if isinstance(label, int | np.integer) and 1 <= label <= len(among):

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Shaped
 from numpy.typing import ArrayLike
 
+from msmodel._arguments import as_int
 from msmodel.errors import ModelError
 from msmodel.model.cells import Cells
 from msmodel.model.parameterisation import individual_covariates, lay_out_model, parameterise
@@ -33,7 +34,7 @@ def matrices_at(
     import pandas as pd
 
     steps = lay_out_model(model, setting)
-    k = len(setting.occasions)
+    k, time, age = len(setting.occasions), as_int(time), as_int(age)
     if not 1 <= age < k or not 1 <= time < k:
         raise ModelError(f"time and age run from 1 to {k - 1}")
     # Where nothing depends on time, users need not find a time at which that age exists.

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from msmodel._arguments import share
+from msmodel._arguments import share, whole
 from msmodel.errors import MsmodelError
 from msmodel.inference.result import Fit
 from msmodel.inference.tables import frame
@@ -83,6 +83,7 @@ def animals_needed(
     if not isinstance(base, Scenario):
         raise MsmodelError(f"expected a Scenario or a fit, not {type(base).__name__}")
 
+    most = whole(most, "most", 1, 10**12)
     tried: dict[int, tuple[float, float]] = {}
     notes = [
         f"The fit's ĉ = {base._c_hat:.3f} is not applied. With that overdispersion, "

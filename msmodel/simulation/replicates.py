@@ -9,7 +9,7 @@ from typing import overload
 
 from numpy.typing import ArrayLike
 
-from msmodel._arguments import seed_of, whole
+from msmodel._arguments import as_int, seed_of, whole
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError
 from msmodel.inference.result import Fit
@@ -39,7 +39,7 @@ class Replicates(Sequence[Data]):
         return (
             replace(self, _indices=self._indices[at])
             if isinstance(at, slice)
-            else self._source.data(self._indices[at])
+            else self._source.data(self._indices[as_int(at)])
         )
 
     def __iter__(self) -> Iterator[Data]:
@@ -47,7 +47,7 @@ class Replicates(Sequence[Data]):
 
     def marray(self, at: int) -> MArray:
         """The m-array of one replicate, without making its histories where that can be avoided."""
-        index = self._indices[at]
+        index = self._indices[as_int(at)]
         self._source.one(index)
         counts = self._source.marrays(range(index, index + 1), by_cohort=False)
         return MArray(

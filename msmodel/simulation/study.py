@@ -77,9 +77,9 @@ def run_study(
     for name, analysis in analyses.items():
         check_analysis(name, analysis)
     named = {name: _as_scenario(name, scenario) for name, scenario in scenarios.items()}
-    replicates, batch = whole(replicates, "replicates"), whole(batch, "batch")
+    replicates, batch, seed = whole(replicates, "replicates"), whole(batch, "batch"), seed_of(seed)
     definition: files.Definition = {
-        "seed": seed_of(seed),
+        "seed": seed,
         "level": share(level, "level"),
         "scenarios": named,
         "analyses": analyses,

@@ -15,6 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from msmodel._arguments import as_int
 from msmodel._progress import progress_bar, stage
 from msmodel._runtime import compiled
 from msmodel.errors import MsmodelError
@@ -139,7 +140,7 @@ def _identify(
         )
     at = (
         int(parameter)
-        if isinstance(parameter, Integral)
+        if isinstance(as_int(parameter), Integral)
         else layout.parameters.select_one(str(parameter), levels)
     )
     if not 0 <= at < len(rows):

@@ -133,7 +133,7 @@ def heterogeneity(
     >>> heterogeneity("i", capture="class", mixture="class").on(Setting(6))
     heterogeneity: mixture(class) survival(i) capture(class)
     """
-    parts.at_least(classes, 2, "classes")
+    classes = parts.at_least(classes, 2, "classes")
 
     def declare(setting: Setting) -> Model:
         marks = [str(number) for number in range(1, classes + 1)]

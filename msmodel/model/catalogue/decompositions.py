@@ -116,7 +116,7 @@ def accession(
     >>> len(design.columns), len(design.fixed_columns)
     (24, 2)
     """
-    parts.at_least(full_age, 2, "full_age")
+    full_age = parts.at_least(full_age, 2, "full_age")
 
     def declare(setting: Setting) -> Model:
         n, odd = divmod(len(setting.states), 2)

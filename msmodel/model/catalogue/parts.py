@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
+from msmodel._arguments import as_int, as_label
 from msmodel.errors import ModelError
 from msmodel.model.declaration import Model, Options, ReadyMade
 from msmodel.model.setting import Setting, refusal_of_deaths
@@ -119,7 +120,7 @@ def capture_step(
 
 def special_code(setting: Setting, given: str | int | None, option: str) -> tuple[str, list[str]]:
     """The code that is not a site, by default the last, and the sites."""
-    code = setting.states[-1] if given is None else str(given)
+    code = setting.states[-1] if given is None else as_label(given)
     if code not in setting.states or len(setting.states) < 2:
         raise ModelError(
             f"{option}= must be one of the codes of the data, with at least one more for the sites; "
@@ -133,6 +134,8 @@ def given(sentence: str | None, default: str) -> str:
     return default if sentence is None else sentence
 
 
-def at_least(value: object, least: int, option: str) -> None:
+def at_least(value: object, least: int, option: str) -> int:
+    value = as_int(value)
     if not isinstance(value, int) or value < least:
         raise ModelError(f"{option} must be a whole number of at least {least}, not {value!r}")
+    return value

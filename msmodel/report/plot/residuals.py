@@ -14,6 +14,7 @@ from matplotlib.patheffects import withStroke
 from scipy.special import chdtrc
 
 from gof import Component, Result, Suite
+from msmodel._arguments import as_label
 from msmodel.errors import MsmodelError
 from msmodel.model.setting import position
 from msmodel.report.plot import style
@@ -173,7 +174,7 @@ def _narrow(
     if label is None:
         return parts, [f"summed over {heading}s"] if len(known) > 1 else []
     # The tests start at the second occasion, so a position among them would be taken for the wrong one.
-    chosen = known[position(label if heading == "group" else str(label), known, heading)]
+    chosen = known[position(label if heading == "group" else as_label(label), known, heading)]
     return [part for part in parts if str(getattr(part, heading)) == chosen], [f"{heading} {chosen}"]
 
 

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from msmodel._arguments import as_label
 from msmodel.errors import MsmodelError
 from msmodel.inference.pipeline.uncertainty import FIXED
 from msmodel.inference.selection import Comparison
@@ -113,7 +114,7 @@ def cells_of(fit: Result, parameter: str, levels: Mapping[str, object]) -> pd.Da
     table = pd.DataFrame(columns, index=numbers[listed])
     for name, label in levels.items():
         if name.rstrip("_") in table:
-            table = table[table[name.rstrip("_")] == str(label)]
+            table = table[table[name.rstrip("_")] == as_label(label)]
     return table
 
 
