@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Int, Real
 from numpy.typing import ArrayLike
 
-from gof._errors import InputError, as_int
+from gof._errors import InputError
 
 Labels = tuple[str, ...]
 
@@ -110,7 +110,7 @@ def labels(given: Iterable[object] | None, size: int, name: str) -> Labels:
     """The given labels as text, or the numbers from 1."""
     if given is None:
         return tuple(str(number + 1) for number in range(size))
-    found = tuple(str(as_int(label)) for label in given)
+    found = tuple(str(label) for label in given)
     if len(found) != size:
         raise InputError(f"{name} has {len(found)} labels, but the data has {size}")
     if len(set(found)) != size:

@@ -1,6 +1,7 @@
 """Checks of the plain arguments that many functions share."""
 
 import math
+import sys
 from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any, TypeVar
@@ -20,7 +21,8 @@ def as_int(value: T) -> T | int:
 
 
 def as_label(value: object) -> str:
-    return str(as_int(value))
+    """From R, 2001 arrives as a float. In Python a float's label keeps its point, as released."""
+    return str(as_int(value) if "rpytools" in sys.modules else value)
 
 
 def as_list(given: object) -> list[Any]:

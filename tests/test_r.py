@@ -29,7 +29,7 @@ stopifnot(
   refused(ms$read(few, count = "none", group_by = "sex"), "row 2.*is missing"),
   identical(ms$read(few, count = "none", covariates = "age")$covariates$get("age")$tolist(), c(NaN, 2)),
   identical(ms$read(cells)$to_dict()$unsampled[[1]], "2"),
-  drawn$marray(1)$n_occasions == 6
+  drawn$marray(1)$n_occasions == 6, ms$Setting(c(2001, 2002))$occasions[[1]] == "2001"
 )
 """
 

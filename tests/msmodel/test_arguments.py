@@ -1,6 +1,7 @@
 """Arguments as reticulate hands them over: floats for whole numbers, one value for a list, and R's NA."""
 
 import math
+import sys
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,16 @@ from msmodel._arguments import inflation, seed_of, whole
 R_NA = -(2**31)
 DATA = Data([[1, 1, 0, 1], [1, 0, 1, 1], [0, 1, 1, 0]], [[9, 4, 1], [7, 5, 2], [6, 3, 8]])
 VALUES = {"survival": 0.8, "capture": 0.6}
+
+
+@pytest.fixture(autouse=True)
+def _under_reticulate(monkeypatch):
+    monkeypatch.setitem(sys.modules, "rpytools", sys)
+
+
+def test_outside_r_a_float_label_is_as_released(monkeypatch):
+    monkeypatch.delitem(sys.modules, "rpytools")
+    assert Setting([2001.0, 2001.5]).occasions == ("2001.0", "2001.5")
 
 
 @settings(max_examples=50, derandomize=True)
