@@ -1,6 +1,6 @@
 """How the results of msmodel, gof and formula_grammar are shown. It is internal to those three.
 
-A result says what to show, as sheets. Only this module lays them out: as text, for a terminal through Rich,
+A result says what to show, as sheets. Only this package lays them out: as text, for a terminal through Rich,
 and as HTML. Labels are never read as markup. Rich is imported only when a terminal is written to.
 """
 
@@ -8,10 +8,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from html import escape
-from textwrap import wrap
+from shutil import get_terminal_size
 from typing import TYPE_CHECKING, Any, TypeAlias
+
+from msmodel_display._narrow import Line, aligned, within
 
 if TYPE_CHECKING:
     from rich.console import Console, ConsoleOptions, RenderableType
@@ -33,6 +35,7 @@ __all__ = [
 Json: TypeAlias = "bool | int | float | str | Sequence[Json] | Mapping[str, Json] | None"
 
 _MOST_ROWS = 400
+_STYLES = {"header": "underline", "heading": "italic"}
 
 
 @dataclass(frozen=True)
@@ -46,57 +49,41 @@ class Sheet:
     labels: int = 1
 
     def lines(self) -> list[str]:
-        """The grid as text. Rich's Table gives the same lines, but takes a hundred times as long."""
-        if not self.header:
-            return []
-        grid = [[printable(cell) for cell in row] for row in (self.header, *self.rows)]
-        widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
-        return [
-            "  ".join(
-                cell.ljust(width) if index < self.labels else cell.rjust(width)
-                for index, (cell, width) in enumerate(zip(row, widths, strict=True))
-            ).rstrip()
-            for row in grid
-        ]
+        """The grid as text, however wide."""
+        return aligned(self._printable(), self.labels) if self.header else []
 
     def text(self) -> str:
-        lines = self.lines() if self.rows else []
+        lines = [line for line, _ in self._within(max(get_terminal_size().columns, 80))]
         return "\n".join([printable(self.title), *lines, *map(printable, self.notes)])
 
     def html(self) -> str:
-        """For results: words to the left, and figures to the right."""
+        """Words to the left, and figures to the right."""
 
         def row(tag: str, cells: Sequence[str]) -> str:
             left = tagged(tag, cells[: self.labels], ' style="text-align:left"')
-            return left + tagged(tag, cells[self.labels :], ' style="text-align:right"')
+            return f"""<tr>{left}{tagged(tag, cells[self.labels :], ' style="text-align:right"')}</tr>"""
 
-        table = self._table(row) if self.rows else ""
-        return f"<p>{tagged('strong', [self.title])}</p>{table}{tagged('p', self.notes)}"
+        body = "".join(row("td", cells) for cells in self.rows)
+        table = f"<table><thead>{row('th', self.header)}</thead><tbody>{body}</tbody></table>" if body else ""
+        # The classes keep MathJax from typesetting a label that holds dollar signs.
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p>{tagged("strong", [self.title])}</p>'
+            f"{table}{tagged('p', self.notes)}</div>"
+        )
 
-    def bare_html(self) -> str:
-        """For data: the notebook chooses the alignment."""
-        table = self._table(tagged) if self.header else ""
-        return f"<div><p>{tagged('b', [self.title])}</p>{table}{tagged('p', self.notes)}</div>"
+    def _printable(self) -> list[list[str]]:
+        return [[printable(cell) for cell in row] for row in (self.header, *self.rows)]
 
-    def matrix_html(self) -> str:
-        """For designs: the labels head their rows."""
-        rows = [tagged("th", row[: self.labels]) + tagged("td", row[self.labels :]) for row in self.rows]
-        body = "".join(f"<tr>{row}</tr>" for row in [tagged("th", self.header), *rows])
-        return f"<div><table>{tagged('caption', [self.title])}{body}</table>{tagged('p', self.notes)}</div>"
-
-    def _table(self, row: Callable[[str, Sequence[str]], str]) -> str:
-        body = "".join(f"<tr>{row('td', cells)}</tr>" for cells in self.rows)
-        return f"<table><thead><tr>{row('th', self.header)}</tr></thead><tbody>{body}</tbody></table>"
+    def _within(self, width: int) -> Iterable[Line]:
+        header, *rows = self._printable()
+        return within(width, header, rows, self.labels) if rows else ()
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[RenderableType]:
-        """A grid too wide for the terminal continues below, where Rich's Table would cut its figures."""
         from rich.text import Text
 
         yield Text(printable(self.title), style="bold")
-        if self.rows:
-            for block in _blocks(_folded(self, options.max_width), options.max_width):
-                for index, line in enumerate(block.lines()):
-                    yield Text(line, style="" if index else "underline", overflow="fold")
+        for line, kind in self._within(options.max_width):
+            yield Text(line, style=_STYLES.get(kind, ""), overflow="fold")
         for note in self.notes:
             yield Text(printable(note))
 
@@ -111,9 +98,7 @@ class Shown:
         return "\n\n".join(sheet.text() for sheet in self._sheets())
 
     def _repr_html_(self) -> str:
-        # The classes keep MathJax from typesetting a label that holds dollar signs.
-        sheets = "".join(sheet.html() for sheet in self._sheets())
-        return f'<div class="tex2jax_ignore mathjax_ignore">{sheets}</div>'
+        return "".join(sheet.html() for sheet in self._sheets())
 
     def __rich__(self) -> RenderableType:
         from rich.console import Group
@@ -132,34 +117,6 @@ class Report(Shown):
 
     def _sheets(self) -> Sequence[Sheet]:
         return self.sheets
-
-
-def _folded(sheet: Sheet, width: int) -> Sheet:
-    """The sheet with long labels, such as the names of models, run over several lines to leave room."""
-    if sheet.labels != 1:
-        return sheet
-    label, *figures = (max(map(len, column)) + 2 for column in zip(sheet.header, *sheet.rows, strict=True))
-    if label - 2 <= (room := max(width - sum(figures), width // 3)):
-        return sheet
-    rows: list[Sequence[str]] = []
-    for name, *cells in sheet.rows:
-        first, *more = wrap(printable(name), room, subsequent_indent="  ", break_on_hyphens=False) or [""]
-        rows += [[first, *cells], *([line, *[""] * len(cells)] for line in more)]
-    return replace(sheet, rows=rows)
-
-
-def _blocks(sheet: Sheet, width: int) -> Iterator[Sheet]:
-    """The sheet cut into runs of columns that fit the width, each with the label columns."""
-    grid = [sheet.header, *sheet.rows]
-    widths = [max(map(len, column)) + 2 for column in zip(*grid, strict=True)]
-    start = sheet.labels
-    while start < len(widths):
-        stop = start + 1
-        while stop < len(widths) and sum(widths[: sheet.labels] + widths[start : stop + 1]) - 2 <= width:
-            stop += 1
-        header, *rows = ([*row[: sheet.labels], *row[start:stop]] for row in grid)
-        yield Sheet("", header, rows, labels=sheet.labels)
-        start = stop
 
 
 def printable(text: str) -> str:
