@@ -22,6 +22,8 @@ from msmodel.inference.calls import called_as, check_call
 from msmodel.inference.fitting import check_before_fitting, fit_problem, prepare
 from msmodel.inference.quantities.derived import Quantity
 from msmodel.inference.result import Fit, Scale
+from msmodel.inference.showing.estimates import Readable, readable
+from msmodel.inference.showing.names import name_columns
 from msmodel.inference.summary import doubts, slips
 from msmodel.inference.tables import Columns, frame, records
 from msmodel.likelihood.engine import AnyModel
@@ -62,7 +64,7 @@ class Comparison(Shown):
         """
         weights = np.array(self._columns["weight"])
         if function is None:
-            return frame(averaging.of_parameters(self.fits, weights, self.c_hat))
+            return frame(averaging.of_parameters(self.fits, weights, self.c_hat)[0])
         return frame(averaging.of_function(self.fits, weights, self.c_hat, function, scale)).set_index(
             "quantity"
         )
@@ -80,11 +82,17 @@ class Comparison(Shown):
         settings = {name: getattr(self, name) for name in ("criterion", "c_hat", "sample_size", "notes")}
         return plain({**settings, "models": records(self._columns)})
 
+    def _averages(self) -> Readable:
+        return readable(*averaging.of_parameters(self.fits, np.array(self._columns["weight"]), self.c_hat))
+
     def _sheets(self) -> Sequence[Sheet]:
-        shown = ["model", "rank", "neg2loglik", self.criterion, "delta", "weight"]
-        columns = {name.replace("neg2loglik", "−2logL"): self._columns[name] for name in shown}
+        shown = ["rank", "neg2loglik", self.criterion, "delta", "weight"]
+        names, shared = name_columns(self._columns["model"], self.fits, reserved=shown)
+        columns = names | {name.replace("neg2loglik", "−2logL"): self._columns[name] for name in shown}
         title = f"Models by {self.criterion}, with sample size {self.sample_size:,} and ĉ = {self.c_hat:.3f}"
-        return [sheet(title, columns, self.notes, dict.fromkeys(columns, partial(figure, digits=3)))]
+        return [
+            sheet(title, columns, [*shared, *self.notes], dict.fromkeys(columns, partial(figure, digits=3)))
+        ]
 
 
 @called_as("compare(a, b, c_hat=1.5), or compare({'constant': a, 'by time': b})")

@@ -5,12 +5,13 @@ import numpy as np
 from formula_grammar import Design
 from msmodel.data import Data, MArray
 from msmodel.inference.fitted import Fitted
-from msmodel.inference.pipeline.uncertainty import BOUNDARY, ESTIMATED, UNIDENTIFIABLE
-from msmodel.inference.tables import Columns
+from msmodel.inference.pipeline.uncertainty import BOUNDARY, UNIDENTIFIABLE
+from msmodel.inference.showing import estimates
+from msmodel.inference.showing.occurring import cannot_occur
 from msmodel.model.cells import named_factors
 from msmodel.model.esurge import Imported
 from msmodel.model.parameterisation import Parameterisation
-from msmodel_display import Sheet, sheet
+from msmodel_display import Sheet
 
 
 def doubts(fit: Fitted) -> list[str]:
@@ -26,10 +27,12 @@ def doubts(fit: Fitted) -> list[str]:
     return found
 
 
-def remarks(fit: Fitted) -> list[str]:
+def remarks(fit: Fitted, as_shown: bool = False) -> list[str]:
+    """`as_shown` counts only the rows that a reader's table has."""
     solution, found = fit._solution, []
+    left_out = cannot_occur(solution) if as_shown else np.False_
     layout, status = solution.layout, solution.judged.status
-    if count := int((status == UNIDENTIFIABLE).sum()):
+    if count := int(((status == UNIDENTIFIABLE) & ~left_out).sum()):
         found.append(
             f"Not identifiable: {count} of the estimates. Other values fit as well, so do not quote them; "
             "a product of them may be identifiable."
@@ -117,20 +120,15 @@ def sheets(fit: Fitted) -> list[Sheet]:
     figures = f"−2logL {fit.neg2loglik:.3f}, rank {fit.rank}, AIC {fit.aic:.3f}"
     if fit.c_hat > 1:
         figures += " (ĉ is not applied to these; compare gives QAIC)"
-    layout = fit._solution.layout
-    has_slopes = isinstance(layout, Parameterisation) and any(_has_slopes(c.design) for c in layout.steps)
     found = [
         Sheet(repr(fit.model), notes=[figures, str(fit.search), *doubts(fit)]),
-        sheet(f"Estimates, with {100 * fit.level:g}% intervals", _shown(fit._columns), remarks(fit)),
+        *estimates.by_parameter("Estimates", fit.level, estimates.of_fit(fit), remarks(fit, as_shown=True)),
     ]
-    if has_slopes:
-        found.append(sheet("Coefficients, on the link scale", _shown(fit._coefficient_columns)))
+    if has_slopes(fit):
+        found.append(estimates.one_sheet("Coefficients, on the link scale", estimates.of_coefficients(fit)))
     return found
 
 
-def _shown(columns: Columns) -> Columns:
-    """The status stands among the labels, so that a narrow terminal cannot part it from its estimate."""
-    names = [name for name in columns if name not in ("complement", "status")]
-    names.insert(names.index("estimate"), "status")
-    usual = {"status": ESTIMATED, "interval": "Wald"}
-    return {name: [None if cell == usual.get(name) else cell for cell in columns[name]] for name in names}
+def has_slopes(fit: Fitted) -> bool:
+    layout = fit._solution.layout
+    return isinstance(layout, Parameterisation) and any(_has_slopes(c.design) for c in layout.steps)

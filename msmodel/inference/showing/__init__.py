@@ -1,0 +1,1 @@
+"""Which estimates a reader is shown, and how they are laid out."""

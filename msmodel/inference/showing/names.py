@@ -1,0 +1,31 @@
+"""The names of compared models, reduced to what tells them apart."""
+
+from collections.abc import Sequence
+
+from msmodel.inference.fitted import Fitted
+from msmodel.inference.tables import Columns
+from msmodel.model.declaration import Model
+
+
+def name_columns(
+    names: Sequence[str], fits: Sequence[Fitted], reserved: Sequence[str]
+) -> tuple[Columns, list[str]]:
+    """A column for each step whose sentence differs, and a note of the rest. Users' own names stay whole."""
+    whole: tuple[Columns, list[str]] = {"model": list(names)}, []
+    families, sentences = [], []
+    for name, fit in zip(names, fits, strict=True):
+        if not isinstance(model := fit.model, Model) or not name.startswith(repr(model)):
+            return whole
+        families.append(model.name + name.removeprefix(repr(model)))
+        sentences.append({stage.name: stage.sentence for stage in model._chain[0] if stage.pattern.width})
+    steps = {step: [own.get(step, "") for own in sentences] for one in sentences for step in one}
+    if len(names) == 1 or steps.keys() & {"model", *reserved}:
+        return whole
+    columns: Columns = {"model": families} if len(set(families)) > 1 else {}
+    shared = [] if columns else [families[0]]
+    for step, column in steps.items():
+        if len(set(column)) > 1:
+            columns[step] = column
+        else:
+            shared.append(f"{step}({column[0]})")
+    return columns, [f"In every model: {', '.join(shared)}."] if shared else []
