@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from msmodel._files import reserve_outputs
+from msmodel.cli import journal
 from msmodel.cli.options import Example, Seed, Starts, data_of
 from msmodel.cli.output import Json, console, print_advice, print_json, tell
 from msmodel.cli.reading import DataFile, reads_data
@@ -42,10 +43,13 @@ def assess_command(
     max_coefficients: MaxCoefficients = MAX_COEFFICIENTS,
     bootstrap: Bootstrap = 0,
     report: ReportFile = None,
+    table: journal.TableFiles = None,
     as_json: Json = False,
 ) -> None:
     """Does the Arnason-Schwarz model fit, and if not, why? Tests of fit, both fits, and advice."""
     reserve_outputs([report])
+    names = ["tests", "directional", "heterogeneity", "models", "lrt", "deviance", "bootstrap"]
+    asked = journal.requests(table, names)
     data = data_of(file, example)
 
     from msmodel.report import size
@@ -81,10 +85,11 @@ def assess_command(
         tell(f"wrote {report}")
     if as_json:
         print_json(result.to_dict())
-        return
-    if not is_slow:
-        print_tests(result.advice, result.gof, result.heterogeneity)
-    out.print("", Report(sheets_of_fits(result)))
-    if more := [line for line in result.advice if line not in said]:
-        out.print()
-        print_advice("What the fits add", more)
+    else:
+        if not is_slow:
+            print_tests(result.advice, result.gof, result.heterogeneity)
+        out.print("", Report(sheets_of_fits(result)))
+        if more := [line for line in result.advice if line not in said]:
+            out.print()
+            print_advice("What the fits add", more)
+    journal.write(asked, [result], names)

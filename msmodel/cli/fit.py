@@ -9,12 +9,12 @@ import typer
 from typer.models import OptionInfo
 
 from msmodel._files import is_same, one_command, reserve_outputs
-from msmodel.cli import tables
+from msmodel.cli import journal, tables
 from msmodel.cli.options import Example, Seed, Starts, data_of
 from msmodel.cli.output import Json, console, print_json, tell
 from msmodel.cli.reading import DataFile, reads_data
 from msmodel.errors import ModelError, MsmodelError
-from msmodel_display import Report, Sheet, sheet
+from msmodel_display import Report, Sheet
 
 
 class Profiled(StrEnum):  # Typer takes a Literal only from 0.19
@@ -72,13 +72,17 @@ def fit_command(
     write_model: Annotated[
         Path | None, _file("Write the model as a TOML model file. Without data, do only that.")
     ] = None,
+    table: journal.TableFiles = None,
     as_json: Json = False,
 ) -> None:
     """Fit a model. Repeat --model or a sentence to fit every combination; the best by AICc is then shown."""
     tables.check_format(out)
     tables.check_format(decode)
     reserve_outputs([out, decode, save, write_model])
-    only_writing = write_model and model and not (file.path or example or out or save or decode or as_json)
+    names = ["models", *["averages"] * average, "estimates", "coefficients", *["bootstrap"] * (bootstrap > 0)]
+    asked = journal.requests(table, names)
+    wants_fit = file.path or example or out or save or decode or as_json or asked
+    only_writing = write_model and model and not wants_fit
     data = None if only_writing else data_of(file, example)
 
     from msmodel._progress import progress_bar
@@ -87,7 +91,8 @@ def fit_command(
     from msmodel.inference.fitting import check_before_fitting, fit_problem, prepare
     from msmodel.inference.loading import load
     from msmodel.inference.selection import compare
-    from msmodel.inference.summary import doubts
+    from msmodel.inference.showing.estimates import by_parameter
+    from msmodel.inference.summary import doubts, has_slopes
 
     sentences = models.sentences_of(
         {"survival": survival, "movement": movement, "capture": capture}, sentence or ()
@@ -104,6 +109,8 @@ def fit_command(
         return
     if average and len(chosen) == 1:
         raise MsmodelError("--average needs several models: repeat --model or a sentence")
+    if len(chosen) == 1 and any(request.name == "models" for request in asked):
+        raise MsmodelError("a table of models needs several: repeat --model or a sentence")
     # To name one file twice is to ask for a refit in place, so that file does not count as an input.
     with one_command() if start and save and is_same(start, save) else nullcontext():
         problems, first = [], None if start is None else load(start)
@@ -147,11 +154,9 @@ def fit_command(
     except ModelError:
         console(stderr=as_json).print(Report(sheets))  # the fits are not lost
         raise
-    if averaged is not None:
+    if comparison and averaged is not None:
         result["averaged"] = averaged.to_dict("records")
-        sheets.append(
-            sheet("Estimates averaged over the models", averaged.drop(columns="complement").to_dict("list"))
-        )
+        sheets += by_parameter("Model-averaged estimates", level, comparison._averages())
 
     if as_json:
         print_json(result)
@@ -168,3 +173,6 @@ def fit_command(
         tables.write_table(
             decode, states.assign(path=decoded.paths.stack().dropna().to_numpy()).reset_index()
         )
+    if not has_slopes(best):
+        names.remove("coefficients")
+    journal.write(asked, [comparison, best, tested], names)

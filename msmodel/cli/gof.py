@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from msmodel.cli import journal
 from msmodel.cli.output import Json, console, print_advice, print_json, tell
 from msmodel.cli.reading import DataFile, reads_data
 from msmodel.errors import MsmodelError
@@ -76,6 +77,7 @@ def gof_command(
     closed: Closed = False,
     emigration: Emigration = False,
     seed: Seed = 0,
+    table: journal.TableFiles = None,
     as_json: Json = False,
 ) -> None:
     """Test the fit of the CJS or the JMV model, component by component."""
@@ -85,6 +87,7 @@ def gof_command(
 
     if group is not None and pool_groups:
         raise MsmodelError("give --group or --pool-groups, not both")
+    files = journal.requests(table, ["tests", "directional", *["heterogeneity"] * (heterogeneity or closed)])
     data = _chosen_groups(file.load(), group, pool_groups)
     names = (("JMV" if data.n_states > 1 else "CJS") if tests is None else tests).replace(",", " ").split()
     asked = {name.upper() for name in names}
@@ -119,14 +122,15 @@ def gof_command(
     if as_json:
         result = {"data": data.to_dict(), **suite.to_dict(detail.value), "advice": advice}
         print_json(result if unequal is None else result | {"heterogeneity": unequal.to_dict(detail.value)})
-        return
-    out = console()
-    if advice:
-        print_advice("Verdict, and what to do next", advice)
-        out.print()
-    out.print(suite.report(detail.value))
-    if unequal is not None:
-        out.print("", unequal.report(detail.value))
+    else:
+        out = console()
+        if advice:
+            print_advice("Verdict, and what to do next", advice)
+            out.print()
+        out.print(suite.report(detail.value))
+        if unequal is not None:
+            out.print("", unequal.report(detail.value))
+    journal.write(files, [suite, unequal])
 
 
 def _chosen_groups(data: "Data | MArray", group: str | None, pool: bool) -> "Data | MArray":

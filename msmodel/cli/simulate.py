@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from msmodel._files import reserve_outputs
-from msmodel.cli import tables
+from msmodel.cli import journal, tables
 from msmodel.cli.output import Json, console, print_json, tell
 from msmodel.errors import MsmodelError
 
@@ -34,12 +34,14 @@ def simulate_command(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
     ] = None,
+    table: journal.TableFiles = None,
     as_json: Json = False,
 ) -> None:
     """Run a simulation study. If it is stopped, the same command carries on where it was."""
     store = store or Path(f"{study.parent / study.stem}.results.jsonl")
     tables.check_format(out)
     reserve_outputs([out, store])
+    asked = journal.requests(table, ["estimates", "rejections"])
 
     from msmodel.simulation.study import run_study
     from msmodel.simulation.study_file import read_study
@@ -57,6 +59,7 @@ def simulate_command(
         console().print(results)
     if out is not None:
         tables.write_table(out, results.table)
+    journal.write(asked, [results])
 
 
 def _connect(address: str) -> "Client":

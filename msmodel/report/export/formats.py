@@ -1,0 +1,168 @@
+"""Tables as the bytes of a file. Each format has its own way to keep users' text from being obeyed."""
+
+import io
+import math
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from msmodel._files import Name, check_target, write_atomically
+from msmodel.errors import MsmodelError
+from msmodel.report.export.table import SMALLEST_P, Number, Table
+from msmodel_display import Sheet, printable
+
+_ROWS_ON_A_PAGE = 35
+
+
+def _csv(tables: Sequence[Table]) -> bytes:
+    from msmodel.data.conventions.spelling import safe_frame
+
+    # Without the mark, Excel reads Δ and χ² in the machine's code page.
+    return (
+        safe_frame(tables[0].frame())
+        .to_csv(index=False, lineterminator="\r\n")
+        .encode("utf-8-sig", "backslashreplace")
+    )
+
+
+def _excel(tables: Sequence[Table]) -> bytes:
+    """Numbers are stored in full and shown rounded. Titles and notes have a worksheet of their own."""
+    from openpyxl import Workbook
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    book = Workbook()
+    book.remove(book.worksheets[0])
+    said = [(table.name, line) for table in tables for line in (table.title, *table.notes)]
+    notes = Table("notes", "", dict(zip(("Table", "Title and notes"), zip(*said, strict=True), strict=True)))
+    for table in (*tables, notes):
+        page = book.create_sheet(table.name)
+        page.freeze_panes = "A2"
+        for column, (heading, values) in enumerate(table.columns.items(), 1):
+            longest = max(len(str(value)) for value in (heading, *values))
+            page.column_dimensions[get_column_letter(column)].width = min(longest + 3, 100)
+            for row, value in enumerate((heading, *values), 1):
+                cell = page.cell(row, column)
+                if isinstance(value, Number) and math.isfinite(value.value):
+                    small = f'[<{SMALLEST_P}]"<{SMALLEST_P}";' * value.is_p
+                    cell.value, cell.number_format = value.value, f"{small}{0:.{value.digits}f}"
+                elif isinstance(value, str | Number):
+                    cell.value = printable(str(value))
+                    cell.data_type, cell.quotePrefix = "s", True  # not a formula, even after an edit
+                else:
+                    cell.value = value
+            page.cell(1, column).font = Font(bold=True)
+    book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+def _word(tables: Sequence[Table]) -> bytes:
+    """Real tables, with a journal's three rules and a header that repeats on each page."""
+    from docx import Document
+    from docx.enum.text import WD_ALIGN_PARAGRAPH
+    from docx.oxml import parse_xml
+    from docx.oxml.ns import nsdecls
+    from docx.shared import Pt
+
+    document = Document()
+    document.core_properties.author = document.core_properties.comments = ""
+    style = document.styles["Normal"]
+    style.font.size, style.paragraph_format.space_after = Pt(9), Pt(2)
+    for sheet in map(Table.sheet, tables):
+        document.add_paragraph(sheet.title, "Caption").paragraph_format.keep_with_next = True
+        lines = [sheet.header, *sheet.rows]
+        grid = document.add_table(len(lines), len(sheet.header))
+        # Word would make the columns equal, and fold the names of models.
+        widths = [Pt(12 + 5 * min(max(map(len, column)), 40)) for column in zip(*lines, strict=True)]
+        for column, width in zip(grid.columns, widths, strict=True):
+            column.width = width
+        for at, (row, texts) in enumerate(zip(grid.rows, lines, strict=True)):
+            sides = ["top", "bottom"] if at == 0 else ["bottom"] * (at == len(sheet.rows))
+            rules = "".join(f'<w:{side} w:val="single" w:sz="6"/>' for side in sides)
+            for place, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
+                cell.width = widths[place]
+                cell.paragraphs[0].add_run(text).bold = at == 0 or None
+                if place >= sheet.labels:
+                    cell.paragraphs[0].alignment = WD_ALIGN_PARAGRAPH.RIGHT
+                if rules:
+                    borders = parse_xml(f"<w:tcBorders {nsdecls('w')}>{rules}</w:tcBorders>")
+                    cell._tc.get_or_add_tcPr().append(borders)
+        grid.rows[0]._tr.get_or_add_trPr().append(parse_xml(f"<w:tblHeader {nsdecls('w')}/>"))
+        document.add_paragraph(_note(sheet)).paragraph_format.space_after = Pt(18)
+    document.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+def _markdown(tables: Sequence[Table]) -> bytes:
+    from tabulate import tabulate
+
+    def text(words: str) -> str:
+        return re.sub(r"[\\`*_\[\]{}<>|~^$&@]", r"\\\g<0>", words)
+
+    parts = []
+    for sheet in map(Table.sheet, tables):
+        header, *rows = (list(map(text, row)) for row in (sheet.header, *sheet.rows))
+        sides = ["left" if at < sheet.labels else "right" for at in range(len(header))]
+        grid = tabulate(rows, header, "pipe", disable_numparse=True, colalign=sides if rows else None)
+        parts += [f"Table: {text(sheet.title)}", grid, text(_note(sheet))]
+    return ("\n\n".join(filter(None, parts)) + "\n").encode()
+
+
+def _latex(tables: Sequence[Table]) -> bytes:
+    from pylatexenc.latexencode import RULE_DICT, UnicodeToLatexConversionRule, UnicodeToLatexEncoder
+
+    # After the end of a row, [ and * would be read as its options. The others print wrongly or not at all.
+    own = {"[": "{[}", "*": "{*}", "|": r"\textbar", "−": "$-$", "²": "$^2$", "–": "--", '"': r'\texttt{"}'}
+    rule = UnicodeToLatexConversionRule(RULE_DICT, {ord(sign): code for sign, code in own.items()})
+    encoder = UnicodeToLatexEncoder(conversion_rules=[rule, "defaults"], unknown_char_warning=False)
+
+    def text(words: str) -> str:
+        return "{}".join(map(encoder.unicode_to_latex, re.split(r"(?<=-)(?=-)|(?<=[!?])(?=`)", words)))
+
+    lines = [r"% Needs \usepackage{booktabs,longtable}"]
+    for sheet in map(Table.sheet, tables):
+        header, *rows = (" & ".join(map(text, row)) + r" \\" for row in (sheet.header, *sheet.rows))
+        sides = "l" * sheet.labels + "r" * (len(sheet.header) - sheet.labels)
+        caption, head = rf"\caption{{{text(sheet.title)}}}", [r"\toprule", header, r"\midrule"]
+        note = [rf"\par\smallskip\noindent{{\footnotesize {text(_note(sheet))}\par}}"] * bool(sheet.notes)
+        if len(rows) > _ROWS_ON_A_PAGE:
+            lines += ["", r"\begingroup\footnotesize", rf"\begin{{longtable}}{{{sides}}}", caption + r" \\"]
+            lines += [*head, r"\endfirsthead", *head, r"\endhead", *rows]
+            lines += [r"\bottomrule", r"\end{longtable}", *note, r"\endgroup"]
+        else:
+            lines += ["", r"\begin{table}[htbp]", r"\centering\footnotesize", caption]
+            lines += [rf"\begin{{tabular}}{{{sides}}}", *head, *rows]
+            lines += [r"\bottomrule", r"\end{tabular}", *note, r"\end{table}"]
+    return ("\n".join(lines) + "\n").encode()
+
+
+def _note(sheet: Sheet) -> str:
+    return " ".join(["Note.", *sheet.notes]) if sheet.notes else ""
+
+
+_FORMATS: dict[str, Callable[[Sequence[Table]], bytes]] = {
+    ".csv": _csv,
+    ".xlsx": _excel,
+    ".docx": _word,
+    ".md": _markdown,
+    ".tex": _latex,
+}
+
+
+def check_format(path: Name) -> None:
+    if Path(path).suffix.lower() not in _FORMATS:
+        raise MsmodelError(f"cannot tell the format of {path}: end its name in one of {', '.join(_FORMATS)}")
+
+
+def holds_one(path: Name) -> bool:
+    return Path(path).suffix.lower() == ".csv"
+
+
+def write(tables: Sequence[Table], path: Name) -> None:
+    check_format(path)
+    check_target(path)
+    if holds_one(path) and len(tables) > 1:
+        raise MsmodelError(
+            f"{path} can hold one table, not {len(tables)}: write each to its own, or use .xlsx"
+        )
+    write_atomically(path, _FORMATS[Path(path).suffix.lower()](tables))
