@@ -42,8 +42,8 @@ def within(width: int, header: Sequence[str], rows: Grid, labels: int) -> Iterat
         head = _stacked(header, rows)
     headings = [_named(header[:lifted], row) for row in rows]
     indent, labels = " " * _GAP * bool(lifted), labels - lifted
-    grid, room = [row[lifted:] for row in (*head, *rows)], width - len(indent)
-    widths = _widths(grid)
+    grid: Grid = [row[lifted:] for row in (*head, *rows)]
+    widths, room = _widths(grid), width - len(indent)
     if labels > 1 and _span([_SHORTEST_LABEL, *widths[labels:]]) <= room < _span(widths):
         # One key for a row reads better than one for each of its labels.
         names = ["", *header[lifted + 1 : lifted + labels]]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import cast
 
 import gof
 from msmodel.errors import MsmodelError
@@ -79,7 +80,7 @@ def _of_models(result: object) -> Makers:
         case LikelihoodRatio():
             return makers([result])
         case [_, *_] if all(isinstance(one, LikelihoodRatio) for one in result):
-            return {"lrt": partial(of_fits.likelihood_ratios, result)}
+            return {"lrt": partial(of_fits.likelihood_ratios, cast("list[LikelihoodRatio]", result))}
         case DevianceAnalysis():
             return {"deviance": partial(of_fits.deviance, result)}
         case Bootstrap():

@@ -51,7 +51,8 @@ def directional(results: Sequence[Result]) -> Table:
 
 
 def heterogeneity(associations: Sequence[Association], others: Sequence[Result] = ()) -> Table:
-    blank, every = [None] * len(associations), (*associations, *others)
+    blank = [None] * len(associations)
+    every: list[Association | Result] = [*associations, *others]
     columns: dict[str, Sequence[Cell]] = {
         "Test": [*(f"Positive association, {test.name}" for test in associations), *(t.name for t in others)],
         "γ": numbers((test.gamma if isinstance(test, Association) else None for test in every), 3),

@@ -121,7 +121,9 @@ def test_tests_have_their_calibrated_p_and_no_statistic_without_df(fits):
 def test_every_table_of_every_result_is_a_full_sheet(models, fits, birds):
     values = {"survival": 0.8, "capture": 0.5}
     scenario = msmodel.Scenario(msmodel.cjs("i", "i"), msmodel.Setting(5), values, releases=50)
-    study = msmodel.run_study({"small": scenario}, {"fit": "CJS", "test": "3.SR"}, replicates=5)
+    study = msmodel.run_study(
+        {"small": scenario}, {"fit": msmodel.cjs("i", "i"), "test": "3.SR"}, replicates=5
+    )
     own = study.estimates().dropna(subset="truth")
     assert journal_table(study)["Bias"].dropna().tolist() == own["bias"].dropna().round(4).tolist()
     deviance = msmodel.analysis_of_deviance(*fits[:2], gof.cjs(birds))
