@@ -27,9 +27,9 @@ def _csv(tables: Sequence[Table]) -> bytes:
 
 def _excel(tables: Sequence[Table]) -> bytes:
     """Numbers are stored in full and shown rounded. Titles and notes have a worksheet of their own."""
-    from openpyxl import Workbook
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
+    from openpyxl import Workbook  # type: ignore[import-untyped]
+    from openpyxl.styles import Font  # type: ignore[import-untyped]
+    from openpyxl.utils import get_column_letter  # type: ignore[import-untyped]
 
     book = Workbook()
     book.remove(book.worksheets[0])
