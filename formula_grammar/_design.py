@@ -76,4 +76,4 @@ class Design(Columns):
         return _views.text(self, self._recipe.sentence.text)
 
     def _repr_html_(self) -> str:
-        return _views.sheet(self, self._recipe.sentence.text, self._recipe.table).matrix_html()
+        return _views.sheet(self, self._recipe.sentence.text, self._recipe.table).html()

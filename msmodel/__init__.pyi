@@ -21,6 +21,7 @@ from .model.setting import Setting
 from .model.step import CaptureStep, Step
 from .report.advice import advise
 from .report.assessment import Assessment, assess
+from .report.export.public import journal_table, write_table
 from .simulation.bootstrap import bootstrap_deviance, bootstrap_lrt
 from .simulation.many import Fits, fit_many
 from .simulation.planning import animals_needed
@@ -69,6 +70,7 @@ __all__ = [
     "from_function",
     "heterogeneity",
     "jmv",
+    "journal_table",
     "load",
     "load_study",
     "log_likelihood",
@@ -88,4 +90,5 @@ __all__ = [
     "trap_dependence",
     "unobservable",
     "write_model",
+    "write_table",
 ]

@@ -201,7 +201,7 @@ class Study(Labels):
         return "\n".join([view.title, *view.lines(), *view.notes])
 
     def _repr_html_(self) -> str:
-        return self._view().bare_html()
+        return self._view().html()
 
     def __reduce__(self) -> tuple[Callable[[], Self], tuple[()]]:
         # Going through the constructor keeps the arrays of a copy read-only.

@@ -24,6 +24,7 @@ from msmodel.inference.quantities.derived import Quantity
 from msmodel.inference.result import Fit, Scale
 from msmodel.inference.showing.estimates import Readable, readable
 from msmodel.inference.showing.names import name_columns
+from msmodel.inference.showing.occurring import cannot_occur
 from msmodel.inference.summary import doubts, slips
 from msmodel.inference.tables import Columns, frame, records
 from msmodel.likelihood.engine import AnyModel
@@ -64,7 +65,7 @@ class Comparison(Shown):
         """
         weights = np.array(self._columns["weight"])
         if function is None:
-            return frame(averaging.of_parameters(self.fits, weights, self.c_hat)[0])
+            return frame(averaging.of_parameters(self.fits, weights, self.c_hat))
         return frame(averaging.of_function(self.fits, weights, self.c_hat, function, scale)).set_index(
             "quantity"
         )
@@ -83,7 +84,10 @@ class Comparison(Shown):
         return plain({**settings, "models": records(self._columns)})
 
     def _averages(self) -> Readable:
-        return readable(*averaging.of_parameters(self.fits, np.array(self._columns["weight"]), self.c_hat))
+        columns = averaging.of_parameters(self.fits, np.array(self._columns["weight"]), self.c_hat)
+        rows = np.transpose(averaging.matched(self.fits)[1])
+        absent = [cannot_occur(fit._solution)[own] for fit, own in zip(self.fits, rows, strict=True)]
+        return readable(columns, np.all(absent, axis=0).tolist())
 
     def _sheets(self) -> Sequence[Sheet]:
         shown = ["rank", "neg2loglik", self.criterion, "delta", "weight"]

@@ -1,6 +1,7 @@
 """The results of a study: a tidy table, and summaries with their Monte Carlo errors (Morris et al. 2019)."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -113,11 +114,13 @@ class StudyResults(Shown):
 
     def _sheets(self) -> Sequence[Sheet]:
         def with_errors(table: "pd.DataFrame", names: Sequence[str]) -> dict[str, list[Any]]:
-            columns = {name: table[name].tolist() for name in (*_KEYS, "n", "truth") if name in table}
+            columns = {name: table[name].tolist() for name in _KEYS[:2]} | _parted(table["quantity"].tolist())
+            columns |= {name: table[name].tolist() for name in ("n", "truth") if name in table}
             for name in names:
                 pairs = zip(table[name], table[f"{name}_se"], strict=True)
+                d = 3 if name == "coverage" else 4
                 columns[name] = [
-                    f"{value:.4f} ({se:.4f})" if np.isfinite(value) else None for value, se in pairs
+                    f"{value:.{d}f} ({se:.{d}f})" if np.isfinite(value) else None for value, se in pairs
                 ]
             return columns
 
@@ -127,19 +130,30 @@ class StudyResults(Shown):
         sheets = [Sheet(title, notes=["Monte Carlo errors are in brackets.", *self.notes])]
         if len(estimates := self.estimates()):
             estimates = estimates[~estimates["quantity"].isin(["neg2loglik", "aic"])]
-            estimates.loc[estimates["truth"].notna(), "mean"] = np.nan
             short = int(((estimates["intervals"] < estimates["n"]) & estimates["coverage"].notna()).sum())
             note = f"For {short} of them, coverage leaves out boundary estimates, which have no interval."
-            sheets.append(
-                sheet(
-                    f"Estimates, with {100 * self.level:g}% intervals",
-                    with_errors(estimates, ["mean", "bias", "rmse", "coverage"]),
-                    [note] if short else [],
+            if len(known := estimates[estimates["truth"].notna()]):
+                title = f"Estimates, with {100 * self.level:g}% intervals"
+                sheets.append(
+                    sheet(title, with_errors(known, ["bias", "rmse", "coverage"]), [note] * (short > 0))
                 )
-            )
+            if len(others := estimates[estimates["truth"].isna()]):
+                sheets.append(sheet("Values with no single truth", with_errors(others, ["mean"])))
         if len(rejections := self.rejections()):
             sheets.append(sheet("Tests at the 5% level", with_errors(rejections, ["rejected"])))
         return sheets
+
+
+def _parted(quantities: Sequence[str]) -> dict[str, list[str]]:
+    """The last level of each name apart from the rest, which repeats and so can be a heading."""
+    parts = [re.fullmatch(r"(.*?) \((?:(.*), )?([a-z]+ [^,]+(?:, [^, ]+)*)\)", name) for name in quantities]
+    return {
+        "quantity": [
+            name if not part else f"{part[1]} ({part[2]})" if part[2] else part[1]
+            for name, part in zip(quantities, parts, strict=True)
+        ],
+        "at": [part[3] if part else "" for part in parts],
+    }
 
 
 def _frame(rows: Sequence[Mapping[str, object]]) -> "pd.DataFrame":

@@ -22,10 +22,11 @@ def name_columns(
     if len(names) == 1 or steps.keys() & {"model", *reserved}:
         return whole
     columns: Columns = {"model": families} if len(set(families)) > 1 else {}
-    shared = [] if columns else [families[0]]
+    shared = []
+    notes = [] if columns else [f"Every model is {families[0]}."]
     for step, column in steps.items():
         if len(set(column)) > 1:
             columns[step] = column
         else:
             shared.append(f"{step}({column[0]})")
-    return columns, [f"In every model: {', '.join(shared)}."] if shared else []
+    return columns, [*notes, f"All have {', '.join(shared)}."] if shared else notes

@@ -85,7 +85,8 @@ def test_fit_compares_every_combination_and_averages():
 def test_a_table_of_models_keeps_each_ones_figures_on_one_line(constant, monkeypatch):
     monkeypatch.setenv("COLUMNS", "72")
     lines = run("fit", "--example", *CONSTANT, "--survival", "i").out.splitlines()
-    assert ["model", "rank", "−2logL", "AICc", "delta", "weight"] in map(str.split, lines)
+    assert ["survival", "rank", "−2logL", "AICc", "delta", "weight"] in map(str.split, lines)
+    assert "All have movement(f.to), capture(to)." in lines
     assert any(f"12  {constant.neg2loglik:.3f}" in line for line in lines) and max(map(len, lines)) <= 72
 
 
