@@ -1,13 +1,12 @@
 """`msmodel assess`: from a file to the verdict on AS."""
 
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from msmodel._files import reserve_outputs
-from msmodel.cli import journal
+from msmodel.cli import journal, pages
 from msmodel.cli.options import Example, Seed, Starts, data_of
 from msmodel.cli.output import Json, console, print_advice, print_json, tell
 from msmodel.cli.reading import DataFile, reads_data
@@ -26,12 +25,6 @@ MaxCoefficients = Annotated[
 Bootstrap = Annotated[
     int, typer.Option(metavar="N", min=0, help="Replicates for a bootstrap p of AS against JMV.")
 ]
-ReportFile = Annotated[
-    Path | None,
-    typer.Option(
-        metavar="OUT.html", help="Also write one page with the verdict, pictures, tables and methods."
-    ),
-]
 
 
 @reads_data(optional=True)
@@ -42,14 +35,18 @@ def assess_command(
     starts: Starts = 16,
     max_coefficients: MaxCoefficients = MAX_COEFFICIENTS,
     bootstrap: Bootstrap = 0,
-    report: ReportFile = None,
+    report: pages.ReportFile = None,
     table: journal.TableFiles = None,
+    figure: pages.FigureFiles = None,
     as_json: Json = False,
 ) -> None:
     """Does the Arnason-Schwarz model fit, and if not, why? Tests of fit, both fits, and advice."""
     reserve_outputs([report])
     names = ["tests", "directional", "heterogeneity", "models", "lrt", "deviance", "bootstrap"]
     asked = journal.requests(table, names)
+    figures = pages.requests(figure)
+    steps = ["survival", "movement", "capture", "recovery", "fidelity"]
+    pages.check_names(figures, ["components", "memory", "m-array", *steps])
     data = data_of(file, example)
 
     from msmodel.report import size
@@ -80,9 +77,6 @@ def assess_command(
     result = assess_in_stages(
         data, seed, starts, max_coefficients, bootstrap, spelling, tell_too_large, on_tests
     )
-    if report is not None:
-        result.write_report(report)
-        tell(f"wrote {report}")
     if as_json:
         print_json(result.to_dict())
     else:
@@ -92,4 +86,6 @@ def assess_command(
         if more := [line for line in result.advice if line not in said]:
             out.print()
             print_advice("What the fits add", more)
+    pages.write(result, report, [])
     journal.write(asked, [result], names)
+    pages.write(result, None, figures)

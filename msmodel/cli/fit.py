@@ -1,6 +1,7 @@
 """`msmodel fit`: one model, or several compared."""
 
 from contextlib import nullcontext
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -9,7 +10,7 @@ import typer
 from typer.models import OptionInfo
 
 from msmodel._files import is_same, one_command, reserve_outputs
-from msmodel.cli import journal, tables
+from msmodel.cli import journal, pages, tables
 from msmodel.cli.options import Example, Seed, Starts, data_of
 from msmodel.cli.output import Json, console, print_json, tell
 from msmodel.cli.reading import DataFile, reads_data
@@ -72,16 +73,19 @@ def fit_command(
     write_model: Annotated[
         Path | None, _file("Write the model as a TOML model file. Without data, do only that.")
     ] = None,
+    report: pages.ReportFile = None,
     table: journal.TableFiles = None,
+    figure: pages.FigureFiles = None,
     as_json: Json = False,
 ) -> None:
     """Fit a model. Repeat --model or a sentence to fit every combination; the best by AICc is then shown."""
     tables.check_format(out)
     tables.check_format(decode)
-    reserve_outputs([out, decode, save, write_model])
+    reserve_outputs([out, decode, save, write_model, report])
     names = ["models", *["averages"] * average, "estimates", "coefficients", *["bootstrap"] * (bootstrap > 0)]
     asked = journal.requests(table, names)
-    wants_fit = file.path or example or out or save or decode or as_json or asked
+    figures = pages.requests(figure)
+    wants_fit = file.path or example or out or save or decode or as_json or asked or report or figures
     only_writing = write_model and model and not wants_fit
     data = None if only_writing else data_of(file, example)
 
@@ -93,6 +97,7 @@ def fit_command(
     from msmodel.inference.selection import compare
     from msmodel.inference.showing.estimates import by_parameter
     from msmodel.inference.summary import doubts, has_slopes
+    from msmodel.model.parameterisation import Parameterisation
 
     sentences = models.sentences_of(
         {"survival": survival, "movement": movement, "capture": capture}, sentence or ()
@@ -119,6 +124,9 @@ def fit_command(
             problems.append(prepare(one, data))
         except ModelError as error:
             raise ModelError(f"{one.name}: {error}" if len(sources) > 1 else str(error)) from error
+    layouts = [problem.engine.layout for problem in problems]
+    steps = [cells.stage.name for one in layouts if isinstance(one, Parameterisation) for cells in one.steps]
+    pages.check_names(figures, [*steps, "diagram"])
     fits = []
     with (
         briefly(len(problems) < 50 and all(problem.is_light for problem in problems)),
@@ -144,11 +152,13 @@ def fit_command(
         if part is not None:
             result[name] = part.to_dict()
     sheets = [one for part in (comparison, best, tested) if part is not None for one in part._sheets()]
+    own = len(sheets)
     if imported := models.beside_esurge(fits):
         result["esurge"] = imported
     for row in imported:
         if notes := [note for note in row["notes"] if len(fits) > 1 or note not in best.notes]:
             sheets.append(Sheet(f"{row['model']}, from E-SURGE", notes=notes))
+    beside = sheets[own:]
     try:
         averaged = comparison.average() if comparison and average else None
     except ModelError:
@@ -176,3 +186,7 @@ def fit_command(
     if not has_slopes(best):
         names.remove("coefficients")
     journal.write(asked, [comparison, best, tested], names)
+    shown = (
+        replace(comparison, fits=(best, *comparison.fits[1:])) if comparison else best
+    )  # with its profiles
+    pages.write(shown, report, figures, average=average, bootstrap=tested, sheets=beside)

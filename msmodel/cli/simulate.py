@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from msmodel._files import reserve_outputs
-from msmodel.cli import journal, tables
+from msmodel.cli import journal, pages, tables
 from msmodel.cli.output import Json, console, print_json, tell
 from msmodel.errors import MsmodelError
 
@@ -34,19 +34,24 @@ def simulate_command(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
     ] = None,
+    report: pages.ReportFile = None,
     table: journal.TableFiles = None,
+    figure: pages.FigureFiles = None,
     as_json: Json = False,
 ) -> None:
     """Run a simulation study. If it is stopped, the same command carries on where it was."""
     store = store or Path(f"{study.parent / study.stem}.results.jsonl")
     tables.check_format(out)
-    reserve_outputs([out, store])
+    reserve_outputs([out, store, report])
     asked = journal.requests(table, ["estimates", "rejections"])
+    figures = pages.requests(figure)
+    pages.check_names(figures, ["power", "bias", "coverage", "rmse"])
 
     from msmodel.simulation.study import run_study
     from msmodel.simulation.study_file import read_study
 
     arguments = read_study(study)
+    text = study.read_text(encoding="utf-8-sig", errors="replace")
     for name, value in (("replicates", replicates), ("seed", seed)):
         if value is not None:
             arguments[name] = value
@@ -60,6 +65,7 @@ def simulate_command(
     if out is not None:
         tables.write_table(out, results.table)
     journal.write(asked, [results])
+    pages.write(results, report, figures, study_file=text)
 
 
 def _connect(address: str) -> "Client":

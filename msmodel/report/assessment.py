@@ -77,9 +77,9 @@ class Assessment(Findings, Shown):
         ...     "<h2>Verdict</h2>" in pathlib.Path(folder, "birds.html").read_text(encoding="utf-8")
         True
         """
-        from msmodel.report.page import write_page  # Matplotlib is slow to import
+        from msmodel.report.page import write_report  # Matplotlib is slow to import
 
-        write_page(self, path)
+        write_report(self, path)
 
     def _sheets(self) -> Sequence[Sheet]:
         tests = sheets_of_tests(self.gof, self.heterogeneity)

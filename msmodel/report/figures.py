@@ -12,10 +12,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib.style
+import numpy as np
 
 from msmodel._files import Name, check_target, write_atomically
+from msmodel.data import Data
 from msmodel.errors import MsmodelError
-from msmodel.inference.pipeline.uncertainty import FIXED
+from msmodel.inference.pipeline.uncertainty import FIXED, UNIDENTIFIABLE
 from msmodel.inference.quantities.predict import covariates_in
 from msmodel.inference.result import Fit
 from msmodel.inference.selection import Comparison
@@ -74,26 +76,33 @@ class Written(NamedTuple):
     not_drawn: dict[str, str]  # the reason, by name
 
 
-def figures_of(result: Pictured) -> list[Figure]:
-    """The figures of a result, in reading order. None is drawn yet."""
+def figures_of(result: Pictured, average: bool = True) -> list[Figure]:
+    """The figures of a result, in reading order. None is drawn yet.
+
+    Without `average`, a comparison has those of its best model, and of its best with each covariate.
+    """
     if isinstance(result, Findings):
         found = _of_assessment(result)
     elif isinstance(result, StudyResults):
         found = _of_study(result)
     elif isinstance(result, Fit | Comparison):
-        found = _of_fits(result)
+        found = _of_fits(result, average)
     else:
         raise MsmodelError(
             f"figures are of a fit, a comparison, a study or an assessment; not {type(result).__name__}"
         )
     named: dict[str, Figure] = {}
     for figure in found:
-        name = stem = "-".join(re.findall(r"[^\W_]+", figure.name.lower()))[:50] or "figure"
+        name = stem = safe_name(figure.name)
         number = 1
         while name in named:
             name = f"{stem}-{(number := number + 1)}"
         named[name] = replace(figure, name=name)
     return list(named.values())
+
+
+def safe_name(words: str) -> str:
+    return "-".join(re.findall(r"[^\W_]+", words.lower()))[:50] or "figure"
 
 
 def kind_of(path: Name) -> str:
@@ -103,13 +112,13 @@ def kind_of(path: Name) -> str:
     return kind
 
 
-def write_figures(result: Pictured, path: Name, name: str | None = None) -> Written:
+def write_figures(result: Pictured, path: Name, name: str | None = None, average: bool = True) -> Written:
     """Write the named figure to `path`; or without a name, each one beside it, as out-NAME.pdf for out.pdf.
 
     Nothing is written until every figure is drawn and every file's name is checked.
     """
     kind, path = kind_of(path), Path(path)
-    figures = {figure.name: figure for figure in figures_of(result)}
+    figures = {figure.name: figure for figure in figures_of(result, average)}
     if name is None:
         paths = {own: path.with_stem(f"{path.stem}-{own}") for own in figures}
     elif name in figures:
@@ -138,7 +147,8 @@ def _of_assessment(result: Findings) -> Iterator[Figure]:
         "one cell in twenty is warm by chance.",
         partial(components, result.gof),
     )
-    if "WBWA" in result.gof.tests and result.gof.tests["WBWA"].df:
+    sites = result.data.n_states - len(result.data.deaths)
+    if sites > 1:
         yield Figure(
             "memory",
             "Observed minus expected moves, in standard deviations, so that values beyond ±2 are unusual. "
@@ -147,10 +157,37 @@ def _of_assessment(result: Findings) -> Iterator[Figure]:
         )
     releases = "The m-array. Each row is a release, and the columns say when its animals were next seen."
     yield Figure("m-array", releases, partial(marray, result.data))
-    if result.fits:
-        caution = " They make no allowance for ĉ, and hold only if the model fits."
-        fit = result.fits.get("Burnham") or next(iter(result.fits.values()))
-        yield from (replace(one, caption=one.caption + caution) for one in _of_parameters(fit))
+    if not result.fits:
+        return
+    name = "Burnham" if "Burnham" in result.fits else next(iter(result.fits))
+    fit, caution = result.fits[name], " No allowance is made for ĉ."
+    tests = (result.gof.total.calibrated_p, getattr(result.bootstrap or result.lrt, "p_value", None))
+    if any(p is not None and p < 0.05 for p in tests):
+        caution += (
+            f" {name} does not fit these data, so its estimates may be biased and its intervals too narrow."
+        )
+    figures = _at_least_one(fit)
+    if sites > 1 and name != "Seber":
+        figures += _first(_best_intervals(fit))
+    yield from (replace(one, caption=one.caption + caution) for one in figures)
+
+
+def _best_intervals(fit: Fit) -> Iterator[Figure]:
+    """Movement differs by interval, and an average would be no estimate; so show the best-informed one."""
+    data = fit.data
+    table = data.marray(ignore_dots=True) if isinstance(data, Data) else data
+    for group, releases in zip(data.groups, table.releases, strict=True):
+        levels: Levels = {"group": group} if data.n_groups > 1 else {}
+        each = [fitted.rows_of(fit, "movement", {**levels, "occasion": at}) for at in data.occasions[:-1]]
+        known = [sum(row.status != UNIDENTIFIABLE for row in rows.values()) for rows in each]
+        if any(known):
+            at = np.lexsort((releases.sum(axis=1), known))[-1]
+            yield Figure(
+                _name("movement arrows", levels),
+                f"Movement of survivors from occasion {data.occasions[at]} to {data.occasions[at + 1]} only, "
+                "the interval with most releases among those that are best identified.",
+                partial(movement, fit, occasion=data.occasions[at], **levels),
+            )
 
 
 def _of_study(results: StudyResults) -> Iterator[Figure]:
@@ -182,30 +219,35 @@ def _of_study(results: StudyResults) -> Iterator[Figure]:
         yield from _first(iter(parts))
 
 
-def _of_fits(result: Result) -> Iterator[Figure]:
+def _of_fits(result: Result, average: bool) -> Iterator[Figure]:
     best = result.best if isinstance(result, Comparison) else result
     try:
         source_of(result)
     except MsmodelError:  # the models have nothing to average
-        yield from _of_parameters(best)
+        yield from _at_least_one(best)
     else:
-        yield from _of_parameters(result)
+        yield from _at_least_one(result, average)
     if isinstance(best.model, Model):
         caption = f"The states and steps of {best.model!r}. Each arrow is a cell of a step's pattern."
         yield Figure("diagram", caption, partial(diagram, best))
 
 
-def _of_parameters(result: Result) -> Iterator[Figure]:
+def _at_least_one(result: Result, average: bool = True) -> list[Figure]:
+    """One number is for a table, unless there is nothing else to draw."""
+    return list(_of_parameters(result, average, 2)) or list(_of_parameters(result, average, 1))
+
+
+def _of_parameters(result: Result, average: bool, fewest: int) -> Iterator[Figure]:
     best = source_of(result).fits[0]
     averaged = {row.name for row in source_of(result).parameters.rows}
     for parameter in dict.fromkeys(row.name for row in source_of(best).parameters.rows):
         own = result if parameter in averaged else best
-        # One number is for a table.
-        if sum(row.status != FIXED for row in fitted.rows_of(own, parameter, {}).values()) > 1:
-            yield from _first(_estimates(own, parameter))
-            yield from _first(_moves(own, parameter))
+        shown = own if average else best
+        if sum(row.status != FIXED for row in fitted.rows_of(shown, parameter, {}).values()) >= fewest:
+            yield from _first(_estimates(shown, parameter))
+            yield from _first(_moves(shown, parameter))
         for name in covariates_in(source_of(own).steps(parameter)):
-            yield from _first(_curves(own, parameter, name))
+            yield from _first(_curves(own, parameter, name, average))
 
 
 def _estimates(result: Result, parameter: str) -> Iterator[Figure]:
@@ -241,8 +283,12 @@ def _moves(result: Result, parameter: str) -> Iterator[Figure]:
         )
 
 
-def _curves(result: Result, parameter: str, name: str) -> Iterator[Figure]:
+def _curves(result: Result, parameter: str, name: str, average: bool) -> Iterator[Figure]:
     result, yearly = _with_years(result, parameter, name)
+    if not average:
+        result = next(
+            f for f in source_of(result).fits if name in covariates_in(source_of(f).steps(parameter))
+        )
 
     def crowded(levels: Levels) -> Sequence[Row]:
         curves = curves_of(result, parameter, range_of(result, parameter, name, 2), levels)

@@ -1,10 +1,14 @@
-"""A methods paragraph for an assessment, which says only what was done, and the works that it cites."""
+"""A methods paragraph for each kind of result, which says only what was done, and the works that it cites."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from importlib.metadata import version
 
+from msmodel.inference.result import Fit
+from msmodel.inference.selection import Comparison
 from msmodel.report.advice.evidence import joined
 from msmodel.report.findings import Findings
+from msmodel.simulation.bootstrap import Bootstrap
+from msmodel.simulation.study_results import StudyResults
 
 _MODELS = {
     "CJS": "the Cormack-Jolly-Seber model (CJS; Lebreton et al. 1992)",
@@ -29,6 +33,10 @@ _WORKS = {
         "Lebreton, J.-D. and North, P. M. (eds), Marked Individuals in the Study of Bird Population, "
         "199–213. Birkhäuser, Basel."
     ),
+    "Burnham and Anderson 2002": (
+        "Burnham, K. P. and Anderson, D. R. (2002). Model Selection and Multimodel Inference, 2nd edition. "
+        "Springer, New York."
+    ),
     "Choquet et al. 2005": (
         "Choquet, R., Reboulet, A.-M., Lebreton, J.-D., Gimenez, O. and Pradel, R. (2005). U-CARE 2.2 "
         "user's manual. CEFE, Montpellier."
@@ -43,6 +51,10 @@ _WORKS = {
         "testing biological hypotheses using marked animals: a unified approach with case studies. "
         "Ecological Monographs 62, 67–118."
     ),
+    "Morris et al. 2019": (
+        "Morris, T. P., White, I. R. and Crowther, M. J. (2019). Using simulation studies to evaluate "
+        "statistical methods. Statistics in Medicine 38, 2074–2102."
+    ),
     "Pradel et al. 2003": (
         "Pradel, R., Wintrebert, C. M. A. and Gimenez, O. (2003). A proposal for a goodness-of-fit test to "
         "the Arnason-Schwarz multisite capture-recapture model. Biometrics 59, 43–53."
@@ -56,7 +68,73 @@ _WORKS = {
 
 def methods(result: Findings) -> tuple[str, list[str]]:
     """The paragraph, and its references."""
-    paragraph = " ".join([*_fitting(result), *_testing(result)])
+    return _cited([*_fitting(result), *_testing(result)])
+
+
+def of_fits(
+    fits: Sequence[Fit], table: Comparison | None, averaged: bool, tested: Bootstrap | None
+) -> tuple[str, list[str]]:
+    best = fits[0]
+    kinds = dict.fromkeys(fit.model.name for fit in fits)
+    what = joined([_MODELS.get(name, f"the model “{name}”") for name in kinds])
+    starts = sorted({fit.search.starts for fit in fits})
+    searches = f"{starts[0]} to {starts[-1]}" if starts[1:] else starts[0]
+    said = [
+        f"We fitted {f'{len(fits)} versions of ' * (len(fits) > len(kinds))}{what} by maximum likelihood, "
+        f"conditional on first capture, with msmodel {version('msmodel')} (Lebreton et al. 1992 describe "
+        "the approach)."
+    ]
+    if starts != [1]:
+        said.append(f"Each fit is the best of {searches} searches from different starting values.")
+    if failed := [repr(fit.model) for fit in fits if not fit.converged]:
+        said.append(f"The fit of {joined(failed)} did not converge.")
+    said.append(
+        "The number of parameters is the number that are identifiable, those on the boundary included."
+    )
+    if table:
+        size = f", with an effective sample size of {table.sample_size:,}" * table.criterion.endswith("c")
+        said.append(f"Models were ranked by {table.criterion}{size} (Burnham and Anderson 2002).")
+    if averaged:
+        said.append("Estimates were averaged by the models' weights, with errors that include model choice.")
+    if best.converged:
+        but = ", except those marked as profile-likelihood intervals" * bool(best._profiled)
+        said.append(
+            f"Intervals of probabilities are {100 * best.level:g}% Wald intervals on the logit scale{but}."
+        )
+    said.append(
+        f"Variances were multiplied by ĉ = {best.c_hat:.2f}."
+        if best.c_hat > 1
+        else "No correction was made for overdispersion."
+    )
+    if tested and tested.p_value is not None:
+        said.append(
+            f"The fit of {best.model!r} was tested by a parametric bootstrap of the deviance, with "
+            f"{len(tested.simulated):,} replicates."
+        )
+    return _cited(said)
+
+
+def of_study(results: StudyResults) -> tuple[str, list[str]]:
+    runs = results.table.groupby("scenario", sort=False)["replicate"].nunique()
+    said = [
+        f"With msmodel {version('msmodel')}, we simulated "
+        f"{joined([f'{count:,} data sets under “{name}”' for name, count in runs.items()]) or 'nothing'}."
+    ]
+    if analyses := [f"“{name}”" for name in results.table["analysis"].unique()]:
+        said.append(f"Each was analysed by {joined(analyses)}.")
+    if len(estimates := results.estimates()) and estimates["truth"].notna().any():
+        said.append("Bias and RMSE are among the replicates that gave an identifiable estimate.")
+        if estimates["coverage"].notna().any():
+            said.append(
+                f"Coverage of {100 * results.level:g}% intervals is among those that gave an interval."
+            )
+    if len(results.rejections()):
+        said.append("Rejection rates are at the 5% level, among the replicates where a test could be run.")
+    return _cited([*said, "Summaries are given with their Monte Carlo errors (Morris et al. 2019)."])
+
+
+def _cited(sentences: Iterable[str]) -> tuple[str, list[str]]:
+    paragraph = " ".join(sentences)
     return paragraph, [work for citation, work in _WORKS.items() if citation in paragraph]
 
 

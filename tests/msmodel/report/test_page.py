@@ -15,6 +15,8 @@ import gof
 import msmodel
 from msmodel import MsmodelError
 from msmodel.cli import main
+from msmodel.report.contents import digest
+from msmodel.report.figures import figures_of
 from msmodel.report.findings import sheets_of_fits
 from msmodel.report.methods import methods
 
@@ -50,8 +52,8 @@ def page(assessment, tmp_path_factory):
 
 @pytest.fixture
 def run(monkeypatch, capsys):
-    def command(*arguments):
-        monkeypatch.setattr(sys, "argv", ["msmodel", "assess", *map(str, arguments)])
+    def command(*arguments, name="assess"):
+        monkeypatch.setattr(sys, "argv", ["msmodel", name, *map(str, arguments)])
         with pytest.raises(SystemExit) as stop:
             main()
         return stop.value.code, *capsys.readouterr()
@@ -61,19 +63,13 @@ def run(monkeypatch, capsys):
 
 def test_the_verdict_comes_first_and_the_figures_are_the_results(page, assessment):
     fit = assessment.fits["AS"]
-    parts = [*assessment.advice, "Pictures", "Tables", f"{assessment.gof.total.statistic:.3f}"]
+    parts = [*assessment.advice, "Figures", "Tables", f"{assessment.gof.total.statistic:.3f}"]
     parts += [f"{fit.neg2loglik:.3f}", f"{fit.estimates['estimate'][0]:.4f}", "Methods"]
     parts += ["Pradel, R., Wintrebert", "Seed 7", f"jax {version('jax')}"]
     places = [page.text.index(part) for part in parts]
     assert places == sorted(places)
-    assert list(page.pictures) == [
-        "Components of fit",
-        "Memory",
-        "The m-array",
-        "Survival",
-        "Capture",
-        "Movement",
-    ]
+    assert list(page.pictures) == [figure.name for figure in figures_of(assessment)]
+    assert "movement-arrows-group-female" in page.pictures
 
 
 def test_labels_are_shown_as_written_and_never_obeyed(page, awkward):
@@ -82,7 +78,7 @@ def test_labels_are_shown_as_written_and_never_obeyed(page, awkward):
         assert label in page.text
     for name, words in page.pictures.items():
         assert any(awkward.states[0] in word for word in words), name
-    assert awkward.groups[1] in " ".join(page.pictures["Survival"])
+    assert awkward.groups[1] in " ".join(page.pictures["survival"])
     assert "private" not in page.text
 
 
@@ -117,8 +113,8 @@ def test_a_comparison_without_df_shows_a_dash(assessment):
 def test_an_marray_alone_says_what_cannot_be_drawn(awkward, tmp_path):
     msmodel.assess(awkward.marray(), starts=4).write_report(tmp_path / "out.html")
     page = Page(tmp_path / "out.html")
-    assert "Memory" not in page.pictures and "The m-array" in page.pictures
-    assert "Memory. Not drawn: WBWA could not be run" in page.text
+    assert "memory" not in page.pictures and "m-array" in page.pictures
+    assert "memory. Not drawn: WBWA could not be run" in page.text
 
 
 def test_the_command_reports_on_tiny_data_and_keeps_json_clean(run, tmp_path):
@@ -127,7 +123,7 @@ def test_the_command_reports_on_tiny_data_and_keeps_json_clean(run, tmp_path):
     assert code == 0 and "wrote" in err
     page = Page(tmp_path / "out.html")
     assert json.loads(out)["advice"][0] in page.text
-    assert list(page.pictures) == ["The m-array", "Survival", "Capture"]
+    assert list(page.pictures) == ["m-array", "survival", "capture"]
     assert "no test of the fit of CJS" in page.text and "JMV" not in page.text
 
 
@@ -151,11 +147,42 @@ def test_a_failure_leaves_the_old_report(assessment, tmp_path, monkeypatch):
         raise OSError(28, "No space left on device")
 
     (path := tmp_path / "out.html").write_text("old")
-    monkeypatch.setattr("msmodel.report.page.pictures", lambda _: [])
+    monkeypatch.setattr("msmodel.report.contents.figures_of", lambda _: [])
     monkeypatch.setattr("os.fsync", full)
     with pytest.raises(MsmodelError, match="No space left"):
         assessment.write_report(path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_comparison_shows_its_averages_and_claims_no_test(weather, tmp_path):
+    table = msmodel.compare([weather["g"], weather["t"]], c_hat=1.5)
+    msmodel.write_report(table, tmp_path / "out.html")
+    text = Page(tmp_path / "out.html").text
+    assert f"{table.average()['estimate'][0]:.4f}" in text and "ranked by QAICc" in text
+    assert "multiplied by ĉ = 1.50" in text and "not tested here" in text and "No ĉ" not in text
+    assert digest(table.best.data) in text != digest(table.best.data.pool_groups())
+    with pytest.raises(MsmodelError, match="use compare"):
+        msmodel.write_report(list(table.fits), tmp_path / "out.html")
+
+
+def test_a_study_has_a_page(small_study, tmp_path):
+    small_study.write_report(tmp_path / "out.html")
+    page = Page(tmp_path / "out.html")
+    assert list(page.pictures) == ["power", "bias", "coverage", "rmse"]
+    assert "20 data sets under “$x^$ small”" in page.text
+
+
+def test_constant_models_have_figures_and_are_averaged_only_if_asked(run, tmp_path):
+    (source := tmp_path / "in.inp").write_text("110 20;\n111 15;\n101 9;\n100 30;\n011 20;\n010 25;\n")
+    files = ["--report", tmp_path / "out.html", "--figure", f"capture={tmp_path}/p.pdf"]
+    assert run(source, "--survival", "i", "--survival", "t", "--capture", "i", *files, name="fit")[0] == 0
+    page = Page(tmp_path / "out.html")
+    assert "survival" in page.pictures and "averaged" not in page.text
+    assert "msmodel fit in.inp" in page.text and str(tmp_path) not in page.text
+    assert (tmp_path / "p.pdf").read_bytes().startswith(b"%PDF")
+    for bad, message in [("bais=x.pdf", "start with survival"), ("x.jpg", "ends in .pdf")]:
+        code, out, err = run(source, "--figure", bad, name="fit")
+        assert (code, out) == (2, "") and message in err
 
 
 def test_matplotlib_is_not_loaded_until_a_picture_is_wanted():

@@ -1,0 +1,87 @@
+"""`--report` and `--figure`: a command's result as a page, and as figures for a paper."""
+
+import os
+import re
+import shlex
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from msmodel._files import reserve_outputs
+from msmodel.cli.journal import Request
+from msmodel.cli.output import tell
+from msmodel.errors import MsmodelError
+
+if TYPE_CHECKING:
+    from msmodel.report.figures import Pictured
+
+ReportFile = Annotated[
+    Path | None,
+    typer.Option(metavar="OUT.html", help="Also write one page with the tables, figures and methods."),
+]
+FigureFiles = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--figure",
+        metavar="[NAME=]FILE",
+        help="Write the named figure as .pdf, .svg or .png; or each one, as out-NAME.pdf for out.pdf.",
+        show_default=False,
+    ),
+]
+
+
+def requests(given: Sequence[str] | None) -> list[Request]:
+    """Check the files before the work."""
+    found = []
+    for text in given or ():
+        from msmodel.report.figures import kind_of  # Matplotlib is slow to import
+
+        named = re.fullmatch(r"([\w-]+)=(.*)", text)
+        found.append(Request(named[1], Path(named[2]).expanduser()) if named else Request(None, Path(text)))
+        kind_of(found[-1].path)
+    reserve_outputs(request.path for request in found)
+    return found
+
+
+def check_names(asked: Sequence[Request], stems: Sequence[str]) -> None:
+    """Only the start of a name is known before the work: the rest tells how a crowded figure was split."""
+    for name in (request.name for request in asked if request.name):
+        from msmodel.report.figures import safe_name
+
+        known = list(dict.fromkeys(map(safe_name, stems)))
+        if not any(f"{name}-".startswith(f"{stem}-") for stem in known):
+            raise MsmodelError(
+                f"--figure {name}=: the names of the figures here start with {', '.join(known)}. "
+                "For a file with = in its name, start with ./"
+            )
+
+
+def write(result: "Pictured", report: Path | None, asked: Sequence[Request], **known: Any) -> None:
+    """`known` holds fields of `Run`."""
+    if report is None and not asked:
+        return
+    from msmodel.report.contents import Run
+    from msmodel.report.figures import write_figures
+    from msmodel.report.page import write_page
+
+    run = Run(shlex.join(["msmodel", *map(_without_folders, sys.argv[1:])]), **known)
+    if report is not None:
+        write_page(result, report, run)
+        tell(f"wrote {report}")
+    for request in asked:
+        written = write_figures(result, request.path, request.name, average=run.average)
+        for path in written.paths.values():
+            tell(f"wrote {path}")
+        for name, reason in written.not_drawn.items():
+            tell(f"note: {name} is not drawn: {reason}")
+
+
+def _without_folders(argument: str) -> str:
+    """The page is passed around, and where its files lay is nobody else's business."""
+    start = re.match(r"(?:[\w-]+=)*", argument)
+    assert start
+    folder, name = os.path.split(argument[start.end() :])
+    return start[0] + name if os.path.isdir(os.path.expanduser(folder)) else argument
