@@ -160,7 +160,7 @@ def test_a_comparison_shows_its_averages_and_claims_no_test(weather, tmp_path):
     text = Page(tmp_path / "out.html").text
     assert f"{table.average()['estimate'][0]:.4f}" in text and "ranked by QAICc" in text
     assert "multiplied by ĉ = 1.50" in text and "not tested here" in text and "No ĉ" not in text
-    assert digest(table.best.data) in text != digest(table.best.data.pool_groups())
+    assert digest(table.best.data) in text and digest(table.best.data.pool_groups()) not in text
     with pytest.raises(MsmodelError, match="use compare"):
         msmodel.write_report(list(table.fits), tmp_path / "out.html")
 
