@@ -22,6 +22,7 @@ from .model.step import CaptureStep, Step
 from .report.advice import advise
 from .report.assessment import Assessment, assess
 from .report.export.public import journal_table, write_table
+from .report.page import write_report
 from .simulation.bootstrap import bootstrap_deviance, bootstrap_lrt
 from .simulation.many import Fits, fit_many
 from .simulation.planning import animals_needed
@@ -90,5 +91,6 @@ __all__ = [
     "trap_dependence",
     "unobservable",
     "write_model",
+    "write_report",
     "write_table",
 ]

@@ -18,6 +18,7 @@ from msmodel.inference.quantities.decode import Decoded, decode
 from msmodel.inference.quantities.derived import Quantity, derive
 from msmodel.inference.quantities.predict import predict
 from msmodel.inference.quantities.profile import Profile, profile, profile_limits
+from msmodel.inference.showing.reportable import Reportable
 from msmodel.inference.tables import frame, records
 from msmodel_display import Sheet, Shown, plain
 
@@ -28,7 +29,7 @@ Scale = Literal["real", "positive", "probability"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Fitted, Shown):
+class Fit(Fitted, Shown, Reportable):
     """A fitted model, from `fit` or `load`. Read `notes` before you quote it.
 
     >>> import msmodel

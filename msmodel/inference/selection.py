@@ -25,6 +25,7 @@ from msmodel.inference.result import Fit, Scale
 from msmodel.inference.showing.estimates import Readable, readable
 from msmodel.inference.showing.names import name_columns
 from msmodel.inference.showing.occurring import cannot_occur
+from msmodel.inference.showing.reportable import Reportable
 from msmodel.inference.summary import doubts, slips
 from msmodel.inference.tables import Columns, frame, records
 from msmodel.likelihood.engine import AnyModel
@@ -37,7 +38,7 @@ Criterion = Literal["AIC", "AICc", "QAIC", "QAICc"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Shown):
+class Comparison(Shown, Reportable):
     """Fits to one data set, best first by `criterion`, which also gives `delta` and `weight` in `table`."""
 
     fits: tuple[Fit, ...]

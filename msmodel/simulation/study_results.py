@@ -12,6 +12,7 @@ import numpy as np
 from msmodel._arguments import share
 from msmodel._files import note_input
 from msmodel.inference.pipeline.uncertainty import UNIDENTIFIABLE
+from msmodel.inference.showing.reportable import Reportable
 from msmodel.inference.tables import frame, with_words
 from msmodel.simulation.studies import store
 from msmodel.simulation.studies.analyses import TEST
@@ -25,7 +26,7 @@ _KEYS = ["scenario", "analysis", "quantity"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StudyResults(Shown):
+class StudyResults(Shown, Reportable):
     """What `run_study` found.
 
     `table` has a row for each scenario, replicate, analysis and quantity. A replicate on which an
