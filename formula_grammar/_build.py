@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from formula_grammar._design import Design
 from formula_grammar._errors import Place, Source
 from formula_grammar._limits import MAX_MATRIX
+from formula_grammar._matrix import effects
 from formula_grammar._matrix.block import Block
 from formula_grammar._matrix.columns import Recipe
 from formula_grammar._matrix.covariates import Covariates, read_covariates, read_individual
@@ -62,6 +63,7 @@ def design(
     if not isinstance(aliasing, str) or aliasing not in ("full", "intercept"):
         raise place.error(f"aliasing is 'full' or 'intercept', not {aliasing!r}")
     table, is_complement = read_table(cells, levels, complement, place)
+    sentence, random = effects.split(sentence, table.counts)
     scope = Scope(
         read_covariates(covariates, place),
         read_individual(individual_covariates, place),
@@ -98,6 +100,7 @@ def design(
         fixed_columns={block.names[n]: float(by_column[n]) for n in np.flatnonzero(~is_free)},
         dropped=tuple((block.names[n], reasons[n]) for n in np.flatnonzero(is_free & (reasons != ""))),
         covariates=used,
+        random=effects.evaluate(random, Evaluator(evaluator.table, scope), rows, table.size),
         _recipe=recipe,
     )
 

@@ -28,6 +28,7 @@ class Design(Columns):
       fixed by other terms), "zero" (its covariate is), "intercept" or "redundant" (the two aliasing rules).
     - `covariates`: the `x` covariates that the sentence uses.
     - `notes`: where a model finds that the sentence may not say what was meant.
+    - `random`: a `RandomTerm` for each `ind` and `random(...)`. They are not in `columns`.
 
     >>> from formula_grammar import design
     >>> found = design("i+g+xind", {"g": [1, 2]}, individual_covariates=["mass"])

@@ -6,9 +6,6 @@ from difflib import get_close_matches
 
 _CONTEXT = 45  # characters shown on each side of the caret
 
-# E-SURGE's words that have no meaning here, unless a factor or a shortcut takes the name.
-NOT_FITTED = {name: f"{name} is a random effect, and those cannot be fitted" for name in ("ind", "random")}
-
 
 class SentenceError(ValueError):
     """A sentence cannot be read, or does not suit its cells. The message marks the place.

@@ -84,6 +84,14 @@ class Times(Node):
 
 
 @dataclass(frozen=True, eq=False)
+class Random(Node):
+    operand: Node
+
+    def __str__(self) -> str:
+        return f"random({self.operand})"
+
+
+@dataclass(frozen=True, eq=False)
 class Operation(Node):
     """Operands joined by `+`, `&` or `.`: two or more, but for `[others]`, which is a sum of one."""
 
@@ -174,7 +182,9 @@ def _turned(node: Node) -> Node:
     if isinstance(node, Operation):
         operands = tuple(map(_turned, node.operands))
         return replace(node, operands=operands[::-1] if node.operator == "." else operands)
-    return replace(node, operand=_turned(node.operand)) if isinstance(node, Selection | Times) else node
+    if isinstance(node, Selection | Times | Random):
+        return replace(node, operand=_turned(node.operand))
+    return node
 
 
 def walk(root: Node) -> Iterator[Node]:
@@ -185,7 +195,7 @@ def walk(root: Node) -> Iterator[Node]:
         yield node
         if isinstance(node, Operation):
             stack.extend(reversed(node.operands))
-        elif isinstance(node, Shortcut | Selection | Times):
+        elif isinstance(node, Shortcut | Selection | Times | Random):
             stack.append(node.operand)
 
 

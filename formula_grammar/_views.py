@@ -28,6 +28,7 @@ def _title(design: Columns, sentence: str) -> str:
 def _notes(design: Columns) -> list[str]:
     fixed = [f"{name} = {value:g}" for name, value in design.fixed_columns.items()]
     notes = [f"fixed: {listed(fixed)}"] if fixed else []
+    notes += [f"random effects: {listed(term.name for term in design.random)}"] if design.random else []
     for reason in dict.fromkeys(why for _, why in design.dropped):
         notes.append(f"dropped ({reason}): {listed(name for name, why in design.dropped if why == reason)}")
     return [*notes, *design.notes]

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from formula_grammar._matrix.block import Block
+from formula_grammar._matrix.effects import RandomTerm
 from formula_grammar._matrix.evaluate import Evaluator, Scope
 from formula_grammar._matrix.table import Table
 from formula_grammar._tree import Sentence
@@ -24,6 +25,7 @@ class Columns:
     dropped: tuple[tuple[str, str], ...]
     covariates: tuple[str | int, ...]
     notes: tuple[str, ...] = field(default=(), kw_only=True)
+    random: tuple[RandomTerm, ...] = field(default=(), kw_only=True)
 
     @property
     def matrix(self) -> Float[np.ndarray, "cell column"]:

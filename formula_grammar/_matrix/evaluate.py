@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from jaxtyping import Bool
 
-from formula_grammar._errors import NOT_FITTED, Place, SentenceError, listed, suggestion
+from formula_grammar._errors import Place, SentenceError, listed, suggestion
 from formula_grammar._limits import MAX_COLUMNS, MAX_ENTRIES, MAX_LAYERS, MAX_WORK
 from formula_grammar._matrix.block import (
     Block,
@@ -32,6 +32,7 @@ from formula_grammar._tree import (
     Keyword,
     Node,
     Operation,
+    Random,
     Selection,
     Sentence,
     Shortcut,
@@ -87,6 +88,8 @@ class Evaluator:
                 block = self.keyword(node)
             case Factor():
                 block = self.factor(node)
+            case Random():
+                raise _misplaced(node)
             case Individual():
                 block = self.individual(node)
             case Shortcut():
@@ -143,14 +146,16 @@ class Evaluator:
             return node.place.error(
                 f"the factor {name} does not apply here; the factors are: {listed(factors)}"
             )
+        if name == "ind":
+            return _misplaced(node)
         if name in scope.individual:
             return node.place.error(
                 f"{name!r} is an individual covariate: write xind({name}), after an intercept such as i+"
             )
         if name in scope.covariates:
             return node.place.error(f"{name!r} is a covariate: write it after its factor, as in t*x({name})")
-        if name in NOT_FITTED:
-            return node.place.error(NOT_FITTED[name])
+        if name == "random":
+            return node.place.error("a random effect names its columns, as in random(t) or random(t(2_5))")
         spellings = [long for long, short in SPELLINGS.items() if short in factors or short == "i"]
         hint = suggestion(name, [*KEYWORDS, *spellings, *factors, *scope.shortcuts])
         if name == "T":
@@ -247,6 +252,14 @@ class Evaluator:
             letters += _letters(block)
             _check_size(operand.place, columns, entries, letters)
         return blocks
+
+
+def _misplaced(node: Node) -> SentenceError:
+    """Random terms that stand where they can are taken out before a sentence is evaluated."""
+    return node.place.error(
+        f"the random effect {node} is a term of a sum, as in i+{node}. It cannot be fixed, take a list, "
+        "or be joined by & or * or to another random effect"
+    )
 
 
 def _letters(block: Block) -> int:

@@ -19,6 +19,7 @@ from formula_grammar._tree import (
     Keyword,
     Node,
     Operation,
+    Random,
     Selection,
     Sentence,
     Shortcut,
@@ -81,7 +82,7 @@ def _check_others(node: Node) -> None:
     if isinstance(node, Operation) and node.operator != "+":
         operands = node.operands
     else:
-        operands = (node.operand,) if isinstance(node, Selection | Times) else ()
+        operands = (node.operand,) if isinstance(node, Selection | Times | Random) else ()
     for operand in operands:
         while isinstance(operand, Shortcut):
             operand = operand.operand
@@ -136,6 +137,8 @@ class _Reader:
         if tree.data == "name":
             return self.name(str(tree.children[0]), place, chain, depth)
         inner = self.node(parts[0], *inward)
+        if tree.data == "random":
+            return Random(place, inner)
         if tree.data == "reference" and isinstance(inner, Factor) and inner.name not in RESERVED:
             raise inner.place.error(
                 f"unknown shortcut {inner.name!r}{suggestion(inner.name, self.shortcuts)}; "

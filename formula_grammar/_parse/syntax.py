@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import re
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from formula_grammar._errors import NOT_FITTED, Place, Source
+from formula_grammar._errors import Place, Source
 
 if TYPE_CHECKING:
     from lark import Lark, ParseTree
@@ -44,15 +43,13 @@ def read(source: Source) -> ParseTree:
 
 def _explain(text: str, position: int) -> str:
     before, found = text[:position].rstrip(), text[position:].lstrip()[:1]
-    if (call := re.search(r"\b(\w+)\s*\([^()]*$", before)) and call[1] in NOT_FITTED:  # as in random(t.g)
-        return NOT_FITTED[call[1]]
     opened = []
     for char in before:
         if char in _CLOSERS:
             opened.append(char)
         elif opened and char == _CLOSERS[opened[-1]]:
             opened.pop()
-    needs_term = not before or before.endswith(("+", "&", ".", "*", "[", "${"))
+    needs_term = not before or before.endswith(("+", "&", ".", "*", "[", "${", "random("))
     if not found:
         if needs_term or not opened:
             return "the sentence ends where a term should follow"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,12 +16,13 @@ from msmodel._runtime import small_algebra
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError, MsmodelError, MsmodelWarning
 from msmodel.inference.calls import called_as
-from msmodel.inference.pipeline.maximise import Options, Starts
+from msmodel.inference.pipeline.maximise import Options, Starts, maximise
 from msmodel.inference.pipeline.rank import UNDEFINED, generic_points
 from msmodel.inference.pipeline.run import check_defined, locate
 from msmodel.inference.result import Fit
 from msmodel.inference.solution import describe_search, solve
 from msmodel.inference.summary import doubts
+from msmodel.likelihood.effects.quadrature import AGREE
 from msmodel.likelihood.engine import AnyModel, Engine, make_engine
 from msmodel.likelihood.problem import Method, Problem, bind
 from msmodel.model import esurge
@@ -119,6 +121,9 @@ def fit_problem(
         maxima, structure = locate(problem, options, warm)
         if not np.isfinite(maxima.best.value[0]) or structure.rank[0] == UNDEFINED:
             check_defined(problem, 0, structure.rank[0])
+        while problem.engine.can_refine and problem.quadrature_error(maxima.best.z)[0] > AGREE:
+            problem = replace(problem, engine=problem.engine.refined())
+            maxima = maximise(problem, options, warm)
         search, others = describe_search(maxima, options.seed)
         solution = solve(problem, maxima.points, structure, others)
     return Fit(solution, bool(maxima.converged[0]), search, c_hat, level)

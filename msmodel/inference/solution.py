@@ -59,6 +59,7 @@ class Solution:
     parameters: Quantities
     judged: Judged
     ridges: Ridges | None  # for a fit whose statuses were in doubt
+    quadrature_error: float  # how far `value` moves with more nodes for `ind`
 
     def judge(self, quantities: Quantities, elsewhere: Callable[[Ridges], Elsewhere]) -> Judged:
         """`elsewhere` gives the quantities at the other points that fit as well."""
@@ -99,7 +100,8 @@ def solve(problem: Problem, point: Expansions, structure: Structure, others: tup
         if point.is_minimum[0]:
             ridges, judged = follow_ridges(problem, z, value, uncertainty, parameters, judged)
     structure = Structure._make(part[0] for part in structure)
-    return Solution(problem, z, value, others, structure, uncertainty, parameters, judged, ridges)
+    error = float(problem.quadrature_error(point.z)[0])
+    return Solution(problem, z, value, others, structure, uncertainty, parameters, judged, ridges, error)
 
 
 def describe_search(maxima: Maxima, seed: int) -> tuple[Search, tuple[Floats, ...]]:

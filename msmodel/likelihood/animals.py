@@ -128,6 +128,8 @@ def in_chunks(layout: Layout, records: Records) -> Histories:
     sizes = np.bincount(records.owner, minlength=records.n_sets)[:, None]
     # On a processor, one occasion's matrices should stay in the cache.
     most = power_of_two((512 if on_processor() else 8192) // layout.support.n_states, 16, 4096)
+    if layout.effects.individual:  # each history is followed at every node
+        most = max(most // 4, 16)
     size = power_of_two(sizes.max() // 2, 16, most)
     n_chunks = -(-int(sizes.max()) // size)
     step = 1 << max(n_chunks.bit_length() - 3, 0)

@@ -58,6 +58,7 @@ def places(layout: Parameterisation, *, padded: bool) -> Int[np.ndarray, " param
         computed = offset + np.arange(prod(shape)).reshape(shape)
         positions.append(np.broadcast_to(computed, cells.shape).ravel())
         offset += computed.size
+    positions.append(offset + np.arange(len(layout.effects.names)))
     return np.concatenate(positions)[layout.parameters.places]
 
 
@@ -80,6 +81,10 @@ def _arrays(layout: Parameterisation, step: int, size: int, padded: bool) -> Ste
     cells = layout.steps[step]
     index = _design_rows(layout, cells, padded)
     layers = np.stack([layout.working(step, layer) for layer in cells.design.layers.values()], axis=1)
+    if layout.effects:  # the effects themselves follow the coefficients, which then have no padding
+        random = layout.effects.columns(step, len(layers))[:, None] * np.eye(layers.shape[1], 1)
+        layers = np.concatenate([layers, random], axis=-1)
+        size = layers.shape[-1]
     individual = np.zeros(size, bool)
     individual[: layers.shape[-1]] = layers[:, 1:].any(axis=(0, 1))
     if index.size * layers.shape[1] * size <= _MOST_DENSE:

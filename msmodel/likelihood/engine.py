@@ -1,7 +1,7 @@
 """A model on a setting, ready to be compiled."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
 
 import jax
@@ -15,6 +15,7 @@ from msmodel.errors import ModelError
 from msmodel.likelihood import animals, designs
 from msmodel.likelihood.animals import Layout
 from msmodel.likelihood.designs import step_arrays
+from msmodel.likelihood.effects.marginal import Marginal
 from msmodel.likelihood.function import FunctionKernel, parameterise_function
 from msmodel.likelihood.objective import Deviance, KernelArrays, Probes, value_slopes
 from msmodel.likelihood.observed import Ints
@@ -52,7 +53,23 @@ class Engine:
 
     @property
     def takes_marray(self) -> bool:
-        return not self.layout.has_initial and not self.layout.individual_covariates
+        layout = self.layout
+        return not (layout.has_initial or layout.individual_covariates or layout.effects.individual)
+
+    @property
+    def order(self) -> int:
+        """That of the quadrature over `ind`; 0 without one."""
+        return self.deviance.order if isinstance(self.deviance, Marginal) else 0
+
+    @property
+    def can_refine(self) -> bool:
+        """Whether there is a higher order of quadrature, and one more to check that by."""
+        return isinstance(self.deviance, Marginal) and len(self.deviance.higher_orders) > 1
+
+    def refined(self) -> "Engine":
+        """With the next order of quadrature."""
+        assert isinstance(self.deviance, Marginal)
+        return replace(self, deviance=replace(self.deviance, order=self.deviance.higher_orders[0]))
 
     @property
     def table(self) -> Table:
@@ -131,6 +148,8 @@ def make_engine(model: AnyModel, study: Study, *, padded: bool = True) -> Engine
         return Engine(layout, deviance, layout.scales, len(layout.names), codes, padded)
     # AS and JMV share compiled code when both have capture by previous state.
     steps = lay_out_model(model, setting, by_previous=padded and len(model.states) <= 6 and not model.initial)
+    if padded and any(cells.design.random for cells in steps):  # integrating would multiply the waste
+        return make_engine(model, study, padded=False)
     layout = parameterise(model, setting, steps, _samples(study, individual_covariates(steps)))
     n = len(layout.names)
     if not n and not padded:
@@ -139,7 +158,10 @@ def make_engine(model: AnyModel, study: Study, *, padded: bool = True) -> Engine
     arrays = jax.device_put(step_arrays(layout, size, padded=padded))
     codes = event_codes(model, layout.support, setting)
     _check_deaths(layout, codes)
-    return Engine(layout, Deviance(StepKernel.of(layout), layout.support), arrays, size, codes, padded)
+    deviance = Deviance(StepKernel.of(layout), layout.support)
+    if layout.effects:
+        deviance = Marginal.of(deviance, layout.effects)
+    return Engine(layout, deviance, arrays, size, codes, padded)
 
 
 def _check_deaths(layout: Layout, codes: Ints) -> None:

@@ -68,8 +68,16 @@ class Deviance:
         return -2 * segments.loglik(self.matrices(z, nudge, inputs.arrays, None), inputs.statistics)
 
     def _of_chunk(self, at: tuple[ByLane, ByLane | None], arrays: KernelArrays, chunk: Histories) -> Array:
-        matrices = self.matrices(*at, arrays, chunk.animals)
-        return weighted(chunk.count, forward.log_probabilities(matrices, self.support, chunk))
+        return weighted(chunk.count, self.nudged_by_history(*at, arrays, chunk))
+
+    def by_history(self, z: Numbers, arrays: KernelArrays, chunk: Histories) -> Float[Array, "history lane"]:
+        """log P(history | first capture)."""
+        return self.nudged_by_history(z, None, arrays, chunk)
+
+    def nudged_by_history(
+        self, z: Numbers, nudge: ByLane | None, arrays: KernelArrays, chunk: Histories
+    ) -> Float[Array, "history lane"]:
+        return forward.log_probabilities(self.matrices(z, nudge, arrays, chunk.animals), self.support, chunk)
 
     def matrices(
         self, z: Numbers, nudge: ByLane | None, arrays: KernelArrays, animals: Animals | None
@@ -136,6 +144,11 @@ def derivatives(
 
     n_jobs, size = probes.z.shape
     return in_lanes(of, lanes, probes, count, jnp.zeros((n_jobs, 1 + (1 + second) * size)))
+
+
+@compiled(1, "brief")
+def value_at(objective: Objective, inputs: Inputs, z: Float[Numbers, "lane coefficient"], owner: Numbers) -> Array:
+    return objective(jnp.transpose(z), None, inputs.in_lanes(owner))
 
 
 @compiled(2)

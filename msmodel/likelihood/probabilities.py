@@ -1,5 +1,7 @@
 """The probability of each cell or history, and the refusal of data that a model rules out."""
 
+from functools import partial
+
 import jax
 import numpy as np
 from jax import Array
@@ -24,12 +26,7 @@ def _table(deviance: Deviance, table: segments.Table, arrays: KernelArrays, z: N
 def _log_probabilities(deviance: Deviance, inputs: Inputs, z: Numbers) -> Array:
     histories = inputs.in_lanes(np.zeros(1, int)).statistics
     assert isinstance(histories, forward.Histories)
-
-    def of_chunk(chunk: forward.Histories) -> Array:
-        matrices = deviance.matrices(z, None, inputs.arrays, chunk.animals)
-        return forward.log_probabilities(matrices, deviance.support, chunk)
-
-    return jax.lax.map(of_chunk, histories)
+    return jax.lax.map(partial(deviance.by_history, z, inputs.arrays), histories)
 
 
 def cell_probabilities(
@@ -39,13 +36,19 @@ def cell_probabilities(
     Float[np.ndarray, "group cohort time state"],
 ]:
     """Those of the m-array: of each recapture, and of never being seen again."""
+    if effects := engine.layout.effects:
+        raise ModelError(f"with the random effect {effects}, the cells of an m-array have no one probability")
+    return _median_cells(engine, z)
+
+
+def _median_cells(engine: Engine, z: Floats) -> tuple[Floats, Floats]:
     entries = np.asarray(_table(engine.deviance, engine.table, engine.arrays, engine.pad(z[None]).T))[:, 0]
     again, never = tracks.cell_positions(engine.table, engine.codes, engine.layout.n_cohorts)
     return entries[again], entries[never]
 
 
 def log_probabilities(engine: Engine, z: Floats, records: Records) -> Float[np.ndarray, " record"]:
-    """log P(history | first capture), for the records of one data set."""
+    """log P(history | first capture), for the records of one data set, with any shared effects at 0."""
     inputs = Inputs(engine.arrays, animals.in_chunks(engine.layout, records))
     return np.ravel(_log_probabilities(engine.deviance, inputs, engine.pad(z[None]).T))[: len(records)]
 
@@ -74,7 +77,7 @@ def _history(engine: Engine, records: Records, z: Floats) -> tuple[str, int] | N
 
 
 def _cell(engine: Engine, counts: Counts, z: Floats) -> tuple[str, int] | None:
-    setting, (again, never) = engine.layout.setting, cell_probabilities(engine, z)
+    setting, (again, never) = engine.layout.setting, _median_cells(engine, z)
     if (wrong := np.argwhere((counts.recaptures[0] > 0) & ~(again > 0))).size:
         group, _, time, code, then, next_code = wrong[0]
         fate = f"next seen as {setting.states[next_code]} at occasion {setting.occasions[then + 1]}"

@@ -14,8 +14,9 @@ from msmodel._workers import in_queues, n_workers, on_processor, padded, power_o
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError
 from msmodel.likelihood import animals, tracks
+from msmodel.likelihood.effects.marginal import Marginal
 from msmodel.likelihood.engine import Engine
-from msmodel.likelihood.objective import Inputs, Probes, Statistics, derivatives
+from msmodel.likelihood.objective import Inputs, Objective, Probes, Statistics, derivatives, value_at
 from msmodel.likelihood.observed import Counts, Observed, Records
 from msmodel.likelihood.segments import Tracks
 
@@ -26,6 +27,7 @@ Owners = Int[np.ndarray, " point"]
 # Work is a rough count of a processor's nanoseconds for one gradient. It only sets sizes.
 _LIGHT = 200_000  # below this, compiling outweighs one fit
 _SMALL = 2_000_000
+_INTEGRATED = 20_000_000  # as `_LIGHT`, for the longer code of random effects
 _BRIEF_CALL = 1_000_000  # no longer than it takes to start a thread
 _ONE_CALL = 500_000_000  # so that Ctrl-C is prompt
 
@@ -52,8 +54,12 @@ class Batch:
         statistics, n_live = self.inputs.statistics, int(self.engine.layout.support.live.sum())
         work = 2000 + 20 * self.engine.size
         if isinstance(statistics, Tracks):
-            return work + 3 * statistics.table.size * n_live + 10 * statistics.links[0].size
-        return work + 10 * statistics.events[0].size * n_live**2
+            work += 3 * statistics.table.size * n_live + 10 * statistics.links[0].size
+        else:
+            work += 10 * statistics.events[0].size * n_live**2
+        if isinstance(marginal := self.engine.deviance, Marginal):
+            work *= marginal.n_nodes * (1 + 10 * marginal.n_shared)
+        return work
 
     @property
     def is_light(self) -> bool:
@@ -62,6 +68,8 @@ class Batch:
     @property
     def effort(self) -> Effort:
         """It depends on the problem alone, so that the same call always gives the same digits."""
+        if self.capacity == 1 and self.engine.layout.effects and self.work < _INTEGRATED:
+            return "quick"
         if self.capacity > 1 or not self.is_light:
             return "full"
         # Code for histories is slow to optimise, and for a small model never repays it.
@@ -71,6 +79,8 @@ class Batch:
     @property
     def lanes(self) -> int:
         """A processor is fastest when the lanes fit in its cache; an accelerator needs far more at once."""
+        if on_processor() and self.engine.layout.effects:
+            return 1 if self.engine.order else 4  # nodes and effects fill the vectors
         if on_processor():
             return power_of_two(_LIGHT * 2 // self.work, 8, 16 if self.capacity == 1 else 32)
         return power_of_two(_LIGHT * 2048 // self.work, 16, 32 if self.capacity == 1 else 4096)
@@ -100,7 +110,23 @@ class Batch:
         """Random combinations of the gradients of the log-probabilities of each data set's cells."""
         sets, seed = owner.repeat(len(seeds)), np.tile(seeds, len(owner))
         probes = Probes(np.broadcast_to(z, (len(sets), len(z))), sets, 0 * sets, seed)
-        return self._probe(probes, second=False)[1].reshape(len(owner), len(seeds), len(z))
+        shape, marginal = (len(owner), len(seeds), len(z)), self.engine.deviance
+        if not isinstance(marginal, Marginal) or not marginal.widths:
+            return self._probe(probes, second=False)[1].reshape(shape)
+        # Shared effects join the cells, so those are taken at the median, and each term counts as one more.
+        rows = self._probe(probes, second=False, objective=marginal.at_median)[1].reshape(shape)
+        own = np.array([np.random.default_rng(one).normal(size=len(marginal.widths)) for one in seeds])
+        rows[..., len(z) - len(self.engine.layout.effects.names) :][..., : own.shape[1]] = own
+        return rows
+
+    def quadrature_error(self, z: Float[np.ndarray, "set coefficient"]) -> Float[np.ndarray, " set"]:
+        """How far −2logL moves on the next order of quadrature, at one point for each data set."""
+        if not self.engine.order:
+            return np.zeros(len(z))
+        finer = partial(value_at, self.engine.refined().deviance, self.inputs)
+        found = in_queues(lambda job, _: finer(*job), (z, np.arange(len(z))), self.lanes, self.lanes)
+        with np.errstate(invalid="ignore"):
+            return np.abs(found - self.evaluate(z, np.arange(len(z)))[0])
 
     def cells(self, sets: Owners, capacity: int, *, every: bool) -> "Batch":
         """In place of these data sets, all that can follow their releases."""
@@ -114,13 +140,15 @@ class Batch:
             self.engine, replace(observed, covariates=filled).cells(self.engine.codes, every), capacity
         )
 
-    def _probe(self, probes: Probes, *, second: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _probe(
+        self, probes: Probes, *, second: bool, objective: Objective | None = None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         engine, lanes = self.engine, self.lanes
         # For one fit, a second derivative that is not needed costs less than compiling without it.
-        second = second or self.capacity == 1
+        second = second or (self.capacity == 1 and objective is None)
         wanted = max(self.capacity * engine.size // n_workers(), 128)
         length = power_of_two(min(2 * wanted, self.per_call // 3, (1 << 19) // engine.size), lanes, 1 << 16)
-        run = partial(derivatives.at(self.effort), engine.deviance, lanes, second, self.inputs)
+        run = partial(derivatives.at(self.effort), objective or engine.deviance, lanes, second, self.inputs)
         found = np.asarray(
             in_queues(
                 run,
@@ -150,6 +178,8 @@ def uses_marray(engine: Engine, data: Data | MArray, method: Method = "auto") ->
     layout = engine.layout
     if method not in ("auto", "m-array", "forward"):
         raise ModelError(f"method is 'auto', 'm-array' or 'forward', not {method!r}")
+    if (own := layout.effects.individual) and (isinstance(data, MArray) or method == "m-array"):
+        raise ModelError(f"the random effect {own[0]} needs whole histories; an m-array is not enough")
     if isinstance(data, MArray) and (method == "forward" or not engine.takes_marray or layout.n_cohorts > 1):
         raise ModelError(
             f"{layout.model.name} needs whole histories, for ages, cohorts or hidden states; "
@@ -204,7 +234,7 @@ def _statistics(engine: Engine, observed: Observed) -> Statistics:
         return tracks.of_counts(observed, engine.table, engine.codes)
     if not layout.has_initial:
         observed = observed[observed.first < observed.last]
-    elif not observed.covariates and _repays_table(engine, len(observed) // observed.n_sets):
+    elif not (observed.covariates or engine.order) and _repays_table(engine, len(observed) // observed.n_sets):
         context = animals.contexts(layout, observed.group, observed.first)
         return tracks.of_records(observed, context, engine.table, engine.first_states)
     return animals.in_chunks(layout, observed)

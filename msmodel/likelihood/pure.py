@@ -51,6 +51,8 @@ class LogLikelihood:
         engine = self._problem.engine
         if not isinstance(data := self._problem.data, Data):
             raise ModelError("an m-array has no histories")
+        if shared := engine.layout.effects.shared:
+            raise ModelError(f"animals share the random effect {shared[0]}, so no history has a term of its own")
         records = Records.of(data, engine.codes, engine.layout.individual_covariates)
         result = np.full(data.counts.shape, np.nan)
         found = log_probabilities(engine, np.asarray(self._working(coefficients))[:, 0], records)
@@ -76,6 +78,8 @@ class LogLikelihood:
 def log_likelihood(model: AnyModel, data: Data | MArray, *, method: Method = "auto") -> LogLikelihood:
     """The log-likelihood as a function of the coefficients that works under `jit`, `grad` and `vmap`.
 
+    Random effects are integrated out, those of `ind` on a fixed rule that is not checked as a fit's is.
+
     >>> import jax, msmodel
     >>> loglik = log_likelihood(msmodel.cjs("i", "i"), msmodel.Data([[1, 1], [1, 0]], [1, 3]))
     >>> loglik.names
@@ -85,4 +89,7 @@ def log_likelihood(model: AnyModel, data: Data | MArray, *, method: Method = "au
     """
     if not isinstance(data, Data | MArray):
         raise ModelError(f"expected data from msmodel.read, not {type(data).__name__}")
-    return LogLikelihood(bind(make_engine(model, data, padded=False), data, method))
+    engine = make_engine(model, data, padded=False)
+    if engine.layout.effects.individual:
+        engine = engine.refined().refined()
+    return LogLikelihood(bind(engine, data, method))

@@ -27,6 +27,7 @@ class Animals(NamedTuple):
     context: Int[Numbers, "animal #lane"]
     covariates: tuple[Float[Numbers, "... animal #lane"], ...]  # for each step, by layer and time
     unsearched: Bool[Numbers, "occasion animal #lane"] | None
+    effects: Float[Numbers, "animal effect"] | None = None  # in a simulation: their last coefficients
 
 
 @dataclass(frozen=True)
@@ -93,9 +94,13 @@ def _cells(
     form: Form, z: Array, nudge: Array | None, arrays: Arrays, number: int, animals: Animals | None
 ) -> Array:
     step = arrays.steps[number]
-    own = animals if len(step.reference) > 1 else None
+    has_layers, effects = len(step.reference) > 1, None if animals is None else animals.effects
+    own = animals if has_layers or effects is not None else None
     eta = _by_animal(by_layer(z, step.columns, step.weights), own)
-    eta = eta[0] if own is None else (eta * own.covariates[number][:, None, None]).sum(axis=0)
+    eta = (eta * own.covariates[number][:, None, None]).sum(axis=0) if own and has_layers else eta[0]
+    if effects is not None:
+        loads = by_layer(jnp.eye(len(z))[:, -effects.shape[1] :], step.columns, step.weights)[0]
+        eta += (_by_animal(loads, own) * effects).sum(axis=-1, keepdims=True)
     is_open = _by_animal(step.is_open, own)
     cells = per_unit = row_probabilities(form.link, eta, is_open, _by_animal(step.fixed, own))
     if form.scaled:

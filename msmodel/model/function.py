@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from msmodel.errors import ModelError
 from msmodel.model.chain import Support
 from msmodel.model.links import DEFAULT_LINK, A, row_probabilities, with_precise_slopes
+from msmodel.model.effects import Effects
 from msmodel.model.parameterisation import Coefficients, Samples, find_coefficient
 from msmodel.model.parameters import Parameter, Parameters
 from msmodel.model.setting import Setting, Study, labels
@@ -158,6 +159,7 @@ class FunctionParameterisation:
     scales: Coefficients  # the size of a modest change in each, which a covariate in grams makes small
     first_states: Bool[np.ndarray, "event state"]  # those that can give each event at marking
     n_cohorts = 1
+    effects = Effects()
 
     @property
     def individual_covariates(self) -> tuple[str, ...]:

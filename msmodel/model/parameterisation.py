@@ -1,7 +1,7 @@
 """A model's coefficients on one study: their names, their ties, and the scale that searches work on."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
 from typing import Generic, TypeVar
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from msmodel.errors import ModelError
 from msmodel.model.cells import Cells, lay_out, named_factors
 from msmodel.model.chain import Support
+from msmodel.model.effects import Effects
 from msmodel.model.parameters import Parameters, first_few, list_parameters
 from msmodel.model.setting import Setting
 from msmodel.model.structure import Structure
@@ -42,6 +43,7 @@ class Parameterisation(Generic[M_co]):
     names: tuple[str, ...]
     owners: tuple[Int[np.ndarray, "column"], ...]  # for each step, the coefficient of each of its columns
     samples: Samples
+    effects: Effects
 
     @property
     def support(self) -> Support:
@@ -65,11 +67,19 @@ class Parameterisation(Generic[M_co]):
 
     @cached_property
     def parameters(self) -> Parameters:
-        return list_parameters(self.steps)
+        listed = list_parameters(self.steps)
+        spread = self.effects.parameters(sum(cells.exists.size for cells in self.steps))
+        return replace(listed, rows=(*listed.rows, *spread))
+
+    @property
+    def deviations(self) -> Int[np.ndarray, " effect"]:
+        """The coefficients that are standard deviations."""
+        return len(self.names) - len(self.effects.names) + np.arange(len(self.effects.all))
 
     @cached_property
     def basis(self) -> Float[np.ndarray, "coefficient coefficient"]:
         basis = np.eye(len(self.names))
+        basis[self.deviations, self.deviations] = [effect.unit for effect in self.effects.all]
         continuous = np.zeros(len(self.names), bool)
         for cells, owners in zip(self.steps, self.owners, strict=True):
             for key, layer in cells.design.layers.items():
@@ -138,6 +148,7 @@ class Parameterisation(Generic[M_co]):
         z = np.zeros(len(self.names))
         for x, centre, _ in self._bounded:
             z += np.linalg.lstsq(x, centre - x @ z)[0]
+        z[self.deviations] = 0.6
         return z
 
     def scatter(
@@ -145,6 +156,7 @@ class Parameterisation(Generic[M_co]):
     ) -> Float[np.ndarray, "point coefficient"]:
         """Interior points about the centre, one for each row of `noise`."""
         noise = noise.copy()
+        noise[:, len(self.names) - len(self.effects.names) :] *= 0.3
         for x, _, reach in self._bounded:
             extent = np.abs(noise @ x.T).max(axis=1, keepdims=True)
             noise[:, x.any(axis=0)] *= reach / np.hypot(extent, 1)
@@ -187,8 +199,10 @@ def parameterise(
     columns = [f"{cells.stage.name}:{column}" for cells in steps for column in cells.design.columns]
     if len(columns) > MAX_COEFFICIENTS:
         raise ModelError(f"{model.name} has {len(columns):,} coefficients; the limit is {MAX_COEFFICIENTS:,}")
-    leader = np.arange(len(columns))
+    leader, effects = np.arange(len(columns)), Effects.of(steps)
     for tie in model.ties:
+        if spread := [name for name in tie if name in effects.names]:
+            raise ModelError(f"cannot tie {spread[0]}, which belongs to a random effect")
         members = [find_coefficient(name, columns) for name in tie]
         _check_tie([columns[member] for member in members], steps)
         leader[np.isin(leader, leader[members])] = leader[members].min()
@@ -197,9 +211,8 @@ def parameterise(
     for column, owner in zip(columns, owners, strict=True):
         names[owner].append(column)
     ends = np.cumsum([len(cells.design.columns) for cells in steps])
-    return Parameterisation(
-        model, setting, steps, tuple(map(" = ".join, names)), tuple(np.split(owners, ends[:-1])), samples
-    )
+    every = (*map(" = ".join, names), *effects.names)
+    return Parameterisation(model, setting, steps, every, tuple(np.split(owners, ends[:-1])), samples, effects)
 
 
 def find_coefficient(name: str, names: Sequence[str]) -> int:

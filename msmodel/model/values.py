@@ -40,11 +40,22 @@ def from_values(layout: Layout, values: Mapping[str, ArrayLike], *, exact: bool)
                 raise ModelError(f"values for {key!r}: the model's steps are {', '.join(names)}")
             if value.ndim:
                 raise ModelError(f"values for {key!r}: a coefficient takes one number")
-            equations[key] = layout.basis[[find_coefficient(key, layout.names)]], value[None]
+            equations[key] = _of_coefficient(layout, key, value)
     z = nearest_point(layout, list(equations.values()))
     if exact:
         _check_exact(layout, equations, z)
     return z
+
+
+def _of_coefficient(layout: Layout, key: str, value: Float[np.ndarray, ""]) -> Equations:
+    if key == layout.effects.correlation:
+        if abs(value) > 1:
+            raise ModelError(f"values for {key!r}: a correlation lies between −1 and 1")
+        return layout.basis[-1:], np.arcsin(value)[None]
+    at = find_coefficient(key, layout.names)
+    if at in layout.deviations and value < 0:
+        raise ModelError(f"values for {key!r}: a standard deviation is not below 0")
+    return layout.basis[[at]], value[None]
 
 
 def from_other(layout: Layout, other: Layout, z: Coefficients) -> Coefficients:
@@ -60,10 +71,11 @@ def from_other(layout: Layout, other: Layout, z: Coefficients) -> Coefficients:
             f"cannot start {layout.model.name} from {other.model.name}: no step is alike in both"
         )
     animals = range(SAMPLED + 1 if layout.samples or other.samples else 1)
-    return nearest_point(
-        layout,
-        [_follow(layout, step, other, match, z, animal) for step, match in pairs for animal in animals],
-    )
+    equations = [_follow(layout, step, other, match, z, animal) for step, match in pairs for animal in animals]
+    known = dict(zip(other.names, other.basis @ z, strict=True))
+    for name in layout.effects.names:  # one that the other lacks is 0
+        equations.append((layout.basis[[layout.names.index(name)]], np.array([known.get(name, 0.0)])))
+    return nearest_point(layout, equations)
 
 
 def _follow(layout: Layout, step: int, other: Layout, match: int, z: Coefficients, animal: int) -> Equations:

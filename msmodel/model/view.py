@@ -53,6 +53,11 @@ def matrices_at(
         if names := individual_covariates(steps):
             raise ModelError(f"the matrices differ between animals, by {', '.join(names)}; use predict")
         layout = parameterise(model, setting, steps, {})
+        if layout.effects:
+            raise ModelError(
+                f"the matrices differ by the random effect {layout.effects}; for those of the median, "
+                "leave it out of the sentence"
+            )
         z = from_values(layout, values, exact=True)
         contents = [
             cells.probabilities(layout.working(s, cells.design.matrix) @ z) for s, cells in enumerate(steps)
@@ -89,8 +94,10 @@ def _at(
 def _terms(cells: Cells) -> Shaped[np.ndarray, "previous row slot time group cohort"]:
     design = cells.design
     used = np.any([layer != 0 for layer in design.layers.values()], axis=0)
+    used = np.column_stack([used, *(term.matrix.any(axis=1) for term in design.random)])
+    names = [*design.columns, *(term.name for term in design.random)]
     words = [
-        " + ".join(design.columns[column] for column in np.flatnonzero(row))
+        " + ".join(names[column] for column in np.flatnonzero(row))
         if np.isnan(fixed)
         else f"{fixed:g}"
         for row, fixed in zip(used, design.fixed, strict=True)

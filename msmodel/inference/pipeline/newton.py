@@ -64,10 +64,11 @@ class Expansions(NamedTuple):
 
 
 def expand(batch: Batch, z: Points, owner: Owners) -> Expansions:
+    z = batch.engine.layout.effects.folded(z)
     value, gradient, hessian = batch.hessians(z, owner)
     undefined = ~(np.isfinite(hessian).all(axis=(1, 2)) & np.isfinite(value))
     value[~np.isfinite(value)], gradient[undefined], hessian[undefined] = np.inf, np.nan, 0
-    return Expansions(z.copy(), value, gradient, *algebra.eigh(batch, hessian))
+    return Expansions(z, value, gradient, *algebra.eigh(batch, hessian))
 
 
 def finish(
@@ -87,6 +88,8 @@ def finish(
             points.put(far, expand(batch, points.z[far], owner[far]))
         going = going[moved]
         steps[going] += 1
+    # A last step, too short to change the derivatives, may have crossed a standard deviation's 0.
+    points.z[:] = batch.engine.layout.effects.folded(points.z)
     return points, steps
 
 

@@ -84,6 +84,7 @@ def follow_ridges(
     # Where the likelihood levels out just as it meets the bound, a search stops short with some curvature.
     levels_out = (gap > 1e-12) & (gap < AT_BOUND) & (norm(slopes @ root) > 100 * gap)
     turns = ~loose & (levels_out | (local.with_link(layout, "sine") & (gap < 1e-5)))
+    turns = np.where(local.of_spread(layout), ~loose & (gap < 1e-7), turns)
     near = slopes.any(axis=1) & (((gap < _CLOSE) & loose) | turns)
     rows, on_bound = local.unit(slopes), near & (gap < AT_BOUND)
     firm = on_bound & ~turns & (judged.status == BOUNDARY)

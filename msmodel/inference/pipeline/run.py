@@ -12,6 +12,7 @@ from msmodel.errors import ModelError
 from msmodel.inference.pipeline.maximise import Maxima, Options, Starts, maximise
 from msmodel.inference.pipeline.rank import UNDEFINED, Structure, generic_points, structure
 from msmodel.inference.pipeline.uncertainty import assess_uncertainty, coefficients_at
+from msmodel.likelihood.effects.quadrature import AGREE
 from msmodel.likelihood.engine import Engine
 from msmodel.likelihood.observed import Ints, Observed
 from msmodel.likelihood.probabilities import check_possible
@@ -119,6 +120,13 @@ def fit_batch(
             check_defined(batch, at, ranks.rank[at])
         except ModelError as error:
             results.failure[at] = str(error)
+    if len(rough := np.flatnonzero(batch.quadrature_error(best.z) > AGREE)):
+        if engine.can_refine:
+            warm = warm if len(warm) == 1 else warm[rough]
+            again = fit_batch(engine.refined(), observed.of_sets(rough), capacity, options, warm, known)
+            results.put(rough, again)
+        else:
+            results.failure[rough] = "the quadrature over ind has too few nodes"
     return results
 
 

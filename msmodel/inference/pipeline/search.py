@@ -110,7 +110,8 @@ def run_jobs(batch: Batch, jobs: Jobs, max_iterations: int, objective: Objective
         return np.asarray(queue.ends)
 
     ends = in_queues(run, jobs._replace(starts=engine.pad(jobs.starts)), length, lanes)
-    return Ends(ends[:, : engine.n], ends[:, -3], ends[:, -2].astype(int), ends[:, -1] > 0)
+    z = engine.layout.effects.folded(ends[:, : engine.n])
+    return Ends(z, ends[:, -3], ends[:, -2].astype(int), ends[:, -1] > 0)
 
 
 @compiled(1)

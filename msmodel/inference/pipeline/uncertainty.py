@@ -16,6 +16,7 @@ from msmodel.inference.pipeline.rank import Structure
 from msmodel.likelihood.animals import Layout
 from msmodel.likelihood.engine import Engine
 from msmodel.likelihood.problem import Batch
+from msmodel.model.effects import CORRELATION, SD
 from msmodel.model.parameterisation import Floats, Parameterisation
 
 ESTIMATED, FIXED, BOUNDARY, UNIDENTIFIABLE = "estimated", "fixed", "boundary", "not identifiable"
@@ -82,8 +83,8 @@ def assess_uncertainty(
     ).unclipped()
     gap, moves = gaps(engine.layout, parameters.values), parameters.generic_jacobian.any(axis=-1)
 
-    # Under the sine link the boundary is a turning point, whose curvature is not counted in the rank.
-    turning = moves & (gap < _ON) & with_link(engine.layout, "sine")
+    # Where the boundary is a turning point, its curvature is not counted in the rank.
+    turning = moves & (gap < _ON) & (with_link(engine.layout, "sine") | of_spread(engine.layout))
     curved = curvatures > _NO_CURVATURE + 1e-13 * curvatures.max(axis=1, initial=0, keepdims=True)
     curved &= np.arange(engine.n) >= engine.n - (structure.rank + turning.sum(axis=1))[:, None]
     root = points.axes * np.sqrt(2 * curved / np.where(curved, curvatures, 1))[:, None]
@@ -117,9 +118,22 @@ def assess_uncertainty(
 
 
 def gaps(layout: Layout, values: Floats) -> Floats:
-    """How far each parameter is from its nearest bound; NaN if it has none."""
+    """How far each parameter is from its nearest bound; NaN if it has none.
+
+    For a standard deviation it is the working variance, which nears 0 as a sine link's probability does.
+    """
     ends = [{"probability": 1, "positive": np.inf}.get(row.scale, np.nan) for row in layout.parameters.rows]
-    return np.minimum(np.abs(values), np.abs(np.array(ends) - values))
+    found = np.minimum(np.abs(values), np.abs(np.array(ends) - values))
+    for at, effect in enumerate(layout.effects.all, -len(layout.effects.names)):
+        found[..., at] = (values[..., at] / effect.unit) ** 2
+    if layout.effects.correlation:
+        found[..., -1] = 1 - np.abs(values[..., -1])
+    return found
+
+
+def of_spread(layout: Layout) -> Bool[np.ndarray, " parameter"]:
+    """The standard deviations and correlations of random effects."""
+    return np.array([row.scale in (SD, CORRELATION) for row in layout.parameters.rows], bool)
 
 
 def with_link(layout: Layout, *links: str) -> Bool[np.ndarray, " parameter"]:
@@ -172,7 +186,10 @@ def wald(values: Floats, se: Floats, scales: Sequence[str], level: float) -> tup
     kinds = np.array(scales)
     with np.errstate(all="ignore"):
         odds = values / (1 - values) * np.exp(reach / (values * (1 - values)))
-        limits = np.where(kinds == "positive", values * np.exp(reach / values), values + reach)
+        limits = np.where(np.isin(kinds, ("positive", SD)), values * np.exp(reach / values), values + reach)
+        if CORRELATION in scales:
+            fisher = np.tanh(np.arctanh(values) + reach / (1 - values**2))
+            limits = np.where(kinds == CORRELATION, fisher, limits)
         lower, upper = np.where(kinds == "probability", 1 / (1 + 1 / odds), limits)
     return lower, upper
 
