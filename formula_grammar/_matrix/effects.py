@@ -8,7 +8,17 @@ from jaxtyping import Float, Int
 
 from formula_grammar._limits import MAX_MATRIX
 from formula_grammar._matrix.evaluate import Evaluator
-from formula_grammar._tree import Factor, Keyword, Node, Operation, Random, Selection, Sentence, Shortcut, walk
+from formula_grammar._tree import (
+    Factor,
+    Keyword,
+    Node,
+    Operation,
+    Random,
+    Selection,
+    Sentence,
+    Shortcut,
+    walk,
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -107,7 +107,8 @@ def plainly_not_nested(small: Fit, large: Fit) -> bool:
     z, only = small._solution.structure.point, np.zeros(1, int)
     value = small._solution.problem.evaluate(z[None], only)[0][0]
     followed = large._solution.problem.evaluate(from_other(outer, inner, z)[None], only)[0][0]
-    return bool(abs(followed - value) > 1e-6 + 1e-9 * abs(value))
+    is_rough = small._solution.engine.order != large._solution.engine.order and inner.effects.individual
+    return bool(abs(followed - value) > 1e-6 + (1e-5 if is_rough else 1e-9) * abs(value))
 
 
 def sample_size(fit: Fit) -> int:

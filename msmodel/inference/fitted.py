@@ -59,5 +59,5 @@ class Fitted:
         judged = solution.judged_coefficients
         return {
             "coefficient": list(names),
-            **interval_columns(judged, ["real"] * len(names), self.c_hat, self.level),
+            **interval_columns(judged, solution.layout.effects.scales(len(names)), self.c_hat, self.level),
         }

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from msmodel.inference.fitting import prepare
 from msmodel.inference.pipeline.newton import expand
 from msmodel.inference.pipeline.rank import structure
 from msmodel.inference.result import Fit
-from msmodel.inference.saving import FORMAT, VERSION
+from msmodel.inference.saving import FORMAT, VERSION, check_path
 from msmodel.inference.solution import Search, solve
 from msmodel.model.files import model_from_dict
 from msmodel.model.function import Block, FunctionModel, from_function
@@ -37,6 +38,7 @@ def load(
     >>> load("as.json").rank
     12
     """
+    check_path(path, "load('fit.json')")
     note_input(path, "a fit")
     try:
         content = json.loads(Path(path).read_bytes())
@@ -83,6 +85,8 @@ def _restore(content: dict[str, Any], function: Callable[..., Mapping[str, Array
     model = _function_from_dict(stored, function) if "function" in stored else model_from_dict(stored)
     problem = prepare(model, data, results["method"])
     layout = problem.engine.layout
+    while problem.engine.can_refine and problem.engine.order < content["quadrature"]:
+        problem = replace(problem, engine=problem.engine.refined())
     z, *others = (
         np.linalg.solve(layout.basis, np.array([point[name] for name in layout.names], float))
         for point in (content["coefficients"], *content["other_optima"])

@@ -6,6 +6,9 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from msmodel._arguments import inflation
 from msmodel.errors import MsmodelError, MsmodelWarning
 from msmodel.inference.calls import called_as
@@ -14,6 +17,8 @@ from msmodel.inference.pipeline.maximise import SAME
 from msmodel.inference.pipeline.uncertainty import BOUNDARY
 from msmodel.inference.result import Fit
 from msmodel.inference.summary import doubts
+from msmodel.likelihood.animals import Layout
+from msmodel.model.parameterisation import Floats
 from msmodel_display import Sheet, Shown, p_equals, p_value, plain, sheet
 
 
@@ -94,8 +99,6 @@ def lrt(first: Fit, second: Fit, *, c_hat: float | None = None) -> LikelihoodRat
 
 def likelihood_ratio(first: Fit, second: Fit, c_hat: float | None) -> tuple[LikelihoodRatio, list[str]]:
     """`lrt`, with what it would warn of."""
-    from scipy.special import chdtrc
-
     check_comparable([first, second])
     null, alternative = sorted([first, second], key=lambda fit: fit.rank)
     names, is_disputed = names_apart([null, alternative]), c_hat is None and null.c_hat != alternative.c_hat
@@ -120,13 +123,42 @@ def likelihood_ratio(first: Fit, second: Fit, c_hat: float | None) -> tuple[Like
             "refit it with start= the smaller fit."
         )
     notes = list(faults)
-    if testable and any(BOUNDARY in fit._solution.judged.status for fit in (null, alternative)):
+    added = added_variances(null._solution.layout, alternative._solution.layout)
+    if testable and added:
+        bound = " With several standard deviations, that p is an upper bound." * (len(added) > 1)
+        notes.append(
+            f"The smaller model has {' and '.join(added)} on the boundary, at 0. So p is from an equal "
+            f"mixture of χ² on {df - 1} and {df} df (Self and Liang 1987).{bound}"
+        )
+    statuses = [
+        status
+        for solution in (null._solution, alternative._solution)
+        for row, status in zip(solution.layout.parameters.rows, solution.judged.status, strict=True)
+        if row.name not in added
+    ]
+    if testable and BOUNDARY in statuses:
         notes.append(
             "Some estimates are on the boundary, where χ² is approximate; bootstrap_lrt does not rely on it."
         )
     statistic = (max(fall, 0.0) if fall > -SAME else fall) / c_hat
-    p = float(chdtrc(df, statistic)) if testable else None
+    p = float(ratio_p(statistic, df, bool(added))) if testable else None
     return LikelihoodRatio(names[0], names[1], statistic, df, p, c_hat, tuple(notes)), faults
+
+
+def added_variances(null: Layout, alternative: Layout) -> list[str]:
+    """The standard deviations that a test is of."""
+    return [effect.name for effect in alternative.effects.all if effect.name not in null.effects.names]
+
+
+def ratio_p(statistic: ArrayLike, df: ArrayLike, of_variance: bool) -> Floats:
+    """From χ², or for a variance from the equal mixture with one df fewer. On 0 df, χ² is always 0."""
+    from scipy.special import chdtrc
+
+    statistic, df = np.asarray(statistic, float), np.asarray(df)
+    p = chdtrc(df, statistic)
+    if of_variance:
+        p = (p + np.where(df > 1, chdtrc(np.maximum(df - 1, 1), statistic), statistic < 1e-5)) / 2
+    return np.asarray(p, float)
 
 
 @called_as("analysis_of_deviance(a, b, gof.jmv(data)), or with a third, more general fit")
@@ -144,6 +176,12 @@ def analysis_of_deviance(first: Fit, second: Fit, residual: Any) -> DevianceAnal
     24
     """
     test, faults = likelihood_ratio(first, second, 1.0)
+    effects = [fit._solution.layout.effects for fit in (first, second, residual) if isinstance(fit, Fit)]
+    if random := next(filter(None, effects), None):
+        raise MsmodelError(
+            f"the random effect {random} already allows for the variation that an analysis of deviance "
+            "scales by. Use lrt, or fit the models without it"
+        )
     c_hats = sorted({fit.c_hat for fit in (first, second, residual) if isinstance(fit, Fit)} - {1.0})
     if isinstance(residual, Fit):
         larger = max(first, second, key=lambda fit: fit.rank)

@@ -14,6 +14,7 @@ from msmodel._arguments import inflation
 from msmodel.inference import saving, summary
 from msmodel.inference.calls import called_as
 from msmodel.inference.fitted import Fitted
+from msmodel.inference.quantities import effects
 from msmodel.inference.quantities.decode import Decoded, decode
 from msmodel.inference.quantities.derived import Quantity, derive
 from msmodel.inference.quantities.predict import predict
@@ -44,7 +45,7 @@ class Fit(Fitted, Shown):
 
     @property
     def estimates(self) -> pd.DataFrame:
-        """One row for each distinct parameter, on the probability scale.
+        """One row for each distinct parameter, on the probability scale; then any `standard_deviations`.
 
         A level is missing where the parameter serves them all. `status` is "estimated", "fixed",
         "boundary" or "not identifiable"; only the first has a standard error and a Wald interval.
@@ -66,6 +67,21 @@ class Fit(Fitted, Shown):
         known = np.isfinite(columns["se"])
         covariance = np.where(np.outer(known, known), self.c_hat * root @ root.T, np.nan)
         return pd.DataFrame(covariance, index=list(layout.names), columns=list(layout.names))
+
+    @property
+    def standard_deviations(self) -> pd.DataFrame:
+        """The rows of `estimates` for the spread of the random effects, on the link scale."""
+        return effects.standard_deviations(self)
+
+    @property
+    def random_effects(self) -> pd.DataFrame:
+        """The predicted effect of each column of each `random(...)`, such as a year, on the link scale."""
+        return effects.shared_effects(self)
+
+    @property
+    def individual_effects(self) -> pd.DataFrame:
+        """The predicted `ind` effect of the animals in each row of the data, from 1, on the link scale."""
+        return effects.individual_effects(self)
 
     @called_as("with_c_hat(1.5)")
     def with_c_hat(self, c_hat: float) -> Fit:

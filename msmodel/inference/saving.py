@@ -9,27 +9,34 @@ from importlib.metadata import version
 from msmodel._files import check_target, write_atomically
 from msmodel.data import Data
 from msmodel.data.labels import named_dead
+from msmodel.errors import MsmodelError
 from msmodel.inference.fitted import Fitted
 from msmodel.model.files import model_to_dict
 from msmodel.model.function import FunctionModel
 from msmodel_display import plain
 
-FORMAT, VERSION = "msmodel fit", 2
+FORMAT, VERSION = "msmodel fit", 3
 _STUDY = ("states", "groups", "occasions", "intervals", "unsampled", "source", "notices")
+
+
+def check_path(path: object, example: str) -> None:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise MsmodelError(f"a saved fit needs the name of a file, as in {example}, not {path!r:.60}")
 
 
 def save(fit: Fitted, results: Mapping[str, object], path: str | os.PathLike[str]) -> None:
     solution, data = fit._solution, fit.data
+    check_path(path, "fit.save('fit.json')")
     check_target(path, [data._origin])
     layout = solution.layout
     data_fields = (
         ("histories", "counts", "covariates") if isinstance(data, Data) else ("recaptures", "releases")
     )
-    # Version 1 is written wherever it holds the data, so that older releases still open the file.
+    # The lowest version that holds the fit is written, so that older releases still open the file.
     newer = data.deaths != named_dead(data.states) or getattr(data, "unsearched", None) is not None
     content = {
         "format": FORMAT,
-        "version": VERSION if newer else 1,
+        "version": VERSION if layout.effects else 2 if newer else 1,
         "written_by": f"msmodel {version('msmodel')}",
         "results": results,
         "model": _function_to_dict(fit.model)
@@ -37,6 +44,7 @@ def save(fit: Fitted, results: Mapping[str, object], path: str | os.PathLike[str
         else model_to_dict(fit.model),
         "coefficients": dict(zip(layout.names, layout.basis @ solution.z, strict=True)),
         "other_optima": [dict(zip(layout.names, layout.basis @ z, strict=True)) for z in solution.others],
+        **({"quadrature": solution.engine.order} if layout.effects else {}),
         "search": asdict(fit.search),
         "profiles": [[row, *found] for row, found in fit._profiled.items()],
         "data": {name: getattr(data, name) for name in (*_STUDY, *["deaths"] * newer, *data_fields)},

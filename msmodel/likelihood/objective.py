@@ -147,7 +147,9 @@ def derivatives(
 
 
 @compiled(1, "brief")
-def value_at(objective: Objective, inputs: Inputs, z: Float[Numbers, "lane coefficient"], owner: Numbers) -> Array:
+def value_at(
+    objective: Objective, inputs: Inputs, z: Float[Numbers, "lane coefficient"], owner: Numbers
+) -> Array:
     return objective(jnp.transpose(z), None, inputs.in_lanes(owner))
 
 

@@ -119,14 +119,15 @@ class Batch:
         rows[..., len(z) - len(self.engine.layout.effects.names) :][..., : own.shape[1]] = own
         return rows
 
-    def quadrature_error(self, z: Float[np.ndarray, "set coefficient"]) -> Float[np.ndarray, " set"]:
-        """How far −2logL moves on the next order of quadrature, at one point for each data set."""
+    def quadrature_error(self, z: Points, owner: Owners | None = None) -> Float[np.ndarray, " point"]:
+        """How far −2logL moves on the next order of quadrature. By default each data set has one point."""
         if not self.engine.order:
             return np.zeros(len(z))
+        owner = np.arange(len(z)) if owner is None else owner
         finer = partial(value_at, self.engine.refined().deviance, self.inputs)
-        found = in_queues(lambda job, _: finer(*job), (z, np.arange(len(z))), self.lanes, self.lanes)
+        found = in_queues(lambda job, _: finer(*job), (z, owner), self.lanes, self.lanes)
         with np.errstate(invalid="ignore"):
-            return np.abs(found - self.evaluate(z, np.arange(len(z)))[0])
+            return np.abs(found - self.evaluate(z, owner)[0])
 
     def cells(self, sets: Owners, capacity: int, *, every: bool) -> "Batch":
         """In place of these data sets, all that can follow their releases."""
@@ -234,7 +235,9 @@ def _statistics(engine: Engine, observed: Observed) -> Statistics:
         return tracks.of_counts(observed, engine.table, engine.codes)
     if not layout.has_initial:
         observed = observed[observed.first < observed.last]
-    elif not (observed.covariates or engine.order) and _repays_table(engine, len(observed) // observed.n_sets):
+    elif not (observed.covariates or engine.order) and _repays_table(
+        engine, len(observed) // observed.n_sets
+    ):
         context = animals.contexts(layout, observed.group, observed.first)
         return tracks.of_records(observed, context, engine.table, engine.first_states)
     return animals.in_chunks(layout, observed)

@@ -52,7 +52,9 @@ class LogLikelihood:
         if not isinstance(data := self._problem.data, Data):
             raise ModelError("an m-array has no histories")
         if shared := engine.layout.effects.shared:
-            raise ModelError(f"animals share the random effect {shared[0]}, so no history has a term of its own")
+            raise ModelError(
+                f"animals share the random effect {shared[0]}, so no history has a term of its own"
+            )
         records = Records.of(data, engine.codes, engine.layout.individual_covariates)
         result = np.full(data.counts.shape, np.nan)
         found = log_probabilities(engine, np.asarray(self._working(coefficients))[:, 0], records)

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 
 from msmodel.errors import ModelError
 from msmodel.model.chain import Support
-from msmodel.model.links import DEFAULT_LINK, A, row_probabilities, with_precise_slopes
 from msmodel.model.effects import Effects
+from msmodel.model.links import DEFAULT_LINK, A, row_probabilities, with_precise_slopes
 from msmodel.model.parameterisation import Coefficients, Samples, find_coefficient
 from msmodel.model.parameters import Parameter, Parameters
 from msmodel.model.setting import Setting, Study, labels

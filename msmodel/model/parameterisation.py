@@ -212,7 +212,9 @@ def parameterise(
         names[owner].append(column)
     ends = np.cumsum([len(cells.design.columns) for cells in steps])
     every = (*map(" = ".join, names), *effects.names)
-    return Parameterisation(model, setting, steps, every, tuple(np.split(owners, ends[:-1])), samples, effects)
+    return Parameterisation(
+        model, setting, steps, every, tuple(np.split(owners, ends[:-1])), samples, effects
+    )
 
 
 def find_coefficient(name: str, names: Sequence[str]) -> int:

@@ -71,7 +71,9 @@ def from_other(layout: Layout, other: Layout, z: Coefficients) -> Coefficients:
             f"cannot start {layout.model.name} from {other.model.name}: no step is alike in both"
         )
     animals = range(SAMPLED + 1 if layout.samples or other.samples else 1)
-    equations = [_follow(layout, step, other, match, z, animal) for step, match in pairs for animal in animals]
+    equations = [
+        _follow(layout, step, other, match, z, animal) for step, match in pairs for animal in animals
+    ]
     known = dict(zip(other.names, other.basis @ z, strict=True))
     for name in layout.effects.names:  # one that the other lacks is 0
         equations.append((layout.basis[[layout.names.index(name)]], np.array([known.get(name, 0.0)])))

@@ -97,9 +97,7 @@ def _terms(cells: Cells) -> Shaped[np.ndarray, "previous row slot time group coh
     used = np.column_stack([used, *(term.matrix.any(axis=1) for term in design.random)])
     names = [*design.columns, *(term.name for term in design.random)]
     words = [
-        " + ".join(names[column] for column in np.flatnonzero(row))
-        if np.isnan(fixed)
-        else f"{fixed:g}"
+        " + ".join(names[column] for column in np.flatnonzero(row)) if np.isnan(fixed) else f"{fixed:g}"
         for row, fixed in zip(used, design.fixed, strict=True)
     ]
     free = np.array([*words, "0"], dtype=object)[cells.index]

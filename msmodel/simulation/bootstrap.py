@@ -109,6 +109,11 @@ def bootstrap_deviance(
     """
     check_comparable([fit])
     layout, notes = fit._solution.layout, doubts(fit)
+    if shared := layout.effects.shared:
+        raise MsmodelError(
+            f"animals share the random effect {shared[0]}, so there is no deviance to compare with a "
+            "saturated model. Test the model that has those effects fixed, such as t for random(t)"
+        )
     simulated = simulate(fit.with_c_hat(1), replicates=replicates, seed=seed)
     fitter = make_fitter(fit.model, simulated)
 

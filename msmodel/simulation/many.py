@@ -81,7 +81,9 @@ class Fits(Shown):
     @property
     def coefficients(self) -> "pd.DataFrame":
         names = list(self._layout.names)
-        return self._frame({"coefficient": names}, slice(-len(names), None), ["real"] * len(names))
+        return self._frame(
+            {"coefficient": names}, slice(-len(names), None), self._layout.effects.scales(len(names))
+        )
 
     def _frame(self, labels: Columns, chosen: slice, scales: list[str]) -> "pd.DataFrame":
         n, results = len(self), self._results
@@ -109,6 +111,8 @@ class Fits(Shown):
             notes.append(f"In {once:,}, only one start reached the best value.")
         if names := self._layout.individual_covariates:
             notes.append(f"Each replicate's estimates are for an animal with its mean {', '.join(names)}.")
+        if effects := self._layout.effects:
+            notes.append(f"Estimates are medians, with the random effect {effects} at 0.")
         return [Sheet(repr(self._layout.model), notes=notes)]
 
 

@@ -56,6 +56,10 @@ def decode(solution: Solution, c_hat: float) -> Decoded:
     layout = engine.layout
     if not isinstance(data, Data):
         raise ModelError("states are decoded from histories, and this fit is to an m-array")
+    if layout.effects:
+        raise ModelError(
+            f"states cannot be decoded with the random effect {layout.effects}; fit the model without it"
+        )
     every = Records.of(data, engine.codes, layout.individual_covariates)
     records, which = every.distinct()
     inputs = Inputs(engine.arrays, animals.in_chunks(layout, records))

@@ -37,6 +37,8 @@ def predict(
             "predict serves models made of steps; for a function, write the prediction for derive"
         )
     rows = layout.parameters.select(parameter, {})
+    if parameter not in [cells.stage.name for cells in layout.steps]:
+        raise ModelError(f"{parameter} is of a random effect, and does not depend on covariates")
     step = next(number for number, cells in enumerate(layout.steps) if cells.stage.name == parameter)
     grid = _grid(layout, step, covariates)
 
@@ -45,9 +47,8 @@ def predict(
         generic = layout.centre + 1e-4 * (generic - layout.centre)
     points, engines = [], []
     for values in zip(*grid.values(), strict=True):
-        arrays = step_arrays(
-            _with_values(layout, step, dict(zip(grid, values, strict=True))), engine.size, padded=True
-        )
+        moved = _with_values(layout, step, dict(zip(grid, values, strict=True)))
+        arrays = step_arrays(moved, engine.size, padded=engine.is_padded)
         engines.append(replace(engine, arrays=arrays))
         at, slopes = engines[-1].slopes(np.stack([solution.z, generic]))
         points.append([at[0, rows], slopes[0, rows], at[1, rows], slopes[1, rows]])

@@ -5,7 +5,7 @@ parameters are at their best for that value, so the point lies on the profile th
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
 from statistics import NormalDist
@@ -24,8 +24,11 @@ from msmodel.inference.pipeline.search import BARRIER, Jobs, run_jobs
 from msmodel.inference.pipeline.uncertainty import BOUNDARY, ESTIMATED, FIXED
 from msmodel.inference.quantities import derived
 from msmodel.inference.tables import Limits
+from msmodel.likelihood.animals import Layout
+from msmodel.likelihood.effects.quadrature import AGREE
 from msmodel.likelihood.matrices import Numbers
 from msmodel.likelihood.objective import ByLane, Deviance, Inputs, KernelArrays
+from msmodel.model.effects import CORRELATION, SD
 from msmodel.model.parameterisation import Floats, find_coefficient
 from msmodel_display import Sheet, Shown, sheet
 
@@ -112,6 +115,8 @@ class _Quantity(NamedTuple):
     objective: _Pulled
     place: int = -1
     row: Floats | None = None
+    bounds: tuple[float, float] = (-np.inf, np.inf)  # on the link scale
+    unit: float | None = None  # a modest change, for one that has no standard error
 
 
 def _identify(
@@ -131,7 +136,7 @@ def _identify(
 
         value, se, status = (part[0] for part in judged)
         return _Quantity(names[0], value, se, status, _Pulled(engine.deviance, scale, function))
-    if isinstance(parameter, str) and ":" in parameter:
+    if isinstance(parameter, str) and ":" in parameter and not _is_spread(layout, parameter):
         at = find_coefficient(parameter, layout.names)
         value, se, status = (part[at] for part in solution.judged_coefficients)
         return _Quantity(
@@ -140,18 +145,35 @@ def _identify(
     at = (
         int(parameter)
         if isinstance(parameter, Integral)
-        else layout.parameters.select_one(str(parameter), levels)
+        else layout.parameters.select_one(_tidy(parameter), levels)
     )
     if not 0 <= at < len(rows):
         raise MsmodelError(f"the estimates have rows 0 to {len(rows) - 1}, not {at}")
     value, se, status = (part[at] for part in solution.judged)
-    return _Quantity(
+    found = _Quantity(
         str(rows[at]), value, se, status, _Pulled(engine.deviance, rows[at].scale, None), engine.places[at]
     )
+    if rows[at].scale not in (SD, CORRELATION):
+        return found
+    # These reach their bounds with finite coefficients, so they need no link.
+    unit = next((effect.unit for effect in layout.effects.all if effect.name == rows[at].name), 1.0)
+    bounds = (0.0, 8 * unit + 2 * value) if rows[at].scale == SD else (-1.0, 1.0)
+    return found._replace(objective=_Pulled(engine.deviance, "real", None), bounds=bounds, unit=unit / 8)
+
+
+def _tidy(name: object) -> str:
+    return str(name).replace(": ", ":").strip() if ":" in str(name) else str(name)
+
+
+def _is_spread(layout: Layout, name: str) -> bool:
+    return _tidy(name) in [row.name for row in layout.effects.parameters(0)]
 
 
 def _points(fit: Fitted, quantity: _Quantity, weight: float, targets: Floats) -> Floats:
-    """Rows of (target, value reached on the link scale, rise, converged), each the best of several starts."""
+    """Rows of (target, value reached on the link scale, rise, converged, error of quadrature).
+
+    Each is the best of several starts.
+    """
     solution, problem = fit._solution, fit._solution.problem
     engine = problem.engine
     # Far out on the logit scale the pull has no grip, so one start is brought in.
@@ -177,7 +199,8 @@ def _points(fit: Fitted, quantity: _Quantity, weight: float, targets: Floats) ->
     )
     reached = reached[: len(best)]
     rise = (ends.value[best] - weight * (reached - targets) ** 2 - solution.value) / fit.c_hat
-    points = np.column_stack([targets, reached, rise, ends.converged[best]])
+    errors = problem.quadrature_error(ends.z[best], np.zeros(len(best), int))
+    points = np.column_stack([targets, reached, rise, ends.converged[best], errors])
     return points[np.isfinite(points).all(axis=1)]
 
 
@@ -206,14 +229,17 @@ def _explore(
         centre, span = float(np.clip(centre, -_FAR, _FAR)), np.array([0.4, 1.2, 2.2, 3.5, 5, 8, _FAR])
         targets = np.concatenate([-span, span])
     else:
-        unit = se if se > 0 else max(abs(centre), 1) / 8
+        unit = se if se > 0 else quantity.unit or max(abs(centre), 1) / 8
         targets = centre + unit * np.outer([-1, 1], [0.5, 4, 7, 9, 16, 40]).ravel()
     if se > 0:
         near = centre + se * np.outer([-1, 1], [1, 2, 3]).ravel()
         targets = np.append(targets, near[np.abs(near) < _FAR] if scale == "probability" else near)
     weight = 25 * fit.c_hat / se**2 if se > 0 else 100
+    if quantity.unit:
+        targets = np.unique(np.clip(targets, *quantity.bounds))
+        weight = 25 * fit.c_hat / np.fmin(se, quantity.unit) ** 2
     more = partial(_points, fit, quantity, weight if scale == "real" else max(weight, 100))
-    points = np.vstack([[centre, centre, 0, 1], more(targets)])
+    points = np.vstack([[centre, centre, 0, 1, 0], more(targets)])
 
     def open_brackets() -> list[Floats]:
         pairs = [_bracket(points, side, cutoff) for side in (-1, 1)]
@@ -233,6 +259,12 @@ def _explore(
         ]
     )
     notes = []
+    if quantity.unit:  # only a standard deviation's upper bound is no more than the end of the search
+        limits = np.clip(limits, quantity.bounds[0], 1 if quantity.bounds[0] else np.inf)
+    if points[points[:, 2] < cutoff + 1e-2, 4].max() > 10 * AGREE:
+        if fit._solution.engine.can_refine:
+            return _explore(*_refined(fit, quantity), cutoff, filled=filled)
+        notes.append("The quadrature over ind has too few nodes near a limit, so the limits are rough.")
     if (fall := -points[:, 2].min() * fit.c_hat) > 2e-3:
         notes.append(f"The profile found a −2logL lower by {fall:.3f}: the fit is not the maximum.")
     if np.any((points[:, 2] > cutoff + 1e-2) & (limits[0] < points[:, 1]) & (points[:, 1] < limits[1])):
@@ -247,6 +279,15 @@ def _explore(
         even = np.linspace(least, most, 26)[1:-1]
         points = np.vstack([points, more(_to_link(even, scale))])
     return points[np.argsort(points[:, 1])], limits, notes
+
+
+def _refined(fit: Fitted, quantity: _Quantity) -> tuple[Fitted, _Quantity]:
+    """With more nodes, which a standard deviation above the estimate can need."""
+    solution, engine = fit._solution, fit._solution.engine.refined()
+    return (
+        replace(fit, _solution=replace(solution, problem=replace(solution.problem, engine=engine))),
+        quantity._replace(objective=replace(quantity.objective, deviance=engine.deviance)),
+    )
 
 
 def _cutoff(fit: Fitted) -> float:

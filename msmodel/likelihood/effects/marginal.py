@@ -117,7 +117,9 @@ class Marginal(Deviance):
     def joint(self, inputs: Inputs, stacked: Array) -> Float[Array, " lane"]:
         """The f of Laplace's method."""
         z, u = jnp.split(stacked, [len(stacked) - self.n_shared])
-        return self._given_shared(jnp.vstack([z, self.shared_effects(z, u)]), None, inputs) + (u * u).sum(axis=0)
+        return self._given_shared(jnp.vstack([z, self.shared_effects(z, u)]), None, inputs) + (u * u).sum(
+            axis=0
+        )
 
     def _spread(self, z: Numbers) -> Array:
         return jnp.asarray(z)[-len(self.units) - self.correlated :]

@@ -65,7 +65,9 @@ class Effects:
         if len(marked := [effect for effect in every if effect.term.correlated]) == 1:
             raise ModelError(f"{marked[0]} is correlated with nothing: write ind(correlated) in both steps")
         if effects.n_shared > MAX_EFFECTS:
-            raise ModelError(f"the terms random(...) have {effects.n_shared:,} effects; the limit is {MAX_EFFECTS}")
+            raise ModelError(
+                f"the terms random(...) have {effects.n_shared:,} effects; the limit is {MAX_EFFECTS}"
+            )
         return effects
 
     @property
@@ -97,6 +99,11 @@ class Effects:
         """Of the coefficients."""
         angle = [self.correlation.replace("cor(ind)", "asin(cor(ind))")] if self.correlation else []
         return (*(effect.name for effect in self.all), *angle)
+
+    def scales(self, n_coefficients: int) -> list[str]:
+        """Of all the model's coefficients, for their intervals."""
+        own = [SD] * len(self.all) + ["real"] * bool(self.correlation)
+        return ["real"] * (n_coefficients - len(own)) + own
 
     def parameters(self, offset: int) -> list[Parameter]:
         """Their rows of the estimates. They stand after the `offset` cells."""

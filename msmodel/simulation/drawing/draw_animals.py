@@ -1,5 +1,6 @@
 """Histories drawn animal by animal, for hidden states and individual covariates."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import jax
@@ -14,6 +15,7 @@ from msmodel.likelihood.matrices import Matrices, Numbers, true_in_rows
 from msmodel.likelihood.objective import Deviance, KernelArrays, in_lanes
 from msmodel.likelihood.steps import Animals
 from msmodel.model.chain import Support
+from msmodel.model.parameterisation import Floats
 from msmodel.simulation.drawing.seeds import Seeds
 from msmodel.simulation.drawing.truth import Truth
 
@@ -32,6 +34,8 @@ class Wanted(NamedTuple):
     indices: Int[Numbers, " replicate"]
     covariates: tuple[Float[Numbers, "replicate ... animal 1"], ...]
     unsearched: Bool[Numbers, "replicate occasion animal 1"] | None
+    shared: Float[Numbers, "replicate effect 1"] | None  # random effects; 0 for those of single animals
+    effects: Float[Numbers, "replicate animal effect"] | None
 
 
 _Step = tuple[tuple[Array, Array], Array]  # each animal's state and whether it is gone; and its event
@@ -53,6 +57,22 @@ def plan(truth: Truth) -> Plan:
     )
 
 
+def random_effects(truth: Truth, rngs: Iterable[np.random.Generator]) -> tuple[Floats | None, Floats | None]:
+    """`shared` and `effects` of `Wanted`, drawn afresh for each replicate."""
+    effects = truth.engine.layout.effects
+    if not effects:
+        return None, None
+    spread, n_own = truth.z[-len(effects.names) :], len(effects.individual)
+    shape = len(truth.animals[0]), n_own
+    pairs = [(rng.normal(size=effects.n_shared), rng.normal(size=shape)) for rng in rngs]
+    shared, own = map(np.array, zip(*pairs, strict=True))
+    if effects.correlation:
+        own[..., 1] = own @ [np.sin(spread[-1]), np.cos(spread[-1])]
+    shared *= spread[: len(effects.shared)].repeat(effects.widths)
+    own *= spread[len(effects.shared) :][:n_own]
+    return np.pad(shared, ((0, 0), (0, n_own)))[..., None], own if n_own else None
+
+
 @compiled(4)
 def draw(
     deviance: Deviance,
@@ -69,9 +89,11 @@ def draw(
     state_of, event_of, possible = _outcomes(support)
     origin = np.arange(support.n_states)[:, None]
 
-    def one(key: Array, own: tuple[Numbers, ...], dots: Numbers | None) -> tuple[Array, Array]:
-        animals = Animals(plan.context[:, None], own, dots) if own or dots is not None else None
-        matrices = deviance.matrices(plan.z, None, plan.arrays, animals)
+    def one(key: Array, its: Wanted) -> tuple[Array, Array]:
+        own = its.covariates, its.unsearched, its.effects
+        animals = Animals(plan.context[:, None], *own) if jax.tree.leaves(own) else None
+        z = plan.z if its.shared is None else jnp.vstack([plan.z, its.shared])
+        matrices = Deviance(deviance.kernel, support).matrices(z, None, plan.arrays, animals)
         context = jnp.asarray(plan.context) if animals is None else jnp.arange(n)
         table = matrices.kernel(origin, state_of, event_of)[..., 0] * possible[:, :, None, None]
         ladders = jnp.cumsum(
@@ -105,9 +127,7 @@ def draw(
 
     size = len(wanted.indices)
     none = jnp.zeros((size, n, n_occasions), jnp.int16), jnp.zeros((size, n), bool)
-    return in_lanes(
-        lambda some: jax.vmap(one)(seeds.keys(some.indices), *some[1:]), lanes, wanted, count, none
-    )
+    return in_lanes(lambda some: jax.vmap(one)(seeds.keys(some.indices), some), lanes, wanted, count, none)
 
 
 def _outcomes(support: Support) -> tuple[np.ndarray, ...]:

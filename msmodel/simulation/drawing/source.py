@@ -63,7 +63,7 @@ class Source:
         """Whether m-arrays are drawn, and not animals."""
         (g, k, s), engine = self.truth.marked.shape, self.truth.engine
         is_small = g * engine.layout.n_cohorts * (k * s) ** 2 <= _MOST_MARRAY_CELLS
-        return engine.takes_marray and is_small and not self.truth.has_dots
+        return engine.takes_marray and is_small and not self.truth.has_dots and not engine.layout.effects
 
     @cached_property
     def plan(self) -> draw_marrays.Plan | draw_animals.Plan:
@@ -76,9 +76,8 @@ class Source:
             cells = self.plan.chances.size
         else:
             layout = self.truth.engine.layout
-            width = layout.support.n_states ** (
-                2 if layout.individual_covariates or self.truth.has_dots else 1
-            )
+            differ = layout.individual_covariates or layout.effects.individual or self.truth.has_dots
+            width = layout.support.n_states ** (2 if differ else 1)
             cells = self.truth.marked.sum() * len(self.setting.occasions) * width
         if on_processor():
             return power_of_two(_QUEUE_CELLS // cells, 1, 512), power_of_two((1 << 13) // cells, 1, 32)
@@ -117,7 +116,8 @@ class Source:
         each = [self.covariates(index) for index in indices.tolist() if self._has_covariates]
         covariates = {name: np.stack([one[name] for one in each]) for name in each[0]} if each else {}
         dots = covariates[UNSEARCHED].swapaxes(1, 2)[..., None] > 0 if self.truth.has_dots else None
-        wanted = draw_animals.Wanted(indices, self._for_kernel(covariates, len(indices)), dots)
+        effects = draw_animals.random_effects(self.truth, (self.rng(index, 2) for index in indices.tolist()))
+        wanted = draw_animals.Wanted(indices, self._for_kernel(covariates, len(indices)), dots, *effects)
         fixed = engine.deviance, engine.layout.explains_first_event, len(self.setting.occasions), lanes
         events, removed = in_queues(
             partial(draw_animals.draw, *fixed, self.plan, seeds), wanted, length, lanes

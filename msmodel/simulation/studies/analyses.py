@@ -15,6 +15,7 @@ from msmodel.errors import ModelError, MsmodelError
 from msmodel.inference.comparable import check_comparable, plainly_not_nested
 from msmodel.inference.fitting import fit_problem, prepare
 from msmodel.inference.pipeline.uncertainty import FIXED, wald
+from msmodel.inference.ratio_tests import added_variances, ratio_p
 from msmodel.likelihood.engine import AnyModel
 from msmodel.simulation.fitter import Fitter, fit_nested, make_fitter, ratio_statistics
 from msmodel.simulation.replicates import Replicates
@@ -123,8 +124,6 @@ def _fits(fitter: Fitter, wanted: Reported, level: float, batch: Replicates) -> 
 
 
 def _ratio_tests(null: Fitter, alternative: Fitter, batch: Replicates) -> list[Columns]:
-    from scipy.special import chdtrc
-
     small, large = fit_nested(null, alternative, batch)
     if np.median(small.rank) > np.median(large.rank):
         name = null.engine.layout.model.name
@@ -132,7 +131,9 @@ def _ratio_tests(null: Fitter, alternative: Fitter, batch: Replicates) -> list[C
             f"a pair of models is the null, then the alternative; but {name} has the higher rank here"
         )
     statistic, df, failure = ratio_statistics(small, large)
-    p, failed = np.where(df > 0, chdtrc(np.maximum(df, 1), statistic), np.nan), failure.astype(bool)
+    of_variance = bool(added_variances(null.engine.layout, alternative.engine.layout))
+    p = np.where(df > 0, ratio_p(statistic, np.maximum(df, 1), of_variance), np.nan)
+    failed = failure.astype(bool)
     return [
         _rows(batch._indices, ~failed, quantity="LRT", kind=TEST, value=statistic, df=df, p_value=p),
         _rows(batch._indices, failed, failure=failure),

@@ -23,6 +23,8 @@ def reported(layout: Layout, truth: Truth) -> Reported:
     source, rows = truth.engine.layout, layout.parameters.rows
     true_rows = list(zip(source.parameters.rows, truth.engine.values(truth.z[None])[0], strict=True))
     own, varying = _with_covariates(layout), _with_covariates(source)
+    # The truth's values are medians, which are what a model estimates only if it has the same effects.
+    varying |= {one.step_name for one in source.effects.all if one.name not in layout.effects.names}
     found = {
         column: (str(row), row.scale, np.nan if row.name in varying else _true_value(row, rows, true_rows))
         for column, row in enumerate(rows)
@@ -30,7 +32,7 @@ def reported(layout: Layout, truth: Truth) -> Reported:
     }
     true_coefficients = dict(zip(source.names, source.basis @ truth.z, strict=True))
     for column, name in enumerate(layout.names, len(rows)):
-        if (step := name.split(":")[0]) in own:
+        if (step := name.split(":")[0]) in own and name not in layout.effects.names:
             ours, theirs = (
                 {other for other in names if other.split(":")[0] == step}
                 for names in (layout.names, source.names)
