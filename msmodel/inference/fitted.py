@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from msmodel.data import Data, MArray
+from msmodel.inference.pipeline import freedom
 from msmodel.inference.solution import Search, Solution
 from msmodel.inference.tables import Columns, Limits, estimate_columns, interval_columns
 from msmodel.model.declaration import Model
@@ -57,7 +58,8 @@ class Fitted:
         solution = self._solution
         names = solution.layout.names
         judged = solution.judged_coefficients
+        scales, df = solution.layout.effects.scales(len(names)), freedom.of_coefficients(solution.layout)
         return {
             "coefficient": list(names),
-            **interval_columns(judged, solution.layout.effects.scales(len(names)), self.c_hat, self.level),
+            **interval_columns(judged, scales, self.c_hat, self.level, df),
         }

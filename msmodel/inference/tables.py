@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from msmodel.inference.pipeline import freedom
 from msmodel.inference.pipeline.uncertainty import Judged, wald
 from msmodel.inference.solution import Solution
+from msmodel.model.parameterisation import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,9 +17,11 @@ Limits = tuple[float, float, tuple[str, ...]]  # of a profile, with what is in d
 Columns = dict[str, list[Any]]
 
 
-def interval_columns(judged: Judged, scales: Sequence[str], c_hat: float, level: float) -> Columns:
+def interval_columns(
+    judged: Judged, scales: Sequence[str], c_hat: float, level: float, df: Floats | float = np.inf
+) -> Columns:
     se = judged.se * np.sqrt(c_hat)
-    lower, upper = wald(judged.values, se, scales, level)
+    lower, upper = wald(judged.values, se, scales, level, df)
     columns = {"estimate": judged.values, "se": se, "lower": lower, "upper": upper, "status": judged.status}
     return {name: column.tolist() for name, column in columns.items()}
 
@@ -26,7 +30,8 @@ def estimate_columns(
     solution: Solution, c_hat: float, level: float, profiled: Mapping[int, Limits]
 ) -> Columns:
     parameters = solution.layout.parameters
-    columns = interval_columns(solution.judged, [row.scale for row in parameters.rows], c_hat, level)
+    scales, df = [row.scale for row in parameters.rows], freedom.of_parameters(solution.layout)
+    columns = interval_columns(solution.judged, scales, c_hat, level, df)
     columns["interval"] = ["Wald" if np.isfinite(se) else None for se in columns["se"]]
     for row, (lower, upper, _) in profiled.items():
         columns["lower"][row], columns["upper"][row], columns["interval"][row] = lower, upper, "profile"

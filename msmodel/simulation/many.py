@@ -17,6 +17,7 @@ from msmodel._workers import overlapped
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError, MsmodelWarning
 from msmodel.inference.fitting import Start
+from msmodel.inference.pipeline import freedom
 from msmodel.inference.pipeline.run import Results
 from msmodel.inference.pipeline.uncertainty import Judged
 from msmodel.inference.tables import Columns, frame, interval_columns
@@ -90,11 +91,12 @@ class Fits(Shown):
         judged = Judged._make(
             part[:, chosen].ravel() for part in (results.values, results.se, results.status)
         )
+        df = np.append(freedom.of_parameters(self._layout), freedom.of_coefficients(self._layout))[chosen]
         return frame(
             {
                 "replicate": np.arange(n).repeat(len(scales)).tolist(),
                 **{heading: column * n for heading, column in labels.items()},
-                **interval_columns(judged, scales * n, 1, self.level),
+                **interval_columns(judged, scales * n, 1, self.level, np.tile(df, n)),
                 "converged": self.converged.repeat(len(scales)).tolist(),
             }
         )

@@ -180,9 +180,16 @@ def _distance_inside(engine: Engine, z: Floats, row: np.ndarray, is_low: np.ndar
     return np.where(is_low, values, 1 - values)
 
 
-def wald(values: Floats, se: Floats, scales: Sequence[str], level: float) -> tuple[Floats, Floats]:
+def wald(
+    values: Floats, se: Floats, scales: Sequence[str], level: float, df: Floats | float = np.inf
+) -> tuple[Floats, Floats]:
     """Limits symmetric on the logit scale for probabilities, and the log scale for positive values."""
-    reach = NormalDist().inv_cdf((1 + level) / 2) * np.stack([-se, se])
+    quantile: Floats | float = NormalDist().inv_cdf((1 + level) / 2)
+    if np.isfinite(df).any():
+        from scipy.special import stdtrit
+
+        quantile = np.where(np.isfinite(df), stdtrit(df, (1 + level) / 2), quantile)
+    reach = quantile * np.stack([-se, se])
     kinds = np.array(scales)
     with np.errstate(all="ignore"):
         odds = values / (1 - values) * np.exp(reach / (values * (1 - values)))

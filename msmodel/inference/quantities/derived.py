@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 from msmodel._runtime import compiled
 from msmodel.errors import MsmodelError
 from msmodel.inference.calls import CallError, check_call
+from msmodel.inference.pipeline import freedom
 from msmodel.inference.pipeline.ridges import Elsewhere, Ridges
 from msmodel.inference.pipeline.uncertainty import ESTIMATED, Judged, Quantities, norm
 from msmodel.inference.solution import Solution
 from msmodel.inference.tables import frame, interval_columns
 from msmodel.likelihood.animals import Layout
 from msmodel.model.function import FunctionModel
-from msmodel.model.parameterisation import find_coefficient
+from msmodel.model.parameterisation import Floats, find_coefficient
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -79,11 +80,10 @@ def _as_arrays(result: ArrayLike | Mapping[str, ArrayLike]) -> dict[str, jax.Arr
         raise CallError(f"{wanted}: {error}") from error
 
 
-def _results(solution: Solution, function: Quantity) -> Derived:
-    if not callable(function):
-        raise MsmodelError(f"a derived quantity is a function of the parameters, not {function!r}")
-    check_call(function, "It gets all the parameters as one argument, as in lambda p: p['survival']", None)
-    names: list[str] = []
+def _slopes(
+    solution: Solution, function: Quantity, names: list[str]
+) -> Callable[[Floats], tuple[Floats, Floats]]:
+    """From the parameters and coefficients to the Jacobian and the results. Calling it fills `names`."""
 
     def flat(vector: jax.Array) -> tuple[jax.Array, jax.Array]:
         arrays = _as_arrays(function(Values(solution.layout, vector)))
@@ -94,9 +94,16 @@ def _results(solution: Solution, function: Quantity) -> Derived:
         ]
         return (jnp.concatenate([array.ravel() for array in arrays.values()]),) * 2
 
-    inner = solution.everything
+    return compiled(effort="brief")(jax.jacrev(flat, has_aux=True))
+
+
+def _results(solution: Solution, function: Quantity) -> Derived:
+    if not callable(function):
+        raise MsmodelError(f"a derived quantity is a function of the parameters, not {function!r}")
+    check_call(function, "It gets all the parameters as one argument, as in lambda p: p['survival']", None)
+    names: list[str] = []
+    inner, slopes = solution.everything, _slopes(solution, function, names)
     try:
-        slopes = compiled(effort="brief")(jax.jacrev(flat, has_aux=True))
         (outer, values), (generic_outer, generic) = slopes(inner.values), slopes(inner.generic_values)
     except jax.errors.JAXTypeError as error:
         raise MsmodelError("a derived quantity must be written with jax.numpy, not numpy or math") from error
@@ -124,7 +131,12 @@ def judge(solution: Solution, function: Quantity, scale: str) -> Derived:
 
 def derive(solution: Solution, function: Quantity, scale: str, c_hat: float, level: float) -> "pd.DataFrame":
     names, judged, _ = judge(solution, function, scale)
-    columns = interval_columns(judged, [scale] * len(names), c_hat, level)
+    df = np.full(len(names), np.inf)
+    if solution.layout.effects.shared:  # the fewest of what each quantity is made from
+        each = np.append(freedom.of_parameters(solution.layout), freedom.of_coefficients(solution.layout))
+        slopes = _slopes(solution, function, [])(solution.everything.generic_values)[0]
+        df = np.where(slopes != 0, each, np.inf).min(axis=1)
+    columns = interval_columns(judged, [scale] * len(names), c_hat, level, df)
     return frame({"quantity": names, **columns}).set_index("quantity")
 
 

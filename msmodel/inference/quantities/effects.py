@@ -16,6 +16,7 @@ from jaxtyping import Float
 from msmodel._runtime import compiled
 from msmodel.data import Data
 from msmodel.inference.fitted import Fitted
+from msmodel.inference.pipeline import freedom
 from msmodel.inference.pipeline.uncertainty import ESTIMATED, Judged, of_spread
 from msmodel.inference.solution import Solution
 from msmodel.inference.tables import Columns, frame, interval_columns
@@ -57,6 +58,11 @@ def remarks(fit: Fitted) -> list[str]:
         f"Estimates are for the median {' and '.join(dict.fromkeys(medians))}, whose random effect is 0, "
         "and are not means. Standard deviations are on the link scale."
     )
+    if (df := freedom.of_coefficients(fit._solution.layout)).min() < np.inf:
+        counts = " or ".join(f"{one:.0f}" for one in np.unique(df[df < np.inf]))
+        found.append(
+            f"Wald intervals that rest on the effects of random(...) use Student's t on {counts} df."
+        )
     for effect in effects.shared:
         if (count := len(effect.term.columns)) < _FEW_LEVELS:
             found.append(f"The standard deviation of {effect} rests on only {count} of its effects.")

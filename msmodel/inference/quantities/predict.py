@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from msmodel.errors import ModelError
+from msmodel.inference.pipeline import freedom
 from msmodel.inference.pipeline.ridges import AT_BOUND, Elsewhere, Ridges
 from msmodel.inference.pipeline.uncertainty import (
     BOUNDARY,
@@ -82,7 +83,8 @@ def predict(
     for heading, column in layout.parameters.table().items():
         labels = [_label(layout, heading, column, rows, members) for members in alike.values()]
         columns[heading] = [label for label in labels for _ in points]
-    results = interval_columns(judged, ["probability"] * len(judged.values), c_hat, level)
+    df = freedom.of_parameters(layout)[rows[0]]
+    results = interval_columns(judged, ["probability"] * len(judged.values), c_hat, level, df)
     for name, along in grid.items():
         is_taken = name in columns or name in results
         columns[f"{name}_" if is_taken else name] = np.tile(along, len(kept)).tolist()

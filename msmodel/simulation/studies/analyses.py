@@ -14,6 +14,7 @@ from msmodel.data import Data
 from msmodel.errors import ModelError, MsmodelError
 from msmodel.inference.comparable import check_comparable, plainly_not_nested
 from msmodel.inference.fitting import fit_problem, prepare
+from msmodel.inference.pipeline import freedom
 from msmodel.inference.pipeline.uncertainty import FIXED, wald
 from msmodel.inference.ratio_tests import added_variances, ratio_p
 from msmodel.likelihood.engine import AnyModel
@@ -106,7 +107,8 @@ def _fits(fitter: Fitter, wanted: Reported, level: float, batch: Replicates) -> 
     results = fitter.fit_all(batch)
     index, good = np.array(batch._indices)[:, None], ~results.failed[:, None]
     values, se, status = (part[:, wanted.columns] for part in (results.values, results.se, results.status))
-    lower, upper = wald(values, se, wanted.scales, level)
+    df = np.append(freedom.of_parameters(fitter.engine.layout), freedom.of_coefficients(fitter.engine.layout))
+    lower, upper = wald(values, se, wanted.scales, level, df[wanted.columns])
     estimates: dict[str, ArrayLike] = {
         "value": values,
         "se": se,

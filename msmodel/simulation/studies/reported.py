@@ -19,7 +19,10 @@ class Reported(NamedTuple):
 
 
 def reported(layout: Layout, truth: Truth) -> Reported:
-    """A step with individual covariates reports its coefficients, and any other its parameters."""
+    """A step with individual covariates reports its coefficients, and any other its parameters.
+
+    One with random effects reports both, so that a slope on the weather can be studied.
+    """
     source, rows = truth.engine.layout, layout.parameters.rows
     true_rows = list(zip(source.parameters.rows, truth.engine.values(truth.z[None])[0], strict=True))
     own, varying = _with_covariates(layout), _with_covariates(source)
@@ -30,12 +33,13 @@ def reported(layout: Layout, truth: Truth) -> Reported:
         for column, row in enumerate(rows)
         if row.name not in own and not row.is_of_a_class
     }
+    random = {effect.step_name for one in (layout, source) for effect in one.effects.all}
     true_coefficients = dict(zip(source.names, source.basis @ truth.z, strict=True))
     for column, name in enumerate(layout.names, len(rows)):
-        if (step := name.split(":")[0]) in own and name not in layout.effects.names:
+        if (step := name.split(":")[0]) in own | random and name not in layout.effects.names:
             ours, theirs = (
-                {other for other in names if other.split(":")[0] == step}
-                for names in (layout.names, source.names)
+                {other for other in one.names if other.split(":")[0] == step} - set(one.effects.names)
+                for one in (layout, source)
             )
             same = _link(layout, step) == _link(source, step) and theirs and theirs <= ours
             found[column] = name, "real", true_coefficients.get(name, 0.0) if same else np.nan
