@@ -104,14 +104,17 @@ def test_a_file_cut_at_any_line_is_refused_with_the_place(source, tmp_path):
         (OUT, "sex.a(1,2)", "c", "has cohorts"),
         (DEF, "firste+nexte.t", "firste+nexte.t*x(1)", "takes x from a file"),
         (DEF, "1\nto\n", "2\nto\n", "no other way to give a design"),
-        (DEF, "+ others", "+ind", "ind is a random effect"),
-        (DEF, "+ others", "+random(g)", "random is a random effect"),
-        (DEF, "+ others", "+random(g.t)", "random is a random effect"),
     ],
 )
 def test_what_would_change_the_model_is_refused_by_name(source, old, new, message, edited):
     with pytest.raises(ModelError, match=message):
         read_model(edited((old, new), source=source), age_classes=2).design(STUDY)
+
+
+@pytest.mark.parametrize("term", ["ind", "random(g)", "random(g.t)"])
+def test_random_effects_are_kept(term, edited):
+    model = read_model(edited(("+ others", f"+{term}+others"), source=DEF), age_classes=2)
+    assert [one.name for design in model.design(STUDY).values() for one in design.random] == [term]
 
 
 def test_the_identity_link_is_honoured(edited):
