@@ -80,7 +80,7 @@ class Batch:
     def lanes(self) -> int:
         """A processor is fastest when the lanes fit in its cache; an accelerator needs far more at once."""
         if on_processor() and self.engine.layout.effects:
-            return 1 if self.engine.order else 4  # nodes and effects fill the vectors
+            return 1  # nodes and effects fill the vectors
         if on_processor():
             return power_of_two(_LIGHT * 2 // self.work, 8, 16 if self.capacity == 1 else 32)
         return power_of_two(_LIGHT * 2048 // self.work, 16, 32 if self.capacity == 1 else 4096)

@@ -181,7 +181,7 @@ def _given_histories(
     x = quadrature.rule(marginal.order, marginal.n_individual)[0]
 
     def moments(chunk: Histories, change: Array) -> tuple[Array, tuple[Array, Array]]:
-        at = (shared + slopes @ change)[:, None]
+        at = (jnp.matmul(slopes, change) + shared)[:, None]
         weights = jax.nn.softmax(marginal.by_node(at, None, inputs.arrays, chunk)[:, 0])
         effects = marginal.own_effects(at[: len(change)], x)[:, 0].T
         mean = weights @ effects

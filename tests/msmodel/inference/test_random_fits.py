@@ -91,7 +91,7 @@ def test_a_variance_is_tested_against_the_mixture(years):
 
 
 def test_no_variation_between_years_is_a_boundary_that_still_counts():
-    data = simulated(0, 1)
+    data = simulated(0, 2)  # as for about half of all seeds, the years vary less than chance would have them
     fit, plain = (msmodel.fit(model, data, starts=2) for model in (by_rain(), by_rain(more="")))
     row = fit.standard_deviations.loc[YEARS]
     assert row.status == "boundary" == fit.coefficients.status[YEARS] and 0 <= row.estimate < 1e-4
@@ -141,11 +141,16 @@ def test_each_animals_effect(animals):
     assert np.all((spread - 2e-3 < found.se) & (found.se < 1.2 * spread))
 
 
-def test_the_profile_of_a_standard_deviation(animals):
-    found = animals.profile("capture:sd(ind)")
-    for limit in (found.lower, found.upper):
-        best = minimize(lambda beta, sd=limit: dense(animals.data, [*beta, sd]), [1, 0])
-        assert best.fun - animals.neg2loglik == pytest.approx(found.cutoff, abs=0.03)
+def test_the_profile_of_a_standard_deviation_stops_at_0():
+    data = msmodel.Data([[1, *map(int, f"{n:03b}")] for n in range(8)], [150, 9, 22, 15, 75, 15, 40, 30])
+    fit = msmodel.fit(msmodel.cjs("i", "i+ind"), data, starts=1)
+    found = fit.profile("capture:sd(ind)")
+    rises = [
+        minimize(lambda beta, sd=limit: dense(data, [*beta, sd]), [1, 0]).fun - fit.neg2loglik
+        for limit in (found.lower, found.upper)
+    ]
+    assert found.lower == 0 and rises[0] < found.cutoff
+    assert rises[1] == pytest.approx(found.cutoff, abs=0.02)
 
 
 def test_a_saved_fit_needs_the_name_of_a_file(animals):
