@@ -22,6 +22,13 @@ def matched(fits: Sequence[Fit]) -> tuple[Parameters, list[list[int]]]:
     layouts = [layout for fit in fits if isinstance(layout := fit._solution.layout, Parameterisation)]
     if len(layouts) < len(fits):
         raise ModelError("to average models made from functions, give average a function of their parameters")
+    if len({layout.effects.names for layout in layouts}) > 1:
+        named = [{*map(str, layout.effects.all)} for layout in layouts]
+        odd = min(set.union(*named) - set.intersection(*named), default="ind(correlated)")
+        raise ModelError(
+            f"only some of the models have the random effect {odd}, and their estimates are medians; "
+            "average models with the same random effects, or give average a function"
+        )
     if len({layout.setting.groups for layout in layouts}) > 1:
         raise ModelError(
             "the fits group the animals differently; fit the same groups, or give average a function"

@@ -6,6 +6,7 @@ from formula_grammar import Design
 from msmodel.data import Data, MArray
 from msmodel.inference.fitted import Fitted
 from msmodel.inference.pipeline.uncertainty import BOUNDARY, UNIDENTIFIABLE
+from msmodel.inference.quantities import effects
 from msmodel.inference.showing import estimates
 from msmodel.inference.showing.occurring import cannot_occur
 from msmodel.model.cells import named_factors
@@ -24,7 +25,7 @@ def doubts(fit: Fitted) -> list[str]:
             f"Only one of {search.starts} starts reached the best value, so a better one may exist. "
             "Try more starts, or a simpler model."
         )
-    return found
+    return found + effects.doubts(fit)
 
 
 def remarks(fit: Fitted, as_shown: bool = False) -> list[str]:
@@ -59,6 +60,7 @@ def remarks(fit: Fitted, as_shown: bool = False) -> list[str]:
                 "the function must allow for them."
             )
         return found
+    found += effects.remarks(fit)
     found += slips(fit)
     if isinstance(layout.model, Imported):
         found += layout.model._remarks(layout.setting, layout.steps, fit.neg2loglik, fit.rank, fit.c_hat)

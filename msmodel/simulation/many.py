@@ -17,6 +17,7 @@ from msmodel._workers import overlapped
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError, MsmodelWarning
 from msmodel.inference.fitting import Start
+from msmodel.inference.pipeline import freedom
 from msmodel.inference.pipeline.run import Results
 from msmodel.inference.pipeline.uncertainty import Judged
 from msmodel.inference.tables import Columns, frame, interval_columns
@@ -81,18 +82,21 @@ class Fits(Shown):
     @property
     def coefficients(self) -> "pd.DataFrame":
         names = list(self._layout.names)
-        return self._frame({"coefficient": names}, slice(-len(names), None), ["real"] * len(names))
+        return self._frame(
+            {"coefficient": names}, slice(-len(names), None), self._layout.effects.scales(len(names))
+        )
 
     def _frame(self, labels: Columns, chosen: slice, scales: list[str]) -> "pd.DataFrame":
         n, results = len(self), self._results
         judged = Judged._make(
             part[:, chosen].ravel() for part in (results.values, results.se, results.status)
         )
+        df = np.append(freedom.of_parameters(self._layout), freedom.of_coefficients(self._layout))[chosen]
         return frame(
             {
                 "replicate": np.arange(n).repeat(len(scales)).tolist(),
                 **{heading: column * n for heading, column in labels.items()},
-                **interval_columns(judged, scales * n, 1, self.level),
+                **interval_columns(judged, scales * n, 1, self.level, np.tile(df, n)),
                 "converged": self.converged.repeat(len(scales)).tolist(),
             }
         )
@@ -109,6 +113,8 @@ class Fits(Shown):
             notes.append(f"In {once:,}, only one start reached the best value.")
         if names := self._layout.individual_covariates:
             notes.append(f"Each replicate's estimates are for an animal with its mean {', '.join(names)}.")
+        if effects := self._layout.effects:
+            notes.append(f"Estimates are medians, with the random effect {effects} at 0.")
         return [Sheet(repr(self._layout.model), notes=notes)]
 
 

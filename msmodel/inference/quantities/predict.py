@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from msmodel.errors import ModelError
+from msmodel.inference.pipeline import freedom
 from msmodel.inference.pipeline.ridges import AT_BOUND, Elsewhere, Ridges
 from msmodel.inference.pipeline.uncertainty import (
     BOUNDARY,
@@ -35,6 +36,7 @@ class Curves(NamedTuple):
     members: list[list[int]]  # for each curve, the positions in `rows` that it serves
     grid: dict[str, Floats]
     judged: Judged  # one curve after another
+    df: float = np.inf  # of Student's t, where the intervals rest on a few shared effects
 
 
 def predict(
@@ -50,6 +52,8 @@ def curves_of(solution: Solution, parameter: str, covariates: Mapping[str, Array
             "predict serves models made of steps; for a function, write the prediction for derive"
         )
     rows = layout.parameters.select(parameter, {})
+    if parameter not in [cells.stage.name for cells in layout.steps]:
+        raise ModelError(f"{parameter} is of a random effect, and does not depend on covariates")
     step = next(number for number, cells in enumerate(layout.steps) if cells.stage.name == parameter)
     grid = grid_of([layout.steps[step]], covariates)
 
@@ -58,9 +62,8 @@ def curves_of(solution: Solution, parameter: str, covariates: Mapping[str, Array
         generic = layout.centre + 1e-4 * (generic - layout.centre)
     points, engines = [], []
     for values in zip(*grid.values(), strict=True):
-        arrays = step_arrays(
-            _with_values(layout, step, dict(zip(grid, values, strict=True))), engine.size, padded=True
-        )
+        moved = _with_values(layout, step, dict(zip(grid, values, strict=True)))
+        arrays = step_arrays(moved, engine.size, padded=engine.is_padded)
         engines.append(replace(engine, arrays=arrays))
         at, slopes = engines[-1].slopes(np.stack([solution.z, generic]))
         points.append([at[0, rows], slopes[0, rows], at[1, rows], slopes[1, rows]])
@@ -89,16 +92,16 @@ def curves_of(solution: Solution, parameter: str, covariates: Mapping[str, Array
         judged.se[inside] = norm(predicted.jacobian[inside] @ solution.uncertainty.root)
     elif link == "identity":  # the line is free to turn beyond the clipped cell
         judged.status[inside] = UNIDENTIFIABLE
-    return Curves(rows, list(alike.values()), grid, judged)
+    return Curves(rows, list(alike.values()), grid, judged, freedom.of_parameters(layout)[rows[0]])
 
 
 def table_of(curves: Curves, parameters: Parameters, c_hat: float, level: float) -> "pd.DataFrame":
-    rows, alike, grid, judged = curves
+    rows, alike, grid, judged, df = curves
     columns: dict[str, list[object]] = {}
     for heading, column in parameters.table().items():
         labels = [_label(parameters, heading, column, rows, members) for members in alike]
         columns[heading] = [label for label in labels for _ in range(len(judged.values) // len(alike))]
-    results = interval_columns(judged, ["probability"] * len(judged.values), c_hat, level)
+    results = interval_columns(judged, ["probability"] * len(judged.values), c_hat, level, df)
     for name, along in grid.items():
         is_taken = name in columns or name in results
         columns[f"{name}_" if is_taken else name] = np.tile(along, len(alike)).tolist()
