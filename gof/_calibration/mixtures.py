@@ -6,6 +6,7 @@ shuffles the columns within each state, and hides the states again. Both margins
 kept. Drawing from the fitted table instead keeps only the rows, and on sparse data rejects far too often.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,8 +18,6 @@ from gof._tables.fisher import shuffled
 from gof._tables.pooling import pool_mixture
 from gof._tables.table import Table
 
-# The data and the replicates get the same steps, so the test holds its level short of the maximum.
-_EM_STEPS = 40
 # Draws times weights times columns. Large tables get fewer draws, since they come many to a test.
 _WORK = 100_000
 _FEWEST_DRAWS = 49
@@ -73,6 +72,15 @@ class Mixed:
         return Term(float(_pearson(counts[..., None], s)[0]), float(draws.mean()), float(draws.var()), law)
 
 
+def _em_steps(animals: int) -> int:
+    """The same for the data and its replicates, so the test holds its level short of the maximum.
+
+    What EM leaves undone falls geometrically, and counts in X² in proportion to the animals. More steps than
+    that needs only fit the noise of a small table, which makes the test conservative.
+    """
+    return max(round(6 * math.log2(animals / 24)), 8)
+
+
 def _fit(
     counts: Int[np.ndarray, "row column lane"], s: int
 ) -> tuple[Float[np.ndarray, "mixture base lane"], Float[np.ndarray, "base column lane"]]:
@@ -82,7 +90,7 @@ def _fit(
     weights = np.full((len(missed), s, counts.shape[2]), 1 / s)
     bases = seen + missed.sum(axis=0) / s
     bases /= bases.sum(axis=1, keepdims=True)
-    for _ in range(_EM_STEPS):
+    for _ in range(_em_steps(int(counts[..., 0].sum()))):
         ratio = missed / (np.einsum("msl,scl->mcl", weights, bases) + 1e-300)
         explained = np.einsum("msl,mcl->scl", weights, ratio)
         weights = weights * np.einsum("mcl,scl->msl", ratio, bases) / totals
