@@ -13,7 +13,7 @@ def floors() -> dict[str, str]:
     project = tomllib.loads(text)["project"]
     requirements = list(project["dependencies"])
     for extra, more in project["optional-dependencies"].items():
-        if extra != "dev":
+        if extra not in ("dev", "docs"):
             requirements += more
     lowest = {}
     for requirement in requirements:

@@ -2,6 +2,7 @@
 
 import doctest
 import inspect
+import os
 import pkgutil
 import re
 import shlex
@@ -10,6 +11,7 @@ from pathlib import Path
 
 import matplotlib
 import pytest
+from PIL import Image
 from running import run
 
 ROOT = Path(__file__).parents[1]
@@ -19,6 +21,12 @@ PACKAGES = ["msmodel", "gof", "formula_grammar"]
 
 def blocks(page):
     return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+
+
+def pictures(page):
+    """Those that the page's own code draws."""
+    shown = re.findall(rf"\]\((pictures/{page.stem}/.+?)\)", page.read_text(encoding="utf-8"))
+    return [page.parent / path for path in shown]
 
 
 def words(text):
@@ -48,7 +56,18 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch, capsys):
                     printed = run("assess", "--example").out
         elif kind == "output":
             for part in text.split("...\n"):
-                assert words(part) in words(printed)
+                assert words(part) in words(printed), printed
+    for stored in pictures(page):
+        with Image.open(stored.name) as drawn:
+            if os.environ.get("MSMODEL_REDRAW"):
+                stored.parent.mkdir(parents=True, exist_ok=True)
+                drawn.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(stored, optimize=True)
+
+
+def test_every_picture_is_small_and_drawn_by_a_page():
+    stored = set((ROOT / "docs" / "pictures").rglob("*.png"))
+    assert stored == {path for page in PAGES for path in pictures(page)}
+    assert max(path.stat().st_size for path in stored) < 50_000
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
