@@ -43,7 +43,7 @@ def test_a_narrow_terminal_cuts_no_figure(simulate):
 def test_a_test_that_could_not_run_shows_a_dash_and_keeps_its_zero():
     tests = gof.cjs([[1, 1, 1], [1, 1, 0], [0, 1, 1], [0, 1, 0]], [30, 10, 10, 30])
     rows = {line.split()[0]: line.split()[1:] for line in repr(tests).splitlines() if line.strip()}
-    assert rows["3.Sm"] == rows["2.CT"] == ["-", "0", "-", "-", "-"]
+    assert rows["3.Sm"] == rows["2.CT"] == ["-", "0", "-", "-", "-", "-"]
     assert rows["total"][:2] == ["20.000", "1"]
     for shown in (tests.report("full"), tests["3.Sm"].components[0], gof.heterogeneity([[1, 1, 1]])):
         assert "0.000" not in repr(shown).split()

@@ -145,7 +145,8 @@ def test_a_dead_recovery_is_no_release():
     data = msmodel.example("recoveries")
     fit = msmodel.fit(msmodel.recoveries("f", "f.to", "to", "i"), data)
     live = np.isin(data.histories[:, :-1], [1, 2]).sum(axis=1) @ data.counts[:, 0]
-    assert msmodel.compare([fit]).sample_size == live < data.marray().releases.sum()
+    seen = (data.histories[:, :-1] > 0).sum(axis=1) @ data.counts[:, 0]
+    assert msmodel.compare([fit]).sample_size == live == data.marray().releases.sum() < seen
 
 
 def test_fits_with_their_states_in_another_order_are_not_averaged(sites, constant):

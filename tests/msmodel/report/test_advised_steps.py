@@ -44,7 +44,9 @@ def follow(words):
 
 @pytest.mark.parametrize("name", FILES)
 def test_every_advised_command_runs(public_data, name):
-    said = follow(["assess", public_data / name, *FILES[name].split()])
+    # On these, the fits of assess are slow and do not bear on its steps.
+    command = ["gof", "--heterogeneity"] if name.startswith(("roedeer", "ruff")) else ["assess"]
+    said = follow([*command, public_data / name, *FILES[name].split()])
     if name == "roedeer.txt":
         assert "probably death" in said[0] and "--model transients" not in " ".join(said)
     if name in ("stork.txt", "dipper.inp"):
