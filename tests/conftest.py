@@ -50,20 +50,31 @@ QUICK = {
     "test_options_and_arguments",
 }
 
+# `pytest -m slow`, which CI runs too: other processes, and long runs that repeat what the others cover.
+SLOW = {
+    "test_elsewhere.py",
+    "test_it_runs_and_its_conclusions_hold",
+    "test_the_page_runs_in_r",
+    "test_their_kernels_lower_for_cuda",
+    "test_tiny_studies_never_give_a_negative_lrt_or_an_interval_outside_the_range",
+}
+
 
 @pytest.hookimpl(tryfirst=True)  # before -m selects
 def pytest_collection_modifyitems(session, config, items):
-    unmatched = set(QUICK)
+    unmatched = QUICK | SLOW
     for item in items:
-        names = {item.path.name, item.originalname}
+        names = {item.path.name, getattr(item, "originalname", item.name)}
         if names & QUICK:
             item.add_marker(pytest.mark.quick)
-            unmatched -= names
+        if names & SLOW:
+            item.add_marker(pytest.mark.slow)
+        unmatched -= names
     option = config.option
     partial = option.file_or_dir or option.ignore or option.ignore_glob or config.getoption("lf", False)
     if unmatched and not partial and not session.testsfailed:
         # Unlike an exception, a failed collection is also shown from the workers of `pytest -n`.
-        message = f"QUICK names no such file or test: {', '.join(sorted(unmatched))}"
+        message = f"QUICK or SLOW names no such file or test: {', '.join(sorted(unmatched))}"
         report = pytest.CollectReport("tests/conftest.py", "failed", message, [])
         config.hook.pytest_collectreport(report=report)
 

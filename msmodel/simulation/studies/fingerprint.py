@@ -36,6 +36,7 @@ _MOVED = {
     "msmodel.data.histories": "Data",
     "msmodel.data.marray": "MArray",
     "msmodel.inference.storage": "load",
+    "msmodel.report.plot.fitted": "prediction",
 }
 _WERE_FUNCTIONS = {
     "msmodel.data._rows": "clean history_layout individual_layout",

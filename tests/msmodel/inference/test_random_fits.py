@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from integrals import GRID, WEIGHTS, cjs, curvature, laplace
+from kernels import lower_for_cuda, record
 from scipy.optimize import minimize
 from scipy.stats import chi2, t
 
@@ -44,6 +45,18 @@ def test_the_storks_agree_with_tmb(public_data):
     assert (fit.neg2loglik, fit.rank) == (pytest.approx(1334.5095, abs=1e-3), 4)
     found = fit.coefficients.estimate[["survival:i", SLOPE, YEARS]]
     assert found.tolist() == pytest.approx([-1.1683, 0.1884, 0.1414], abs=1e-3)
+
+
+def test_their_kernels_lower_for_cuda(years, animals, monkeypatch):
+    calls = record(monkeypatch)
+    for fit in (years, animals):
+        msmodel.fit(fit.model, fit.data, starts=2)
+    assert len(years.random_effects) and len(animals.individual_effects)
+    assert {kernel.function.__name__ for kernel in lower_for_cuda(calls)} >= {
+        "_at_mode",
+        "_given_histories",
+        "value_at",
+    }
 
 
 def test_the_hessian_is_that_of_finite_differences(years):

@@ -1,14 +1,15 @@
 """Every kind of model in batches: equal to single fits, in few compiled calls, and ready for a GPU."""
 
 import gc
+import re
 from collections import Counter
 
 import jax
-import jax.export
 import jax.numpy as jnp
 import numpy as np
 import optax
 import pytest
+from kernels import lower_for_cuda, record
 
 import msmodel
 from msmodel import Data, ModelError, MsmodelWarning, Scenario, Setting, _runtime, fit_many, simulate
@@ -56,15 +57,7 @@ CASES = {
 
 @pytest.fixture
 def calls(monkeypatch):
-    """Each compiled call, as its kernel and arguments."""
-    made, run = [], _runtime.Kernel.run
-
-    def counted(kernel, effort, arguments):
-        made.append((kernel, arguments))
-        return run(kernel, effort, arguments)
-
-    monkeypatch.setattr(_runtime.Kernel, "run", counted)
-    return made
+    return record(monkeypatch)
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -151,19 +144,11 @@ def test_every_kernel_lowers_for_cuda(calls, birds):
     fit.profile("capture"), fit.decode(), msmodel.log_likelihood(model, birds).by_history(np.zeros(3))
     msmodel.fit(msmodel.cjs("i", "i"), birds, optimiser=optax.sgd(1e-3), starts=1, max_iterations=5)
 
-    distinct = {
-        (kernel, tuple(map(type, args)), str(jax.tree.structure(args)), args[: min(kernel.static, 1)]): args
-        for kernel, args in calls
-    }
-    for (kernel, *_), arguments in distinct.items():
-        jitted = jax.jit(kernel.function, static_argnums=range(kernel.static))
-        exported = jax.export.export(jax.jit(lambda j=jitted, a=arguments: j(*a)), platforms=["cuda"])()
-        text = exported.mlir_module()
-        assert exported.platforms == ("cuda",) and "callback" not in text and "xf32" not in text
-    defined = {one for one in gc.get_objects() if isinstance(one, _runtime.Kernel)}
-    assert {one for one in defined if "<locals>" not in one.function.__qualname__} <= {
-        key[0] for key in distinct
-    }
+    lowered = lower_for_cuda(calls)
+    others = [one for one in gc.get_objects() if isinstance(one, _runtime.Kernel) and one not in lowered]
+    names = [f"{one.function.__module__}.{one.function.__qualname__}" for one in others]
+    # Those of random effects are lowered where they are tested.
+    assert [name for name in names if not re.search(r"<locals>|\.effects\.|\.value_at$", name)] == []
 
 
 def test_the_sizes_chosen_for_an_accelerator_give_the_same_fits(monkeypatch):
