@@ -7,10 +7,11 @@
 """
 
 from formula_grammar._build import design
+from formula_grammar._covariate import Covariate
 from formula_grammar._design import Design
 from formula_grammar._errors import SentenceError
 from formula_grammar._matrix.effects import RandomTerm
 from formula_grammar._parse import parse
 from formula_grammar._tree import Sentence
 
-__all__ = ["Design", "RandomTerm", "Sentence", "SentenceError", "design", "parse"]
+__all__ = ["Covariate", "Design", "RandomTerm", "Sentence", "SentenceError", "design", "parse"]

@@ -47,7 +47,8 @@ def design(
       1, and 0 means that the cell has no level of that factor.
     - `levels`: for each factor, its number of levels or their labels; by default the highest in `cells`.
     - `shortcuts`: names for pieces of sentence.
-    - `covariates`: the vectors of `t*x`, by name or by position from 1.
+    - `covariates`: the values of `t*x`, by name or by position from 1. Those with labels, as in a Series
+      or a mapping, are matched to the labels in `levels`.
     - `individual_covariates`: the names that `xind` can refer to.
     - `complement`: a mask of the cells that are one minus the rest of their row. Their rows are zero.
     - `fixed`: terms or columns of the sentence, each with the probability that its cells are held at.
@@ -75,7 +76,7 @@ def design(
     rows = np.flatnonzero(~is_complement)
     evaluator = Evaluator(table.take(rows), scope)
     block = evaluator.sentence(sentence)
-    used, had_cells = tuple(evaluator.used), block.filled
+    used, had_cells = evaluator.used, block.filled
     _check_coverage(block, evaluator.table, place)
     by_cell = np.full(table.size, np.nan)
     by_cell[rows], by_column = fix(fixed, sentence, block, evaluator)
@@ -99,9 +100,11 @@ def design(
         fixed=by_cell,
         fixed_columns={block.names[n]: float(by_column[n]) for n in np.flatnonzero(~is_free)},
         dropped=tuple((block.names[n], reasons[n]) for n in np.flatnonzero(is_free & (reasons != ""))),
-        covariates=used,
+        covariates=tuple(used),
+        notes=tuple(dict.fromkeys(one.note for found in used.values() for one in found if one.note)),
         random=effects.evaluate(random, Evaluator(evaluator.table, scope), rows, table.size),
         _recipe=recipe,
+        _matches=used,
     )
 
 

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
+
+import numpy as np
+from jaxtyping import Float
+from numpy.typing import ArrayLike
 
 from formula_grammar import _views
 from formula_grammar._errors import Place, Source, listed, suggestion
 from formula_grammar._matrix.columns import Columns, Recipe
-from formula_grammar._matrix.covariates import Covariates, read_covariates
+from formula_grammar._matrix.covariates import Covariates, Key, read_covariates
 from formula_grammar._matrix.evaluate import Evaluator
+from formula_grammar._matrix.matching import Match
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,6 +43,7 @@ class Design(Columns):
     """
 
     _recipe: Recipe
+    _matches: dict[Key, list[Match]] = field(default_factory=dict)
 
     def with_covariates(self, values: Covariates) -> Design:
         """The same columns with other values for some of the `x` covariates, as for a prediction.
@@ -57,9 +64,28 @@ class Design(Columns):
                 raise place.error(f"unknown covariate {key!r}{hint}; there are: {listed(known)}")
         recipe = replace(recipe, scope=replace(recipe.scope, covariates=known | changed))
         evaluator = Evaluator(recipe.table.take(recipe.rows), recipe.scope)
-        return replace(
-            self, layers=recipe.layers(evaluator.sentence(recipe.sentence), evaluator), _recipe=recipe
-        )
+        layers = recipe.layers(evaluator.sentence(recipe.sentence), evaluator)
+        return replace(self, layers=layers, _recipe=recipe, _matches=evaluator.used)
+
+    def _values(self, name: Key) -> Float[np.ndarray, " element"]:
+        """A covariate's values as given, with NaN for those under labels that the design does not have."""
+        covariate, matches = self._recipe.scope.covariates[name], self._matches[name]
+        assert covariate is not None
+        values = covariate.values.ravel()
+        if np.isfinite(values).all() and not any(one.by_label for one in matches):
+            return values
+        used = np.concatenate([one.elements for one in matches])
+        return np.where(np.isin(np.arange(len(values)), used), values, np.nan)
+
+    def _with_values(self, values: Mapping[Key, ArrayLike]) -> Design:
+        """Other values under the same labels: one number, or as many as `_values` has."""
+        changed = {}
+        for name, given in values.items():
+            old = self._recipe.scope.covariates[name]
+            assert old is not None
+            flat = np.broadcast_to(np.asarray(given, float), old.values.size)
+            changed[name] = replace(old, values=flat.reshape(old.values.shape))
+        return self.with_covariates(changed)
 
     def to_frame(self) -> pd.DataFrame:
         """The matrix as a table, indexed by the levels of each cell.

@@ -114,10 +114,10 @@ def pooled(
     return Block.of(names, block.entries.take(i)._replace(column=new[k]), plain)
 
 
-def weighted(block: Block, values: Float[np.ndarray, "column"], name: str) -> Block:
-    """`*x`: the block times a vector."""
+def weighted(block: Block, values: Float[np.ndarray, "entry"], name: str) -> Block:
+    """`*x`: one column, with each entry times its value."""
     old = block.entries
-    entries = old._replace(column=np.zeros_like(old.column), value=old.value * values[old.column])
+    entries = old._replace(column=np.zeros_like(old.column), value=old.value * values)
     return Block.of([name], entries, False)
 
 

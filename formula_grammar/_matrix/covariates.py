@@ -3,43 +3,28 @@
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 
-import numpy as np
-from jaxtyping import Float
-from numpy.typing import ArrayLike
-
+from formula_grammar._covariate import Covariate
 from formula_grammar._errors import Place, listed, suggestion
 from formula_grammar._tree import Item, quoted
 
 Key = str | int
-Values = Float[np.ndarray, "column"]  # of an `x` covariate: one for each column that it multiplies
-Covariates = Mapping[str, ArrayLike] | Mapping[int, ArrayLike] | Mapping[Key, ArrayLike]
+Covariates = Mapping[str, object] | Mapping[int, object] | Mapping[Key, object]
 
 
-def read_covariates(covariates: Covariates | None, place: Place) -> dict[Key, Values | None]:
+def read_covariates(covariates: Covariates | None, place: Place) -> dict[Key, Covariate | None]:
     """Values are checked where they are used, since one set may serve several sentences."""
     if covariates is None:
         return {}
     if not isinstance(covariates, Mapping) and not hasattr(covariates, "columns"):
         raise place.error("covariates map names to values, as {'rain': [0.3, 1.2, 0.8]}")
-    found: dict[Key, Values | None] = {}
+    found: dict[Key, Covariate | None] = {}
     for key, values in covariates.items():
         if not isinstance(key, str) and not (isinstance(key, Integral) and int(key) >= 1):
             raise place.error(f"a covariate has a name or a position from 1, not {key!r}")
         if key in found:
             raise place.error(f"the covariate {key!r} is given twice")
-        found[key if isinstance(key, str) else int(key)] = _floats(values)
+        found[key if isinstance(key, str) else int(key)] = Covariate.of(values)
     return found
-
-
-def _floats(values: ArrayLike) -> Values | None:
-    """A copy, so that later changes by the caller cannot reach the design; None if not a list of numbers."""
-    try:
-        array: np.ma.MaskedArray = np.ma.asarray(values)
-        if array.ndim != 1 or array.dtype.kind not in "biufO":
-            return None
-        return np.array(np.ma.filled(array.astype(float), np.nan))
-    except (TypeError, ValueError, OverflowError):
-        return None
 
 
 def read_individual(names: Iterable[str] | None, place: Place) -> tuple[str, ...]:
@@ -91,15 +76,3 @@ def choose(items: Sequence[Item], known: Sequence[Key], keyword: str, place: Pla
 
 def written(keyword: str, key: Key) -> str:
     return f"{keyword}({quoted(key) if isinstance(key, str) else key})"
-
-
-def checked(values: Values | None, key: Key, operand: str, width: int, place: Place) -> Values:
-    if values is None:
-        raise place.error(f"covariate {key!r} must be a flat list of numbers")
-    if len(values) != width:
-        raise place.error(
-            f"covariate {key!r} has {len(values)} values, but needs {width}: one for each column of {operand}"
-        )
-    if (bad := np.flatnonzero(~np.isfinite(values))).size:
-        raise place.error(f"value {bad[0] + 1} of covariate {key!r} is missing or infinite")
-    return values

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from jaxtyping import Bool
 
+from formula_grammar._covariate import Covariate
 from formula_grammar._errors import Place, SentenceError, listed, suggestion
 from formula_grammar._limits import MAX_COLUMNS, MAX_ENTRIES, MAX_LAYERS, MAX_WORK
 from formula_grammar._matrix.block import (
@@ -19,8 +20,9 @@ from formula_grammar._matrix.block import (
     side_by_side,
     weighted,
 )
-from formula_grammar._matrix.covariates import Key, Values, checked, choose, written
+from formula_grammar._matrix.covariates import Key, choose, written
 from formula_grammar._matrix.intercept import added, with_unit
+from formula_grammar._matrix.matching import Match, Matcher
 from formula_grammar._matrix.table import Table
 from formula_grammar._tree import (
     FACTORS,
@@ -38,6 +40,7 @@ from formula_grammar._tree import (
     Shortcut,
     Times,
     enclosed,
+    walk,
 )
 
 Mask = Bool[np.ndarray, "cell"]
@@ -48,7 +51,7 @@ _COLUMN_COST = 30  # naming a column takes about as long as handling this many e
 class Scope:
     """What the names of a sentence can refer to, beyond the factors."""
 
-    covariates: dict[Key, Values | None]
+    covariates: dict[Key, Covariate | None]
     individual: tuple[str, ...]
     shortcuts: tuple[str, ...]
     first_encounter: bool
@@ -65,7 +68,7 @@ class Evaluator:
         self.table = table
         self.scope = scope
         self.layers: dict[tuple[str, ...], int] = {(): 0}
-        self.used: dict[Key, None] = {}
+        self.used: dict[Key, list[Match]] = {}
         self.work = 0
 
     def sentence(self, sentence: Sentence) -> Block:
@@ -131,12 +134,29 @@ class Evaluator:
         )
 
     def factor(self, node: Factor) -> Block:
+        if classes := self.classes(node):
+            return self.by_class(classes, node.place)
         if node.name not in self.table.codes:
             raise self.unknown(node)
         codes = self.table.codes[node.name]
         rows = np.flatnonzero(codes)
         names = [f"{node.name}({level + 1})" for level in range(self.table.counts[node.name])]
         return Block.of(names, ones(rows, codes[rows] - 1), True)
+
+    def classes(self, node: Node) -> list[str]:
+        """The individual covariates stage=small, stage=big, ... make `stage` a factor of animals."""
+        if not isinstance(node, Factor) or node.name in self.table.counts:
+            return []
+        return [name for name in self.scope.individual if name.startswith(f"{node.name}=")]
+
+    def by_class(self, names: list[str], place: Place) -> Block:
+        """The first class is one less the others, so that aliasing sees that they make up the intercept."""
+        _check_size(place, len(names), 2 * len(names) * self.table.size, 0)
+        parts = [ones(rows := np.arange(self.table.size))]
+        for column, name in enumerate(names[1:], 1):
+            own = ones(rows, column, self.layer((name,), place))
+            parts += [own, own._replace(column=0 * rows, value=-own.value)]
+        return replace(Block.of(names, chained(parts), False), unit=np.ones(len(names), bool))
 
     def unknown(self, node: Factor) -> SentenceError:
         name, factors, scope = node.name, self.table.counts, self.scope
@@ -189,14 +209,19 @@ class Evaluator:
         _check_size(node.place, len(keys), len(keys) * block.entries.size, len(keys) * len(operand))
         columns = []
         for key in keys:
-            values = checked(self.scope.covariates[key], key, operand, block.width, node.place)
-            self.used[key] = None
+            matcher = Matcher(self.scope.covariates[key], key, node, block, self.table)
+            self.used.setdefault(key, []).append(found := matcher.match())
+            values = matcher.values.ravel()[found.elements]
             with np.errstate(over="ignore"):
                 columns.append(weighted(block, values, f"{operand}*{written('x', key)}"))
         return side_by_side(columns)
 
     def selection(self, node: Selection) -> Block:
         block, operand = self.block(node.operand), enclosed(node.operand)
+        if classes := next(filter(None, map(self.classes, walk(node.operand))), None):
+            raise node.place.error(
+                f"a class of animals takes no list; for one class, write {written('xind', classes[-1])}"
+            )
         for item in node.items:
             self.check_levels(item, node.operand, block.width)
         listed_levels = sum(len(run) for item in node.items for run in item.runs)

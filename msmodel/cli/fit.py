@@ -54,6 +54,13 @@ def fit_command(
     ] = None,
     shortcuts: Annotated[Path | None, _many("FILE", "E-SURGE's file of shortcuts.")] = None,
     age_classes: Annotated[int | None, _many("N", "Make a(N) mean that age and older.")] = None,
+    age_cuts: Annotated[str | None, _many("1,3", "The true ages at which ageclass is cut.")] = None,
+    age_at_marking: Annotated[
+        str | None, _many("AGES", "For trueage and ageclass: one age, or by group as young=0,adult=1.")
+    ] = None,
+    external: Annotated[
+        Path | None, _many("FILE", "Covariates for t*x(NAME): a table with a column year, and perhaps group.")
+    ] = None,
     example: Example = False,
     c_hat: Annotated[float, typer.Option(help="Inflate variances by ĉ, and compare by QAICc.")] = 1.0,
     level: Annotated[float, typer.Option(help="The level of the intervals.")] = 0.95,
@@ -63,6 +70,9 @@ def fit_command(
     ] = 0,
     average: Annotated[
         bool, typer.Option("--average", help="Average the estimates of several models.")
+    ] = False,
+    deviance: Annotated[
+        bool, typer.Option("--deviance", help="Test each model between the smallest and the largest by F.")
     ] = False,
     seed: Seed = 0,
     starts: Starts = 16,
@@ -83,6 +93,7 @@ def fit_command(
     tables.check_format(decode)
     reserve_outputs([out, decode, save, write_model, report])
     names = ["models", *["averages"] * average, "estimates", "coefficients", *["bootstrap"] * (bootstrap > 0)]
+    names += ["deviance"] * deviance
     asked = journal.requests(table, names)
     figures = pages.requests(figure)
     wants_fit = file.path or example or out or save or decode or as_json or asked or report or figures
@@ -91,6 +102,7 @@ def fit_command(
 
     from msmodel._progress import progress_bar
     from msmodel._runtime import briefly
+    from msmodel.cli import deviance as anodev
     from msmodel.cli import models
     from msmodel.inference.fitting import check_before_fitting, fit_problem, prepare
     from msmodel.inference.loading import load
@@ -103,10 +115,13 @@ def fit_command(
         {"survival": survival, "movement": movement, "capture": capture}, sentence or ()
     )
     sources = model or ([] if data is None else [models.default_model(data, sentences)])
+    covariates, ages = models.external_of(external, data), models.ages_of(age_cuts, age_at_marking)
     chosen = [
         one
         for source in dict.fromkeys(sources)
-        for one in models.models_of(source, sentences, models.fixed_of(fix or ()), shortcuts, age_classes)
+        for one in models.models_of(
+            source, sentences, models.fixed_of(fix or ()), shortcuts, age_classes, covariates, ages
+        )
     ]
     if write_model is not None:
         models.write(chosen, data, write_model)
@@ -125,6 +140,10 @@ def fit_command(
         except ModelError as error:
             raise ModelError(f"{one.name}: {error}" if len(sources) > 1 else str(error)) from error
     layouts = [problem.engine.layout for problem in problems]
+    if external is not None:
+        models.check_external(external, covariates, layouts)
+    if deviance:
+        anodev.check(layouts)
     steps = [cells.stage.name for one in layouts if isinstance(one, Parameterisation) for cells in one.steps]
     pages.check_names(figures, [*steps, "diagram"])
     fits = []
@@ -158,12 +177,16 @@ def fit_command(
     for row in imported:
         if notes := [note for note in row["notes"] if len(fits) > 1 or note not in best.notes]:
             sheets.append(Sheet(f"{row['model']}, from E-SURGE", notes=notes))
-    beside = sheets[own:]
     try:
+        f_tests, rows, shown_tests = anodev.analyse(fits) if deviance else ([], [], [])
+        sheets += shown_tests
+        beside = sheets[own:]
         averaged = comparison.average() if comparison and average else None
-    except ModelError:
+    except MsmodelError:
         console(stderr=as_json).print(Report(sheets))  # the fits are not lost
         raise
+    if deviance:
+        result["analysis_of_deviance"] = rows
     if comparison and averaged is not None:
         result["averaged"] = averaged.to_dict("records")
         sheets += by_parameter("Model-averaged estimates", level, comparison._averages())
@@ -185,7 +208,7 @@ def fit_command(
         )
     if not has_slopes(best):
         names.remove("coefficients")
-    journal.write(asked, [comparison, best, tested], names)
+    journal.write(asked, [comparison, best, tested, f_tests or None], names)
     shown = (
         replace(comparison, fits=(best, *comparison.fits[1:])) if comparison else best
     )  # with its profiles

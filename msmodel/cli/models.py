@@ -1,18 +1,21 @@
 """The models that the options of `msmodel fit` describe."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from msmodel.cli.output import tell
 from msmodel.data import Data, MArray
+from msmodel.data.reading.external import read_external
 from msmodel.errors import ModelError
 from msmodel.inference.result import Fit
+from msmodel.likelihood.animals import Layout
 from msmodel.model import files
-from msmodel.model.declaration import Model, ReadyMade
+from msmodel.model.declaration import Model, Options, ReadyMade
 from msmodel.model.esurge import Changes, Imported
 from msmodel.model.parameterisation import Parameterisation
 from msmodel.model.setting import Study
@@ -63,21 +66,74 @@ def models_of(
     fixed: Mapping[str, Mapping[str, float]],
     shortcuts: Path | None = None,
     age_classes: int | None = None,
+    covariates: Mapping[str, Any] | None = None,
+    ages: Mapping[str, Any] | None = None,
 ) -> list[Model | ReadyMade]:
     """A ready-made model's name or a model's file, with each combination of the sentences."""
-    choices = [
-        dict(zip(sentences, chosen, strict=True))
-        for chosen in product(*map(dict.fromkeys, sentences.values()))
-    ]
-    if "." in source or "/" in source or "\\" in source:
-        return [
-            files.read_model(source, sentences=one, shortcuts=shortcuts, fixed=fixed, age_classes=age_classes)
-            for one in choices
-        ]
-    return [
-        files.changed_model({"model": source}, Changes.of(one, shortcuts, fixed, None, age_classes))
-        for one in choices
-    ]
+    found = []
+    for chosen in product(*map(dict.fromkeys, sentences.values())):
+        one = dict(zip(sentences, chosen, strict=True))
+        if "." in source or "/" in source or "\\" in source:
+            model = files.read_model(
+                source,
+                sentences=one,
+                shortcuts=shortcuts,
+                fixed=fixed,
+                covariates=covariates,
+                age_classes=age_classes,
+            )
+        else:
+            model = files.changed_model(
+                {"model": source}, Changes.of(one, shortcuts, fixed, covariates, age_classes)
+            )
+        if ages and isinstance(model, ReadyMade):
+            model = replace(model, _options=cast("Options", {**model._options, **ages}))
+        elif ages:
+            model = replace(model, **ages)
+        found.append(model)
+    return found
+
+
+def ages_of(cuts: str | None, at_marking: str | None) -> dict[str, object]:
+    ages: dict[str, object] = {}
+    for key, text in (("age_cuts", cuts), ("age_at_marking", at_marking)):
+        if text is None:
+            continue
+        parts = [part.rpartition("=") for part in text.split(",")]
+        try:
+            values = [float(number) for _, _, number in parts]
+        except ValueError:
+            raise ModelError(f"--{key.replace('_', '-')} takes numbers, such as 1,3; not {text!r}") from None
+        by_group = key == "age_at_marking" and "=" in text
+        ages[key] = (
+            dict(zip((name.strip() for name, _, _ in parts), values, strict=True)) if by_group else values
+        )
+    return ages
+
+
+def external_of(path: Path | None, data: Data | MArray | None) -> Mapping[str, Any]:
+    if path is None:
+        return {}
+    notices: list[str] = []
+    covariates = read_external(path, data, notices)
+    tell(f"{path}: {', '.join(covariates)}; an interval takes the row of the occasion that starts it")
+    for notice in notices:
+        tell(f"note: {notice}")
+    return covariates
+
+
+def check_external(path: Path, names: Collection[str], layouts: Sequence[Layout]) -> None:
+    """The rows of a file never go by position, as a released program's Series may."""
+    designs = [cells.design for one in layouts if isinstance(one, Parameterisation) for cells in one.steps]
+    used = [(name, one) for design in designs for name in names for one in design._matches.get(name, ())]
+    if not used:
+        tell(f"note: no sentence uses {path}; a slope is written i+t*x({next(iter(names))})")
+    for name, match in used:
+        if not match.in_time:
+            raise ModelError(
+                f"{path}: {name} cannot be matched by label. Write it after t, as in t*x({name}), and give a "
+                "row for each occasion that starts an interval, or for capture each that ends one"
+            )
 
 
 def write(chosen: Sequence[Model | ReadyMade], data: Study | None, path: Path) -> None:

@@ -12,6 +12,7 @@ from jaxtyping import Bool, Float, Int
 from numpy.typing import ArrayLike
 
 from msmodel.data import checks
+from msmodel.data.indicators import with_indicators
 from msmodel.data.labels import UNSET, Labels, as_labels
 from msmodel.data.limits import check_limit, check_size
 from msmodel.data.wording import listing, quote
@@ -154,7 +155,7 @@ def checked_covariates(
         raise DataError("covariates must be a mapping from names to values")
     checked = {}
     shapes = [(rows,), (rows, n_occasions - 1), (rows, n_occasions)]
-    for name, values in () if given is None else given.items():
+    for name, values in () if given is None else with_indicators(given).items():
         if not isinstance(name, str) or not name.strip():
             raise DataError(f"a covariate needs a name, not {name!r}")
         array = checks.numbers(values, f"covariate {quote(name)}")

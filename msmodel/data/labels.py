@@ -28,7 +28,7 @@ class Labels:
     deaths: tuple[str, ...] = UNSET
     groups: tuple[str, ...] = ()
     occasions: tuple[str, ...] = ()
-    intervals: Float[np.ndarray, " interval"] = UNSET
+    intervals: Float[np.ndarray, "*group interval"] = UNSET  # by group only if the groups differ
     unsampled: Bool[np.ndarray, "group occasion"] = UNSET
     source: str = ""
     notices: tuple[str, ...] = ()
@@ -43,7 +43,7 @@ class Labels:
             deaths=checked_deaths(self.deaths, states),
             groups=checked_labels(self.groups, n_groups, "groups"),
             occasions=checked_labels(self.occasions, n_occasions, "occasions"),
-            intervals=checked_intervals(self.intervals, n_occasions),
+            intervals=checked_intervals(self.intervals, n_occasions, n_groups),
             unsampled=_unsampled_mask(self.unsampled, n_groups, n_occasions),
             source=str(self.source),
             notices=as_labels(self.notices, "notices"),
@@ -124,10 +124,19 @@ def as_labels(given: Iterable[object] | None, what: str) -> tuple[str, ...]:
     return tuple(map(as_label, as_list(given)))
 
 
-def checked_intervals(given: ArrayLike | None, n_occasions: int) -> Float[np.ndarray, " interval"]:
+def checked_intervals(
+    given: ArrayLike | None, n_occasions: int, n_groups: int = 1
+) -> Float[np.ndarray, "*group interval"]:
     lengths = np.ones(n_occasions - 1) if given is None else checks.numbers(given, "intervals")
     lengths = np.atleast_1d(lengths)
-    if lengths.shape != (n_occasions - 1,):
+    if lengths.ndim > 1:
+        if lengths.shape != (n_groups, n_occasions - 1):
+            raise DataError(
+                f"intervals by group need {n_occasions - 1} for each of {plural(n_groups, 'group')}, "
+                f"not the shape {lengths.shape}"
+            )
+        lengths = lengths[0] if (lengths == lengths[0]).all() else lengths
+    elif lengths.shape != (n_occasions - 1,):
         raise DataError(
             f"{n_occasions} occasions need a list of {plural(n_occasions - 1, 'interval')}, "
             f"not {lengths.size}"
@@ -139,7 +148,7 @@ def checked_intervals(given: ArrayLike | None, n_occasions: int) -> Float[np.nda
             f"these intervals and {option('pool_secondary')}"
         )
     if not (np.isfinite(lengths) & (lengths > 0)).all():
-        raise DataError(f"intervals must be positive lengths, not {listing(lengths.tolist())}")
+        raise DataError(f"intervals must be positive lengths, not {listing(lengths.ravel().tolist())}")
     return checks.frozen(lengths, np.float64)
 
 

@@ -68,11 +68,13 @@ class Study(Labels):
     def with_intervals(self, intervals: ArrayLike) -> Self:
         """The same data with these lengths of the K-1 intervals, in the unit that survival is to have.
 
+        Where groups were visited at different times, give a list for each group.
+
         >>> from msmodel import Data
         >>> Data([[1, 0, 1]]).with_intervals([1, 2.5]).intervals.tolist()
         [1.0, 2.5]
         """
-        return replace(self, intervals=checked_intervals(intervals, self.n_occasions))
+        return replace(self, intervals=checked_intervals(intervals, self.n_occasions, self.n_groups))
 
     def with_unsampled(self, occasions: Selection, groups: Selection | None = None) -> Self:
         """The same data with these occasions marked as having no fieldwork, for some groups or for all.
@@ -169,7 +171,8 @@ class Study(Labels):
         if self.unsampled.any():
             parts.append(f"{plural(int(self.unsampled.any(axis=0).sum()), 'occasion')} without fieldwork")
         if (self.intervals != 1).any():
-            parts.append(f"intervals ({listing(f'{length:g}' for length in self.intervals)})")
+            rows = (listing(f"{length:g}" for length in row) for row in np.atleast_2d(self.intervals))
+            parts.append(f"intervals{' by group' * (self.intervals.ndim > 1)} ({'; '.join(rows)})")
         return (f"{printable(self.source)}: " if self.source else "") + ", ".join(parts)
 
     def _to_dict(self, **totals: object) -> dict[str, Any]:

@@ -13,7 +13,6 @@ from msmodel.inference.pipeline.uncertainty import Judged
 from msmodel.inference.quantities import predict as single
 from msmodel.inference.result import Fit
 from msmodel.model.cells import Cells
-from msmodel.model.declaration import Model
 from msmodel.model.parameterisation import Floats
 from msmodel.model.parameters import Parameters
 
@@ -72,9 +71,11 @@ def values_seen(name: str, fits: Sequence[Fit], steps: Sequence[Cells]) -> list[
     found = []
     for fit, cells in zip(fits, steps, strict=True):
         if name in single.covariates_in([cells]):
-            source = fit.model if name in cells.design.covariates else fit.data
-            assert isinstance(source, Data | Model)
-            values = np.unique(np.asarray(source.covariates[name], float))
+            if name in cells.design.covariates:
+                values = np.unique(cells.design._values(name))
+            else:
+                assert isinstance(fit.data, Data)
+                values = np.unique(fit.data.covariates[name])
             found.append(values[np.isfinite(values)])
     return found
 
@@ -93,7 +94,7 @@ def _of_one(fit: Fit, cells: Cells, grid: Mapping[str, Floats]) -> tuple[dict[in
     """The curve of each of a fit's rows, and the curves by number and point."""
     solution, points = fit._solution, len(next(iter(grid.values())))
     if own := {name: grid[name] for name in single.covariates_in([cells]) if name in grid}:
-        rows, members, _, judged = single.curves_of(solution, cells.stage.name, own)
+        rows, members, _, judged, _ = single.curves_of(solution, cells.stage.name, own)
         curve_of = {rows[at]: number for number, some in enumerate(members) for at in some}
         return curve_of, Judged._make(part.reshape(-1, points) for part in judged)
     flat = Judged._make(np.repeat(part[:, None], points, axis=1) for part in solution.judged)

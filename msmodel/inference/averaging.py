@@ -11,6 +11,7 @@ from msmodel.inference.pipeline.uncertainty import BOUNDARY, ESTIMATED, FIXED, U
 from msmodel.inference.quantities import derived
 from msmodel.inference.result import Fit
 from msmodel.inference.tables import Columns, interval_columns
+from msmodel.model.covariates import ages
 from msmodel.model.parameterisation import Floats, Parameterisation
 from msmodel.model.parameters import Parameter, Parameters, in_words
 
@@ -33,8 +34,14 @@ def matched(fits: Sequence[Fit]) -> tuple[Parameters, list[list[int]]]:
         raise ModelError(
             "the fits group the animals differently; fit the same groups, or give average a function"
         )
-    if len({(layout.setting.states, *layout.setting.intervals) for layout in layouts}) > 1:
+    if len({(layout.setting.states, *layout.setting.intervals.flat) for layout in layouts}) > 1:
         raise ModelError("the fits differ in their intervals, or in the names or order of their states")
+    aged = [one.model for one in layouts if any(set(ages.FACTORS) & set(c.levels) for c in one.steps)]
+    if len({repr((model.age_cuts, model.age_at_marking or 0.0)) for model in aged}) > 1:
+        raise ModelError(
+            "the models differ in age_cuts or age_at_marking. Give all of them every cut, and pool classes "
+            "in the sentence, as in ageclass(1,2:3)"
+        )
     joint = [
         rows
         for cells in layouts[0].steps
@@ -95,11 +102,13 @@ def _joint_rows(layouts: Sequence[Parameterisation], name: str) -> list[list[int
 
 
 def _merged(rows: Sequence[Parameter]) -> Parameter:
+    # Only some of the models may have true ages.
+    every = {heading: served for row in (rows[0], *rows[::-1]) for heading, served in row.levels.items()}
     levels = {
         heading: tuple(
             level for level in served if all(level in row.levels.get(heading, served) for row in rows)
         )
-        for heading, served in rows[0].levels.items()
+        for heading, served in every.items()
     }
     labels = {
         heading: in_words(heading, served)

@@ -8,10 +8,12 @@ from msmodel.data import Data, MArray
 from msmodel.errors import ModelError, MsmodelError
 from msmodel.inference.result import Fit
 from msmodel.likelihood.observed import Ints, Records
+from msmodel.model.covariates.tables import stored
 from msmodel.model.declaration import Model
 from msmodel.model.links import DEFAULT_LINK
 from msmodel.model.parameterisation import Floats, Parameterisation
 from msmodel.model.values import from_other
+from msmodel_display import plain
 
 
 def check_comparable(fits: Sequence[Fit]) -> None:
@@ -57,10 +59,11 @@ def _options(fit: Fit) -> dict[str, object]:
     words = [f"tie {' = '.join(tie)}" for tie in model.ties]
     words += [f"{name} is {sentence}" for name, sentence in model.shortcuts.items()]
     words += [f"aliasing {model.aliasing}"] * (model.aliasing != "full")
+    words += [f"{key} {value}" for key in ("age_cuts", "age_at_marking") if (value := getattr(model, key))]
     for step in (*model.initial, *model.transitions, *model.events):
         words += [f"{step.name} {term} fixed at {value:g}" for term, value in step.fixed.items()]
         words += [f"{step.name} link {step.link}"] * (step.link != DEFAULT_LINK)
-    covariates = {f"covariate {name}": np.asarray(x).tolist() for name, x in model.covariates.items()}
+    covariates = {f"covariate {name}": plain(x) for name, x in stored(model.covariates).items()}
     return {**dict.fromkeys(words, True), **covariates}
 
 

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -56,7 +56,10 @@ class LikelihoodRatio(Shown):
 
 @dataclass(frozen=True, repr=False)
 class DevianceAnalysis(Shown):
-    """F = (deviance / df) / (residual / residual_df): a likelihood-ratio test that allows for lack of fit."""
+    """F = (deviance / df) / (residual / residual_df): a likelihood-ratio test that allows for lack of fit.
+
+    Where a third fit gives the residual, `explained` is the share deviance / (deviance + residual).
+    """
 
     deviance: float
     df: int
@@ -65,6 +68,7 @@ class DevianceAnalysis(Shown):
     statistic: float | None
     p_value: float | None
     notes: tuple[str, ...]
+    explained: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return plain(asdict(self))
@@ -77,7 +81,14 @@ class DevianceAnalysis(Shown):
             "F": [self.statistic, None],
             "p": [self.p_value, None],
         }
-        return [sheet("Analysis of deviance", columns, self.notes, {"p": p_value})]
+        return [sheet("Analysis of deviance", columns, self._remarks, {"p": p_value})]
+
+    @property
+    def _remarks(self) -> tuple[str, ...]:
+        if self.explained is None:
+            return self.notes
+        share = f"The middle model explains {self.explained:.1%} of the deviance between the other two."
+        return share, *self.notes
 
 
 @called_as("lrt(a, b), or lrt(a, b, c_hat=1.5)")
@@ -167,7 +178,8 @@ def analysis_of_deviance(first: Fit, second: Fit, residual: Any) -> DevianceAnal
 
     `residual` is a test of fit, such as `gof.jmv(data)` (Pradel et al. 2003), or a third fit that is more
     general than both, as when a covariate is tested between constant and full time dependence.
-    The residual takes the place of ĉ, so that of the fits is not applied.
+    The residual takes the place of ĉ, so that of the fits is not applied. With a third fit, `explained`
+    is the share of the deviance between the smallest and the largest that the middle one explains.
 
     >>> import gof, msmodel
     >>> data = msmodel.example()
@@ -183,7 +195,7 @@ def analysis_of_deviance(first: Fit, second: Fit, residual: Any) -> DevianceAnal
             "scales by. Use lrt, or fit the models without it"
         )
     c_hats = sorted({fit.c_hat for fit in (first, second, residual) if isinstance(fit, Fit)} - {1.0})
-    if isinstance(residual, Fit):
+    if has_third := isinstance(residual, Fit):
         larger = max(first, second, key=lambda fit: fit.rank)
         if residual.rank <= larger.rank:
             raise MsmodelError("the third fit gives the residual, so it must have the highest rank")
@@ -200,7 +212,11 @@ def analysis_of_deviance(first: Fit, second: Fit, residual: Any) -> DevianceAnal
             f"The fits' ĉ ({', '.join(f'{one:.3f}' for one in c_hats)}) is not applied: "
             "F allows for overdispersion by the residual deviance instead."
         )
-    return f_test(test, residual.statistic, residual.df, faults)
+    result = f_test(test, residual.statistic, residual.df, faults)
+    whole = result.deviance + result.residual
+    if has_third and test.p_value is not None and result.residual >= 0 and whole > 0:
+        return replace(result, explained=result.deviance / whole)
+    return result
 
 
 def f_test(

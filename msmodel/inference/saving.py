@@ -11,11 +11,11 @@ from msmodel.data import Data
 from msmodel.data.labels import named_dead
 from msmodel.errors import MsmodelError
 from msmodel.inference.fitted import Fitted
-from msmodel.model.files import model_to_dict
+from msmodel.model.files import is_newer, model_to_dict
 from msmodel.model.function import FunctionModel
 from msmodel_display import plain
 
-FORMAT, VERSION = "msmodel fit", 3
+FORMAT, VERSION = "msmodel fit", 4
 _STUDY = ("states", "groups", "occasions", "intervals", "unsampled", "source", "notices")
 
 
@@ -34,9 +34,10 @@ def save(fit: Fitted, results: Mapping[str, object], path: str | os.PathLike[str
     )
     # The lowest version that holds the fit is written, so that older releases still open the file.
     newer = data.deaths != named_dead(data.states) or getattr(data, "unsearched", None) is not None
+    newest = data.intervals.ndim > 1 or (not isinstance(fit.model, FunctionModel) and is_newer(fit.model))
     content = {
         "format": FORMAT,
-        "version": VERSION if layout.effects else 2 if newer else 1,
+        "version": VERSION if newest else 3 if layout.effects else 2 if newer else 1,
         "written_by": f"msmodel {version('msmodel')}",
         "results": results,
         "model": _function_to_dict(fit.model)

@@ -10,6 +10,7 @@ from msmodel.inference.quantities import effects
 from msmodel.inference.showing import estimates
 from msmodel.inference.showing.occurring import cannot_occur
 from msmodel.model.cells import named_factors
+from msmodel.model.covariates.tables import matched_in_time
 from msmodel.model.esurge import Imported
 from msmodel.model.parameterisation import Parameterisation
 from msmodel_display import Sheet
@@ -64,9 +65,18 @@ def remarks(fit: Fitted, as_shown: bool = False) -> list[str]:
     found += slips(fit)
     if isinstance(layout.model, Imported):
         found += layout.model._remarks(layout.setting, layout.steps, fit.neg2loglik, fit.rank, fit.c_hat)
+    if labelled := dict.fromkeys(name for cells in layout.steps for name in matched_in_time(cells.design)):
+        found.append(
+            f"Matched to the occasions by label: {', '.join(labelled)}. An interval takes the value of the "
+            "occasion that starts it, and capture that of its own occasion."
+        )
     if names := layout.individual_covariates:
         means = ", ".join(f"{name} = {layout.samples[name][0]:.6g}" for name in names)
         found.append(f"Estimates are for an animal with the mean of each covariate: {means}.")
+        if classes := dict.fromkeys(name.partition("=")[0] for name in names if "=" in name):
+            found.append(
+                f"No animal has a mean class: predict gives estimates for each {' and '.join(classes)}."
+            )
     if uneven:
         scaled = " and ".join(step.name for step in layout.model.transitions if step.per_unit_time)
         found.append(

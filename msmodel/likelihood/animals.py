@@ -12,7 +12,7 @@ from msmodel.data.histories import UNSEARCHED
 from msmodel.errors import ModelError
 from msmodel.likelihood.forward import Histories
 from msmodel.likelihood.observed import Ints, Records
-from msmodel.model.chain import Stage
+from msmodel.model.cells import Cells
 from msmodel.model.function import FunctionParameterisation
 from msmodel.model.parameterisation import SAMPLED, Floats, Parameterisation, Samples
 
@@ -50,7 +50,7 @@ def covariate_arrays(layout: Layout, records: Records) -> tuple[Floats, ...]:
     arrays = []
     for cells in layout.steps:
         names = {name for key in cells.design.layers for name in key}
-        values = {name: _for_stage(layout, cells.stage, name, records) for name in names}
+        values = {name: _for_stage(layout, cells, name, records) for name in names}
         layers = [
             np.prod(np.broadcast_arrays(np.ones((1, len(records))), *map(values.__getitem__, key)), axis=0)
             for key in cells.design.layers
@@ -68,9 +68,10 @@ def _for_function(layout: Layout, name: str, records: Records) -> Floats:
     return values
 
 
-def _for_stage(layout: Layout, stage: Stage, name: str, records: Records) -> Floats:
+def _for_stage(layout: Layout, cells: Cells, name: str, records: Records) -> Floats:
     """A covariate as (time level or 1, record). With K values, capture takes that of its own occasion."""
     k, values = len(layout.setting.occasions), records.covariates[name].reshape(len(records), -1).T
+    stage = cells.stage
     by_occasion = stage.kind in ("initial", "event")
     time = np.arange(k if by_occasion else k - 1)[:, None]
     if 1 < len(values) < len(time):
@@ -85,6 +86,11 @@ def _for_stage(layout: Layout, stage: Stage, name: str, records: Records) -> Flo
     needed = (
         time == first if stage.kind == "initial" else (first <= time) & (time < records.last + by_occasion)
     )
+    in_terms = np.any(
+        [layer.any(axis=1) for key, layer in cells.design.layers.items() if name in key], axis=0
+    )
+    used = cells.spread(in_terms).any(axis=(0, 1, 2)).reshape(len(time), -1)
+    needed = needed & used[:, contexts(layout, records.group, first)]
     return _filled(
         layout, name, values, np.any(needed, axis=0)[None] if len(values) == 1 else needed, records
     )
@@ -97,7 +103,8 @@ def _filled(layout: Layout, name: str, values: Floats, needed: NDArray[np.bool_]
         when = f" at time {gaps[0, 0] + 1}" if values.ndim > 1 and len(values) > 1 else ""
         raise ModelError(
             f"covariate {name!r} is missing{when} for the animal in row {records.row[gaps[0, -1]] + 1} "
-            "of the data. A value is needed from marking to the end of the study, seen or not"
+            "of the data. A value is needed from marking to the end of the study, seen or not, "
+            "wherever a term uses it"
         )
     return np.where(missing, layout.samples[name][0], values)
 

@@ -29,7 +29,7 @@ class StepArrays(NamedTuple):
 
 class Arrays(NamedTuple):
     steps: tuple[StepArrays, ...]
-    intervals: Float[Numbers, " time"]
+    intervals: Float[Numbers, "time #context 1"]
 
 
 def by_layer(
@@ -43,9 +43,10 @@ def by_layer(
 
 def step_arrays(layout: Parameterisation, size: int, *, padded: bool) -> Arrays:
     """`size` is the number of coefficients with padding."""
+    lengths = layout.setting.intervals
     return Arrays(
         tuple(_arrays(layout, step, size, padded) for step in range(len(layout.steps))),
-        layout.setting.intervals,
+        (lengths[:, None] if lengths.ndim == 1 else lengths.T.repeat(layout.n_cohorts, axis=1))[..., None],
     )
 
 

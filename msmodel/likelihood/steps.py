@@ -104,7 +104,7 @@ def _cells(
     is_open = _by_animal(step.is_open, own)
     cells = per_unit = row_probabilities(form.link, eta, is_open, _by_animal(step.fixed, own))
     if form.scaled:
-        cells = over_interval(cells, jnp.asarray(arrays.intervals)[:, None, None])
+        cells = over_interval(cells, _by_animal(arrays.intervals, own))
     if nudge is not None:
         squares = _by_animal(by_layer(nudge, step.columns, step.squares).sum(axis=0), own)
         information = is_open * LINKS[form.link].information(jax.lax.stop_gradient(per_unit[:, :-1]))

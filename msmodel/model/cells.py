@@ -10,6 +10,7 @@ from jaxtyping import Bool, Float, Int, Shaped
 import formula_grammar
 from msmodel.errors import ModelError
 from msmodel.model.chain import Stage
+from msmodel.model.covariates.ages import true_ages
 from msmodel.model.links import row_probabilities
 from msmodel.model.setting import Setting
 from msmodel.model.structure import Structure
@@ -111,6 +112,10 @@ def lay_out(stage: Stage, model: Structure, setting: Setting, n_cohorts: int, by
         "g": setting.groups,
     }
 
+    true = true_ages(stage, named, setting, model.age_cuts, model.age_at_marking, exists)
+    codes, levels = codes | true.codes, levels | true.levels
+    covariates = {**model.covariates, **true.covariates}
+
     modelled = exists[:, :, :-1].copy()
     if stage.step.needs_fieldwork:
         modelled &= ~setting.unsampled[group, time + stage.first_occasion]
@@ -132,7 +137,7 @@ def lay_out(stage: Stage, model: Structure, setting: Setting, n_cohorts: int, by
             table,
             levels=levels | {"a": ages},
             shortcuts=model.shortcuts,
-            covariates=model.covariates,
+            covariates=covariates,
             individual_covariates=setting.covariates,
             fixed=stage.step.fixed,
             aliasing=model.aliasing,
@@ -140,6 +145,7 @@ def lay_out(stage: Stage, model: Structure, setting: Setting, n_cohorts: int, by
         )
     except formula_grammar.SentenceError as error:
         raise _in_sentence(stage, error, *(notes if "no term covers" in error.cause else ())) from error
+    notes = (*notes, *design.notes, *true.notes, *_uneven_ages(stage, model.shortcuts, setting))
     cells = Cells(stage, codes, levels, exists, named, replace(design, notes=notes), index)
     if (over := np.argwhere(cells.fixed.sum(axis=2, keepdims=True) > 1 + 1e-12)).size:
         raise ModelError(
@@ -158,6 +164,23 @@ def _older_ages(stage: Stage, shortcuts: Mapping[str, str], n_ages: int) -> tupl
         f"In the sentence for {stage.name}, a({oldest}) is that age alone, and no list of ages goes further. "
         f"For that age and older, as in E-SURGE's last age class, write a({oldest}:{n_ages}), or give "
         f"age_classes={oldest - (stage.kind == 'event')} (--age-classes in the command).",
+    )
+
+
+def _uneven_ages(stage: Stage, shortcuts: Mapping[str, str], setting: Setting) -> tuple[str, ...]:
+    sentence = _parsed(stage, shortcuts)
+    # With fixed terms, a(1) alone is how models tell the first encounter or interval from the rest.
+    marks_first = sentence._oldest_age <= 1 and (stage.step.fixed or stage.kind in ("initial", "event"))
+    if (
+        "a" not in sentence.factors
+        or marks_first
+        or np.allclose(setting.intervals, setting.intervals.flat[0])
+    ):
+        return ()
+    return (
+        f"In the sentence for {stage.name}, a counts intervals since marking, and these are unequal, so one "
+        "level of a holds animals of different ages. For age in units of time, write ageclass and give "
+        "age_cuts= (--age-cuts in the command).",
     )
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from formula_grammar import Design, SentenceError, parse
 from msmodel.errors import ModelError
+from msmodel.model.covariates.ages import AtMarking
 from msmodel.model.parameterisation import lay_out_model
 from msmodel.model.setting import Setting, Study, setting_of
 from msmodel.model.step import Step
@@ -74,6 +75,10 @@ class Model(Structure, _Viewable):
     coefficients, as "step:column", that share one value. With `age_classes=N`, `a(N)` is that age and
     older; an event step then has N + 1 ages, of which the first encounter is the first.
 
+    A covariate with labels, such as a Series or a column of a DataFrame, is matched to the occasions: an
+    interval takes the value of the one that starts it. The factor `trueage` is `age_at_marking` (0, or one
+    for each group) plus the time since, and `ageclass` cuts it at `age_cuts`.
+
     >>> Model(
     ...     states=["alive", "dead"],
     ...     transitions=[Step("survival", "s * / - *", "t")],
@@ -98,6 +103,8 @@ class Options(TypedDict, total=False):
     ties: Sequence[Sequence[str]]
     aliasing: Literal["full", "intercept"]
     age_classes: int
+    age_cuts: Sequence[float]
+    age_at_marking: AtMarking
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,13 +20,14 @@ from msmodel._files import check_target, note_input, write_atomically
 from msmodel.errors import ModelError
 from msmodel.model import esurge
 from msmodel.model.catalogue import CATALOGUE
+from msmodel.model.covariates import tables
 from msmodel.model.declaration import Model, Options, ReadyMade
 from msmodel.model.esurge import Changes
 from msmodel.model.step import CaptureStep, Step
 from msmodel.model.structure import Structure
 from msmodel_display import plain
 
-VERSION = 1
+VERSION = 2
 _CHAINS = ("initial", "transitions", "events")
 
 
@@ -94,7 +95,7 @@ def write_model(model: Model, path: str | os.PathLike[str]) -> None:
     check_target(path, model._inputs if isinstance(model, esurge.Imported) else ())
     content = model_to_dict(model)
     chains = {chain: content.pop(chain) for chain in _CHAINS}
-    lines = [f"version = {VERSION}", *_assignments(content, Model)]
+    lines = [f"version = {VERSION if is_newer(model) else 1}", *_assignments(content, Model)]
     for chain, steps in chains.items():
         for step in steps:
             rows = "".join(f"    {_toml(row)},\n" for row in step.pop("pattern").split(" / "))
@@ -127,6 +128,8 @@ def _key(name: str) -> str:
 
 def _toml(value: object, missing: str = '""') -> str:
     """TOML writes text, numbers and truth as JSON does, but has no null."""
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(f'{_key(key)} = {_toml(item, missing)}' for key, item in value.items())} }}"
     if isinstance(value, list):
         return f"[{', '.join(_toml(item, missing) for item in value)}]"
     return missing if value is None else json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
@@ -209,10 +212,17 @@ def _step_from_dict(content: Mapping[str, Any], where: str) -> Step:
     return (CaptureStep if arguments.pop("capture", False) else Step)(**arguments)
 
 
+def is_newer(model: Structure) -> bool:
+    """Whether it has what version 2 of model files and version 4 of saved fits add."""
+    return tables.any_beyond_lists(model.covariates) or (model.age_cuts, model.age_at_marking) != (None, None)
+
+
 def model_to_dict(model: Structure) -> dict[str, Any]:
     content = {field.name: getattr(model, field.name) for field in fields(Model)}
-    if model.age_classes is None:  # so that such a model keeps its digest, and release 0.1 can read it
-        del content["age_classes"]
+    content["covariates"] = tables.stored(model.covariates)
+    for key in ("age_classes", "age_cuts", "age_at_marking"):
+        if content[key] is None:  # so that such a model keeps its digest, and release 0.1 can read it
+            del content[key]
     for chain in _CHAINS:
         content[chain] = [
             {field.name: getattr(step, field.name) for field in fields(Step)}

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from msmodel.errors import ModelError
 from msmodel.model.cells import Cells, lay_out, named_factors
 from msmodel.model.chain import Support
+from msmodel.model.covariates import ages
 from msmodel.model.effects import Effects
 from msmodel.model.parameters import Parameters, first_few, list_parameters
 from msmodel.model.setting import Setting
@@ -173,7 +174,10 @@ def lay_out_model(model: Structure, setting: Setting, *, by_previous: bool = Fal
     if not stages:
         raise ModelError(f"{model.name} has no free cell, so there is nothing to estimate")
     _check_setting(model, setting)
-    by_cohort = any(named_factors(stage, model.shortcuts) & {"a", "c"} for stage in stages)
+    by_cohort = any(
+        named_factors(stage, model.shortcuts) & ({"a", "c", *ages.FACTORS} - set(stage.factors))
+        for stage in stages
+    )
     n_cohorts = 1
     if by_cohort:  # animals marked at the last occasion tell only of their initial state
         n_cohorts = len(setting.occasions) if model.initial else len(setting.occasions) - 1

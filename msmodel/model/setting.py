@@ -21,9 +21,9 @@ class Setting:
     """The frame of a study, for looking at a model or simulating from it when there is no data yet.
 
     `occasions`, `states` and `groups` are numbers or labels; `states` are the codes that appear in
-    histories. `intervals` has the K−1 lengths, `unsampled` is true, by occasion or by group and
-    occasion, where there is no fieldwork, and `covariates` names the individual covariates. `deaths`
-    are the states that stand for being found dead; by default, the one named "dead".
+    histories. `intervals` has the K−1 lengths, perhaps by group. `unsampled` is true, by occasion or by
+    group and occasion, where there is no fieldwork, and `covariates` names the individual covariates.
+    `deaths` are the states that stand for being found dead; by default, the one named "dead".
 
     >>> Setting(occasions=5, states=["north", "south"]).groups
     ('1',)
@@ -32,7 +32,7 @@ class Setting:
     occasions: tuple[str, ...]
     states: tuple[str, ...]
     groups: tuple[str, ...]
-    intervals: Float[np.ndarray, " interval"]
+    intervals: Float[np.ndarray, "*group interval"]
     unsampled: Bool[np.ndarray, "group occasion"]
     covariates: tuple[str, ...]
     # Private, since the public fields make up the digests of stored studies.
@@ -58,8 +58,12 @@ class Setting:
             lengths = np.ones(k - 1) if intervals is None else np.array(intervals, float, ndmin=1)
         except (TypeError, ValueError):
             lengths = np.zeros(0)
-        if lengths.shape != (k - 1,) or not np.all(np.isfinite(lengths) & (lengths > 0)):
+        if lengths.shape not in ((k - 1,), (len(groups), k - 1)) or not np.all(
+            np.isfinite(lengths) & (lengths > 0)
+        ):
             raise ModelError(f"intervals must be {k - 1} positive lengths for {k} occasions")
+        if lengths.ndim > 1 and (lengths == lengths[0]).all():
+            lengths = lengths[0]
         skipped = np.zeros(k, bool) if unsampled is None else np.array(unsampled)
         if skipped.dtype != bool or skipped.shape not in ((k,), (len(groups), k)):
             raise ModelError(f"unsampled must be true or false for each of the {k} occasions")

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from msmodel.errors import ModelError
 from msmodel.model.chain import Stage, Support, chain
+from msmodel.model.covariates import ages, tables
 from msmodel.model.setting import labels
 from msmodel.model.step import Step
 
@@ -31,6 +32,8 @@ class Structure:
     ties: Sequence[Sequence[str]] = ()
     aliasing: Literal["full", "intercept"] = "full"
     age_classes: int | None = None
+    age_cuts: Sequence[float] | None = None
+    age_at_marking: ages.AtMarking | None = None
 
     def __post_init__(self) -> None:
         vars(self)["states"] = labels(self.states, "states")
@@ -42,6 +45,11 @@ class Structure:
             if not steps and part != "initial":
                 raise ModelError(f"a model needs at least one step in {part}")
             vars(self)[part] = tuple(steps)
+        vars(self)["covariates"] = tables.by_name(self.covariates)
+        if self.age_cuts is not None:
+            vars(self)["age_cuts"] = ages.checked_cuts(self.age_cuts)
+        if self.age_at_marking is not None:
+            vars(self)["age_at_marking"] = ages.checked_at_marking(self.age_at_marking)
         for part in ("shortcuts", "covariates"):
             if not isinstance(getattr(self, part), Mapping):
                 raise ModelError(f"{part} must be given by name, as a dictionary")

@@ -17,6 +17,7 @@ from msmodel.inference.pipeline.uncertainty import ESTIMATED
 from msmodel.inference.result import Fit
 from msmodel.likelihood.animals import check_heeds_dots
 from msmodel.likelihood.engine import AnyModel, event_codes, make_engine
+from msmodel.model.covariates.tables import matched_in_time
 from msmodel.model.declaration import Model
 from msmodel.model.links import LINKS
 from msmodel.model.parameterisation import Floats
@@ -81,6 +82,15 @@ class Scenario:
                 "to simulate from a model, give a setting, such as msmodel.Setting(occasions=6, states=3)"
             )
         _ = self._truth
+        if isinstance(fit, Fit) and (
+            lost := _by_label(fit._solution.layout) - _by_label(self._truth.engine.layout)
+        ):
+            raise ModelError(
+                f"the fit matched the covariate {min(lost)!r} to its occasions by label, so give the "
+                f"setting such labels too: the fit has {', '.join(fit.data.occasions)}"
+            )
+        for note in self._by_position:
+            warnings.warn(note, MsmodelWarning, stacklevel=3)
 
     @property
     def n_animals(self) -> int:
@@ -91,6 +101,12 @@ class Scenario:
     def _notes(self) -> list[str]:
         note = f"the fit's ĉ = {self._c_hat:.3f} is not applied: the simulated data has no overdispersion"
         return [note] if self._c_hat > 1 else []
+
+    @property
+    def _by_position(self) -> list[str]:
+        steps = getattr(self._truth.engine.layout, "steps", ())
+        found = (one for cells in steps for each in cells.design._matches.values() for one in each)
+        return list(dict.fromkeys(one.note for one in found if one.note))
 
     @cached_property
     def _truth(self) -> Truth:
@@ -104,6 +120,10 @@ class Scenario:
         return (
             f"{self.n_animals:,} animals over {len(truth.setting.occasions)} occasions, from {truth.model!r}"
         )
+
+
+def _by_label(layout: object) -> set[str]:
+    return {name for cells in getattr(layout, "steps", ()) for name in matched_in_time(cells.design)}
 
 
 def _resolve(scenario: Scenario) -> Truth:

@@ -91,7 +91,7 @@ def read(
         states: The states in order; names for the codes 1, 2, ...; or a mapping from symbols to names, in
             which the name 0 means "not seen".
         occasions: Labels for all the occasions, or a range such as "1981:1987".
-        intervals: The lengths of the intervals between occasions.
+        intervals: The lengths of the intervals between occasions, or a list of them for each group.
         dead: What means "found dead": codes or labels of states; a column, as COLUMN or COLUMN=VALUE;
             "pairs" for L live-and-dead pairs (LDLD), which give L+1 occasions; "recoveries" if every
             second sighting is one; or "none".

@@ -121,11 +121,12 @@ def state_names(given: Names | Renaming | None) -> tuple[str, ...] | dict[str, s
 
 
 def lengths(given: ArrayLike) -> ArrayLike:
-    """Intervals from "1,1,2.5"; anything else is left to be checked with the data."""
+    """Intervals from "1,1,2.5", or by group "1,2;2,1"; anything else is left to be checked with the data."""
     if not isinstance(given, str):
         return given
     try:
-        return [float(word) for word in given.replace(",", " ").split()]
+        rows = [[float(word) for word in row.replace(",", " ").split()] for row in given.split(";")]
+        return rows if len(rows) > 1 else rows[0]
     except ValueError:
         raise DataError(f"{option('intervals')} must be numbers, as in 1,1,2.5, not {quote(given)}") from None
 

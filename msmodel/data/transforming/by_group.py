@@ -22,6 +22,14 @@ def pool(data: L, members: list[list[int]], notices: Iterable[str] = ()) -> L:
     if (unsampled != [data.unsampled[groups].any(axis=0) for groups in members]).any():
         notices += ("the pooled groups had fieldwork at different occasions, so their capture differs",)
     labels = tuple("+".join(data.groups[group] for group in groups) for groups in members)
+    lengths = np.broadcast_to(data.intervals, (data.n_groups, data.n_occasions - 1))
+    for groups, label in zip(members, labels, strict=True):
+        if (lengths[groups] != lengths[groups[0]]).any():
+            raise DataError(
+                f"the groups {label} have different intervals, so they cannot be pooled; "
+                "a sentence without g gives them the same parameters"
+            )
+    intervals = lengths[[groups[0] for groups in members]]
     if isinstance(data, MArrayCounts):
         recaptures = np.stack([data.recaptures[groups].sum(axis=0) for groups in members])
         releases = np.stack([data.releases[groups].sum(axis=0) for groups in members])
@@ -30,6 +38,7 @@ def pool(data: L, members: list[list[int]], notices: Iterable[str] = ()) -> L:
             recaptures=recaptures,
             releases=releases,
             groups=labels,
+            intervals=intervals,
             unsampled=unsampled,
             notices=notices,
         )
@@ -42,4 +51,12 @@ def pool(data: L, members: list[list[int]], notices: Iterable[str] = ()) -> L:
     kept = pooled.any(axis=1)
     if not kept.any():
         raise DataError("no animal would be left")
-    return take(data, rows[kept], counts=pooled[kept], groups=labels, unsampled=unsampled, notices=notices)
+    return take(
+        data,
+        rows[kept],
+        counts=pooled[kept],
+        groups=labels,
+        intervals=intervals,
+        unsampled=unsampled,
+        notices=notices,
+    )

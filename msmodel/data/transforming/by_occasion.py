@@ -127,7 +127,7 @@ def reverse_time(data: H) -> H:
         histories=data.histories[:, ::-1],
         covariates={name: v if v.ndim == 1 else v[:, ::-1] for name, v in data.covariates.items()},
         occasions=data.occasions[::-1],
-        intervals=data.intervals[::-1],
+        intervals=data.intervals[..., ::-1],
         unsampled=data.unsampled[:, ::-1],
     )
 
@@ -178,7 +178,7 @@ def deaths_after(data: Labels, new: Sequence[str]) -> tuple[str, ...]:
 
 
 def _between(data: Histories, kept: list[int]) -> Float[np.ndarray, "interval"]:
-    return np.add.reduceat(data.intervals[: kept[-1]], kept[:-1])
+    return np.add.reduceat(data.intervals[..., : kept[-1]], kept[:-1], axis=-1)
 
 
 def _lost_removals(counts: Int[np.ndarray, "row group"], rows: Bool[np.ndarray, "row"]) -> list[str]:

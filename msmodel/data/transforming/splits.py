@@ -59,6 +59,7 @@ def _into_classes(
         rows,
         histories=histories,
         counts=divided.reshape(len(rows), data.n_groups * len(names)),
+        intervals=data.intervals if data.intervals.ndim == 1 else data.intervals.repeat(len(names), axis=0),
         groups=[f"{group} {name}" if data.n_groups > 1 else name for group in data.groups for name in names],
         unsampled=np.repeat(data.unsampled, len(names), axis=0),
     )

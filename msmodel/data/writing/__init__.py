@@ -51,6 +51,11 @@ def choose_format(data: Histories | MArrayCounts, path: Path | None, given: str 
 
 def render(data: Histories | MArrayCounts, form: str, notes: list[str]) -> dict[str, str]:
     """The text of each file, under what is added to its name: nothing, unless each group needs its own."""
+    if data.intervals.ndim > 1:
+        raise DataError(
+            "no format holds intervals by group. Write each group to a file of its own, with "
+            "--extract-groups (extract_groups in Python)"
+        )
     if isinstance(data, MArrayCounts) or form == "marray":
         if isinstance(data, Histories):
             formats.refuse(data, "m-array", "individual covariates")

@@ -129,6 +129,7 @@ def grid_of(steps: Sequence[Cells], covariates: Mapping[str, ArrayLike]) -> dict
     known = covariates_in(steps)
     if not isinstance(covariates, Mapping) or not covariates:
         raise ModelError("predict takes the values of covariates by name, as {'mass': [40, 50, 60]}")
+    covariates = _by_indicator(steps, covariates)
     if unknown := [name for name in covariates if name not in known]:
         raise ModelError(
             f"{steps[0].stage.name} does not depend on {unknown[0]!r}; "
@@ -140,12 +141,26 @@ def grid_of(steps: Sequence[Cells], covariates: Mapping[str, ArrayLike]) -> dict
     return dict(zip(covariates, np.broadcast_arrays(*values), strict=True))
 
 
+def _by_indicator(steps: Sequence[Cells], given: Mapping[str, ArrayLike]) -> dict[str, ArrayLike]:
+    """Classes given by name, as {"stage": ["small", "big"]}, as the indicators that the steps have."""
+    every = dict.fromkeys(name for cells in steps for name in cells.design._recipe.scope.individual)
+    used, found = individual_covariates(steps), dict(given)
+    for name in given:
+        levels = [one.removeprefix(f"{name}=") for one in every if one.startswith(f"{name}=")]
+        if name in used or not (own := [level for level in levels if f"{name}={level}" in used]):
+            continue
+        words = np.array(found.pop(name), str, ndmin=1)
+        if unknown := sorted(set(words.ravel().tolist()) - set(levels)):
+            raise ModelError(f"{name} has no class {unknown[0]!r}; its classes are {', '.join(levels)}")
+        found |= {f"{name}={level}": (words == level) * 1.0 for level in own}
+    return found
+
+
 def _with_values(layout: Parameterisation, step: int, values: Mapping[str, float]) -> Parameterisation:
     steps, design = list(layout.steps), layout.steps[step].design
     if shared := [name for name in values if name in design.covariates]:
-        given = {name: np.full(np.shape(layout.model.covariates[name]), values[name]) for name in shared}
         steps[step] = replace(
-            steps[step], design=design.with_covariates({**layout.model.covariates, **given})
+            steps[step], design=design._with_values({name: values[name] for name in shared})
         )
     samples = {name: np.array([values.get(name, sample[0])]) for name, sample in layout.samples.items()}
     moved = replace(layout, steps=tuple(steps), samples=samples)

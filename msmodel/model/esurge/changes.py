@@ -8,6 +8,7 @@ from typing import Self
 from numpy.typing import ArrayLike
 
 from msmodel.errors import ModelError
+from msmodel.model.covariates.tables import by_name
 from msmodel.model.esurge.layouts import shortcuts_in
 from msmodel.model.esurge.lines import Lines
 
@@ -30,7 +31,7 @@ class Changes:
         covariates: Mapping[str, ArrayLike] | None,
         age_classes: int | None,
     ) -> Self:
-        file = None
+        file, covariates = None, by_name(covariates)
         if isinstance(shortcuts, str | os.PathLike):
             file, shortcuts = shortcuts, shortcuts_in(Lines(shortcuts))
         for name, given, kind, example in (

@@ -83,6 +83,8 @@ def _of_models(result: object) -> Makers:
             return {"lrt": partial(of_fits.likelihood_ratios, cast("list[LikelihoodRatio]", result))}
         case DevianceAnalysis():
             return {"deviance": partial(of_fits.deviance, result)}
+        case dict() if result and all(isinstance(one, DevianceAnalysis) for one in result.values()):
+            return {"deviance": partial(of_fits.deviances, result)}
         case Bootstrap():
             return {"bootstrap": partial(of_fits.bootstrap, result)}
         case pd.DataFrame():

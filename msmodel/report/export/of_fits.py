@@ -1,7 +1,7 @@
 """The tables of fits: models, estimates, averages, coefficients and tests between models."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from msmodel.errors import MsmodelError
@@ -131,7 +131,24 @@ def deviance(test: DevianceAnalysis) -> Table:
         "F": numbers([test.statistic, None], 2),
         "p": p_values([test.p_value, None]),
     }
-    return Table("deviance", "Analysis of deviance", columns, test.notes)
+    return Table("deviance", "Analysis of deviance", columns, test._remarks)
+
+
+def deviances(tests: Mapping[str, DevianceAnalysis]) -> Table:
+    """A row for each model that was tested, by its name."""
+    each = tests.values()
+    columns: dict[str, Sequence[Cell]] = {
+        "Model": list(tests),
+        "Deviance": numbers([test.deviance for test in each], 2),
+        "df": [test.df for test in each],
+        "Residual": numbers([test.residual for test in each], 2),
+        "Residual df": [test.residual_df for test in each],
+        "F": numbers([test.statistic for test in each], 2),
+        "p": p_values([test.p_value for test in each]),
+        "Share explained": numbers([test.explained for test in each], 3),
+    }
+    notes = [f"{name}: {note}" for name, test in tests.items() for note in test.notes]
+    return Table("deviance", "Analysis of deviance", columns, notes)
 
 
 def bootstrap(test: Bootstrap) -> Table:

@@ -21,7 +21,7 @@ from msmodel.inference.quantities import predict
 from msmodel.inference.result import Fit
 from msmodel.inference.selection import Comparison
 from msmodel.model.cells import Cells
-from msmodel.model.declaration import Model
+from msmodel.model.covariates import ages
 from msmodel.model.parameterisation import Floats
 from msmodel.report.plot import rows as fitted
 from msmodel.report.plot import style
@@ -127,10 +127,9 @@ def range_of(fit: Result, parameter: str, name: str, points: int = _POINTS) -> d
     """Values across one covariate, with the other covariates of time at their means."""
     seen, source = _seen(fit, parameter, name), source_of(fit)
     means = {
-        str(other): float(np.mean(np.asarray(one.model.covariates[str(other)], float)))
-        for one, cells in zip(source.fits, source.steps(parameter), strict=True)
+        str(other): float(np.nanmean(cells.design._values(other)))
+        for cells in source.steps(parameter)
         for other in cells.design.covariates
-        if isinstance(one.model, Model)
     }
     return {**means, name: np.linspace(seen[0], seen[-1], points)}
 
@@ -179,14 +178,13 @@ def yearly_points(
     style.expect(yearly, Fit, "as yearly one time-dependent fit")
     source, other = source_of(fit), source_of(yearly)
     rows = fitted.rows_of(yearly, parameter, levels)
-    each = zip(source.fits, source.steps(parameter), strict=True)
-    having = [(one, cells) for one, cells in each if name in cells.design.covariates]
+    having = [cells for cells in source.steps(parameter) if name in cells.design.covariates]
     if not having:
         raise MsmodelError(f"yearly estimates need a covariate of time, and {name} is one of individuals")
     own, theirs = source.cells[parameter], other.cells.get(parameter)
     if not same_animals(source.fits[0].data, yearly.data):
         raise MsmodelError("the yearly fit is of other data than the curve")
-    if theirs is None or (own.stage.pattern, own.levels) != (theirs.stage.pattern, theirs.levels):
+    if theirs is None or _frame(own) != _frame(theirs):
         raise MsmodelError(f"the yearly fit needs the same states and groups for {parameter} as the curve")
     keys = [tuple(item for item in curve.labels.items() if item[0] != "occasion") for curve in curves]
     if len(set(keys)) < len(keys) and all(len(curve.rows) == 1 for curve in curves):
@@ -195,7 +193,7 @@ def yearly_points(
             "draw the curve from models in which only the covariate does"
         )
 
-    values = np.fmax.reduce(np.broadcast_arrays(*(_by_cell(one, cells, name) for one, cells in having)))
+    values = np.fmax.reduce(np.broadcast_arrays(*(_by_cell(cells, name) for cells in having)))
     parts = np.broadcast_arrays(other.numbers[parameter], source.numbers[parameter], values)
     cells = pd.DataFrame(dict(zip(("row", "on", "x"), map(np.ravel, parts), strict=True)))
     cells["on"] = cells["on"].map({at: number for number, curve in enumerate(curves) for at in curve.rows})
@@ -210,16 +208,19 @@ def yearly_points(
     return [(int(on), x, rows[int(row)]) for row, on, x in cells.to_numpy().tolist()]
 
 
-def _by_cell(fit: Fit, cells: Cells, name: str) -> Float[np.ndarray, "previous row slot time group cohort"]:
+def _frame(cells: Cells) -> object:
+    return cells.stage.pattern, {name: own for name, own in cells.levels.items() if name not in ages.FACTORS}
+
+
+def _by_cell(cells: Cells, name: str) -> Float[np.ndarray, "previous row slot time group cohort"]:
     """The covariate's value in each cell, or NaN. Changing each element in turn shows whose it is."""
-    assert isinstance(fit.model, Model)
-    vector = np.asarray(fit.model.covariates[name], float)
+    vector = cells.design._values(name)
     # Ones, since a product with another covariate that is 0 that year would hide the change.
-    ones = {other: np.ones(np.shape(values)) for other, values in fit.model.covariates.items()}
+    ones = dict.fromkeys(cells.design.covariates, 1.0)
 
     def entries(element: int) -> Floats:
-        changed = 1.0 + (np.arange(vector.size) == element).reshape(vector.shape)
-        return np.hstack(list(cells.design.with_covariates({**ones, name: changed}).layers.values()))
+        changed = 1.0 + (np.arange(vector.size) == element)
+        return np.hstack(list(cells.design._with_values({**ones, name: changed}).layers.values()))
 
     plain = entries(-1)
     by_row = np.full(len(plain), np.nan)

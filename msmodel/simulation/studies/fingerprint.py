@@ -93,7 +93,11 @@ def _describe(value: Any, setting: Setting, within: tuple[int, ...]) -> object:
         return type(value).__name__
     inner = functools.partial(_describe, setting=setting, within=(*within, id(value)))
     if isinstance(value, Model | ReadyMade):
-        return model_to_dict(value.on(setting))
+        content = model_to_dict(value.on(setting))
+        content["covariates"] = {
+            key: _as_released(one, setting) for key, one in content["covariates"].items()
+        }
+        return content
     if isinstance(value, Mapping):
         return {str(key): inner(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
@@ -124,6 +128,16 @@ def _describe(value: Any, setting: Setting, within: tuple[int, ...]) -> object:
         call,
         inner({name: item for name, item in state.items() if not name.startswith("_")}),
     ]
+
+
+def _as_released(covariate: Any, setting: Setting) -> object:
+    """Labels count only where they may put the values in another order than their positions do."""
+    if not isinstance(covariate, dict):
+        return covariate
+    labels, occasions = tuple(covariate["labels"]), setting.occasions
+    in_order = labels in (occasions, occasions[:-1], occasions[1:], setting.groups)
+    is_foreign = {*occasions, *setting.groups, *setting.states}.isdisjoint(np.ravel(labels).tolist())
+    return covariate["values"] if in_order or is_foreign else covariate
 
 
 def _is_used(field: Any) -> bool:

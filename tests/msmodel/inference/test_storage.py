@@ -69,7 +69,7 @@ def test_a_function_must_be_supplied_again(tmp_path):
     [
         (lambda text: text[: len(text) // 2], "not whole JSON"),
         (lambda text: "[1]", "not a saved fit"),
-        (lambda text: text.replace('"version": 1', '"version": 4'), "version 4"),
+        (lambda text: text.replace('"version": 1', '"version": 5'), "version 5"),
         (lambda text: text.replace('"coefficients": ', '"lost": '), "damaged"),
         (lambda text: text.replace('"intervals":[1.0,2.0]', '"intervals":[1.0,3.0]'), "the file was changed"),
     ],

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from msmodel.data.conventions.spelling import MISSING, NUMBER, symbol
+from msmodel.data.indicators import is_word
 from msmodel.data.limits import LIMITS, check_size
 from msmodel.data.wording import plural, quote
 from msmodel.errors import DataError
@@ -108,6 +109,12 @@ class Column:
         values = np.array(parsed)[self.codes]
         self.refuse(np.isinf(values), f"{what} is {{cell}}, which is too large")
         return values
+
+    def numbers_or_words(self, what: str) -> np.ndarray:
+        """A column with no number in it holds classes."""
+        if self.is_numeric() or not all(level in MISSING or is_word(level) for level in self.levels):
+            return self.numbers(what)
+        return np.array([None if level in MISSING else level for level in self.levels], object)[self.codes]
 
     def counts(self) -> Int[np.ndarray, "row"]:
         """The cells as numbers of animals."""

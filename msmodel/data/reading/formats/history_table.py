@@ -9,6 +9,7 @@ import numpy as np
 
 from msmodel.data.conventions.series import gather_series
 from msmodel.data.conventions.spelling import MISSING
+from msmodel.data.indicators import with_indicators
 from msmodel.data.labels import DEAD
 from msmodel.data.limits import check_size
 from msmodel.data.reading.columns import roles
@@ -146,8 +147,10 @@ def build(table: Table, layout: Layout, options: Options, notices: list[str]) ->
         names = [column.name for column in history]
         labelled = table.named and all(names) and len(set(names)) == len(names)
         draft = Draft(codes, counts, history[0].place, symbols, occasions=names if labelled else ())
-    values = {name: table.columns[j].numbers(f"covariate {name}") for name, j in layout.covariates.items()}
-    draft.covariates = gather_series(values, options.n_occasions(draft.codes.shape[1]))
+    values = {
+        name: table.columns[j].numbers_or_words(f"covariate {name}") for name, j in layout.covariates.items()
+    }
+    draft.covariates = with_indicators(gather_series(values, options.n_occasions(draft.codes.shape[1])))
     draft.groups = groups
     return draft
 
