@@ -62,6 +62,11 @@ assert (rates["LRT"] >= rates["3.SR"]).drop("none").all()
 assert 2 < needed.animals / 600 < 5
 assert again.rejections()["rejected"].tolist() == rates.loc["20%"].tolist()
 """,
+    "6": """
+slopes = pd.concat([one.coefficients.iloc[[1]] for one in (by_rain, mixed)])
+assert all(holds(slopes, 0.25)) and slopes["se"].is_monotonic_increasing
+assert test.p_value < 0.05 and 0 < test.explained < 1 and msmodel.lrt(by_rain, by_year).p_value < 0.05
+""",
 }
 
 
