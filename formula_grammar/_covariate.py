@@ -68,6 +68,10 @@ def _split(given: Any) -> tuple[list[object], Any]:
         return list(given), list(given.values())
     if not hasattr(given, "iloc"):
         return [], given
+    # Groups and occasions may both be numbered 1, 2, ..., and then only their names tell them apart.
+    names = [str(name).casefold() for axis in given.axes for name in axis.names]
+    if len(names) == 2 and (names[1] == "group" or names[0] in ("occasion", "year", "time")):
+        given = given.swaplevel() if given.ndim == 1 else given.T if given.shape[1] > 1 else given
     values = given.to_numpy(float, na_value=np.nan) if given.ndim > 1 or given.hasnans else given.to_numpy()
     # Rows that pandas numbered by itself have no labels.
     axes = [list(axis) for axis in given.axes]

@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float, Int, Shaped
 import formula_grammar
 from msmodel.errors import ModelError
 from msmodel.model.chain import Stage
-from msmodel.model.covariates.ages import true_ages
+from msmodel.model.covariates.ages import FACTORS, true_ages
 from msmodel.model.links import row_probabilities
 from msmodel.model.setting import Setting
 from msmodel.model.structure import Structure
@@ -145,7 +145,7 @@ def lay_out(stage: Stage, model: Structure, setting: Setting, n_cohorts: int, by
         )
     except formula_grammar.SentenceError as error:
         raise _in_sentence(stage, error, *(notes if "no term covers" in error.cause else ())) from error
-    notes = (*notes, *design.notes, *true.notes, *_uneven_ages(stage, model.shortcuts, setting))
+    notes = (*notes, *design.notes, *true.notes, *_counted_ages(stage, model, setting))
     cells = Cells(stage, codes, levels, exists, named, replace(design, notes=notes), index)
     if (over := np.argwhere(cells.fixed.sum(axis=2, keepdims=True) > 1 + 1e-12)).size:
         raise ModelError(
@@ -167,21 +167,22 @@ def _older_ages(stage: Stage, shortcuts: Mapping[str, str], n_ages: int) -> tupl
     )
 
 
-def _uneven_ages(stage: Stage, shortcuts: Mapping[str, str], setting: Setting) -> tuple[str, ...]:
-    sentence = _parsed(stage, shortcuts)
+def _counted_ages(stage: Stage, model: Structure, setting: Setting) -> tuple[str, ...]:
+    """A note where `a` may have been taken for true age."""
+    sentence = _parsed(stage, model.shortcuts)
     # With fixed terms, a(1) alone is how models tell the first encounter or interval from the rest.
     marks_first = sentence._oldest_age <= 1 and (stage.step.fixed or stage.kind in ("initial", "event"))
-    if (
-        "a" not in sentence.factors
-        or marks_first
-        or np.allclose(setting.intervals, setting.intervals.flat[0])
-    ):
+    if "a" not in sentence.factors or marks_first or sentence.factors.intersection(FACTORS):
         return ()
-    return (
-        f"In the sentence for {stage.name}, a counts intervals since marking, and these are unequal, so one "
-        "level of a holds animals of different ages. For age in units of time, write ageclass and give "
-        "age_cuts= (--age-cuts in the command).",
-    )
+    start = f"In the sentence for {stage.name}, a counts intervals since marking"
+    if not np.allclose(setting.intervals, setting.intervals.flat[0]):
+        return (
+            f"{start}, and these are unequal, so one level of a can hold animals of different ages. For age "
+            "in units of time, write ageclass and give age_cuts= (--age-cuts in the command).",
+        )
+    if model.age_cuts or model.age_at_marking:
+        return (f"{start}; age_cuts and age_at_marking bear only on ageclass and trueage.",)
+    return ()
 
 
 def named_factors(stage: Stage, shortcuts: Mapping[str, str]) -> frozenset[str]:

@@ -34,6 +34,12 @@ def test_by_group_and_time(sentence, values):
     assert slope(sentence, values) == ([1, 2, 3, 4, 5, 6], ())
 
 
+def test_names_tell_numbered_groups_from_numbered_occasions():
+    wide = pd.DataFrame(np.arange(1, 10).reshape(3, 3), pd.Index([1, 2, 3], name="group"), [1, 2, 3])
+    for values in (wide, wide.T, wide.stack(), wide.T.stack()):
+        assert slope("[g.t]*x", values, {"g": [1, 2], "t": [1, 2, 3]})[0] == [1, 2, 3, 4, 5, 6]
+
+
 def test_what_went_by_position_still_does():
     for values in ([3, 2, 1], pd.Series([3, 2, 1])):
         assert slope("t*x", values) == ([3, 2, 1] * 2, ())

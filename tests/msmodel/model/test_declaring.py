@@ -158,7 +158,7 @@ def test_model_files_read_as_windows_saves_them(tmp_path, encoding):
     [
         ('model = "cjs"\nsurvivl = "t"', "did you mean 'survival'"),
         ('model = "cjz"', "no ready-made model 'cjz'"),
-        ('model = "cjs"\nversion = 2', "version 2"),
+        ('model = "cjs"\nversion = 3', "version 3"),
         ("model = ", "not valid TOML.*"),
         ("", "a model needs"),
         (

@@ -94,6 +94,7 @@ def test_the_first_year_among_unequal_intervals():
             assert np.allclose(found, expected)
     assert "a counts intervals" in msmodel.cjs("a(1,2:5)").design(setting)["survival"].notes[0]
     assert not msmodel.cjs("a(1,2:5)").design(Setting(6, intervals=[2] * 5))["survival"].notes
+    assert "bear only on" in msmodel.cjs("a", age_cuts=1).design(Setting(6))["survival"].notes[0]
     for model in (msmodel.transients("i"), msmodel.trap_dependence("i")):
         assert not any(design.notes for design in model.design(setting).values())
 
