@@ -75,7 +75,7 @@ def true_ages(
     if not (wanted := named.intersection(FACTORS) - set(stage.factors)):
         return Ages({}, {}, {}, ())
     occurs = exists.any(axis=(0, 1, 2), keepdims=True)
-    time, group, cohort = list(np.indices(occurs.shape, sparse=True))[3:]
+    time, group, cohort = np.ix_(*(np.arange(size) for size in occurs.shape))[3:]
     lengths = np.broadcast_to(setting.intervals, (len(setting.groups), len(setting.occasions) - 1))
     clock = np.pad(lengths.cumsum(axis=1), ((0, 0), (1, 0)))
     born = clock[group, cohort] - _by_group(at_marking, setting.groups)[group]
