@@ -5,6 +5,7 @@ from importlib.metadata import version
 
 from msmodel.inference.result import Fit
 from msmodel.inference.selection import Comparison
+from msmodel.model.parameterisation import Parameterisation
 from msmodel.report.advice.evidence import joined
 from msmodel.report.findings import Findings
 from msmodel.simulation.bootstrap import Bootstrap
@@ -84,6 +85,7 @@ def of_fits(
         f"conditional on first capture, with msmodel {version('msmodel')} (Lebreton et al. 1992 describe "
         "the approach)."
     ]
+    said += _random_effects(fits)
     if starts != [1]:
         said.append(f"Each fit is the best of {searches} searches from different starting values.")
     if failed := [repr(fit.model) for fit in fits if not fit.converged]:
@@ -136,6 +138,20 @@ def of_study(results: StudyResults) -> tuple[str, list[str]]:
 def _cited(sentences: Iterable[str]) -> tuple[str, list[str]]:
     paragraph = " ".join(sentences)
     return paragraph, [work for citation, work in _WORKS.items() if citation in paragraph]
+
+
+def _random_effects(fits: Sequence[Fit]) -> Iterator[str]:
+    layouts = [fit._solution.layout for fit in fits]
+    effects = [layout.effects for layout in layouts if isinstance(layout, Parameterisation)]
+    if any(one.individual for one in effects):
+        yield "Normal random effects of individuals were integrated out by Gauss-Hermite quadrature."
+    if any(one.shared for one in effects):
+        yield (
+            "Normal random effects that animals share, such as those of years, were integrated out by "
+            "Laplace's method, and a model's Wald intervals that rest on them use Student's t."
+        )
+    if any(one.all for one in effects):
+        yield "Each standard deviation counts as a parameter, and probabilities are for an effect of 0."
 
 
 def _fitting(result: Findings) -> Iterator[str]:

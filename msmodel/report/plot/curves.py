@@ -94,7 +94,8 @@ def prediction(
                 key.append((line, words))
     for on, at, row in points:
         own = len(curves) + kinds.index(_kind(row)) if kinds else on
-        draw(ax, row, np.array([at]), colours[own] if len(colours) > 1 else style.BLACK)
+        is_pooled = not kinds and any(other is row and curve != on for curve, _, other in points)
+        draw(ax, row, np.array([at]), colours[own] if len(colours) > 1 and not is_pooled else style.BLACK)
     for kind, label in zip(kinds, fitted.series_names(fit, parameter, kinds), strict=True):
         mark = Line2D(
             [], [], color=colours[len(curves) + kinds.index(kind)], ls="", **style.MARKERS[ESTIMATED]

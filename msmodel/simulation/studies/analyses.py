@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from numbers import Real
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -145,7 +146,19 @@ def _ratio_tests(null: Fitter, alternative: Fitter, batch: Replicates) -> list[C
 def _tests_of_fit(name: str, data_sets: Sequence[Data]) -> Sequence[object]:
     if name == "heterogeneity":
         return [gof.heterogeneity(data) for data in data_sets]
-    return gof.run_many(data_sets, tests=name.replace(",", " ").split())
+    words = name.replace(",", " ").split()
+    suites = gof.run_many(data_sets, tests=[word for word in words if word != "calibrated"])
+    if "calibrated" not in words:
+        return suites
+    return [
+        {
+            key: SimpleNamespace(
+                statistic=t.calibrated_statistic, df=t.calibrated_mean, p_value=t.calibrated_p
+            )
+            for key, t in suite.tests.items()
+        }
+        for suite in suites
+    ]
 
 
 def _from_data(name: str, analysis: str | Callable[[Data], object], batch: Replicates) -> list[Columns]:

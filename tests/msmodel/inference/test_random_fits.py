@@ -13,6 +13,7 @@ from scipy.stats import chi2, t
 import msmodel
 from msmodel import MsmodelError
 from msmodel.inference.quantities import effects
+from msmodel.report import methods
 
 RAIN = np.random.default_rng(3).normal(10, 2, 16)
 YEARS, SLOPE = "survival:sd(random(t))", "survival:t*x(rain)"
@@ -57,6 +58,12 @@ def test_their_kernels_lower_for_cuda(years, animals, monkeypatch):
         "_given_histories",
         "value_at",
     }
+
+
+def test_the_methods_of_a_report_say_how_each_effect_was_integrated(years, animals):
+    for fit, words in ((years, ["Laplace"]), (animals, ["Hermite"])):
+        paragraph, _ = methods.of_fits([fit], None, False, None)
+        assert [word for word in ("Laplace", "Hermite") if word in paragraph] == words
 
 
 def test_the_hessian_is_that_of_finite_differences(years):

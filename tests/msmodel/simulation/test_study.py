@@ -65,6 +65,13 @@ def test_a_row_of_the_table_can_be_redone_by_hand(study, small, model):
     assert rows.loc["LRT", "p_value"] == pytest.approx(msmodel.lrt(fit, by_time).p_value, abs=1e-4)
 
 
+def test_a_test_of_fit_can_be_the_calibrated_one(small):
+    analyses = {"named": "calibrated CJS", "by hand": lambda data: gof.cjs(data).total.calibrated_p}
+    table = msmodel.run_study({"small": small}, analyses, replicates=3).table
+    named, by_hand = table[table["quantity"] == "total"], table[table["analysis"] == "by hand"]
+    assert len(named) == 3 and named["p_value"].tolist() == by_hand["value"].tolist()
+
+
 def test_a_study_cut_short_resumes_to_the_same_table(study, small, analyses, tmp_path):
     path = tmp_path / "study.jsonl"
     run_study({"small": small}, analyses, replicates=30, seed=1, store=path, batch=7)
