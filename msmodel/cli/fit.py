@@ -93,7 +93,7 @@ def fit_command(
     tables.check_format(decode)
     reserve_outputs([out, decode, save, write_model, report])
     names = ["models", *["averages"] * average, "estimates", "coefficients", *["bootstrap"] * (bootstrap > 0)]
-    names += ["deviance"] * deviance
+    names += [*["deviance"] * deviance, "deviations"]
     asked = journal.requests(table, names)
     figures = pages.requests(figure)
     wants_fit = file.path or example or out or save or decode or as_json or asked or report or figures

@@ -20,7 +20,7 @@ from msmodel.errors import MsmodelError
 from msmodel.inference.pipeline.uncertainty import FIXED, UNIDENTIFIABLE
 from msmodel.inference.quantities.predict import covariates_in
 from msmodel.inference.result import Fit
-from msmodel.inference.selection import Comparison
+from msmodel.inference.selection import Comparison, compare
 from msmodel.model.declaration import Model
 from msmodel.report.findings import Findings
 from msmodel.report.plot import rows as fitted
@@ -224,12 +224,25 @@ def _of_fits(result: Result, average: bool) -> Iterator[Figure]:
     try:
         source_of(result)
     except MsmodelError:  # the models have nothing to average
-        yield from _at_least_one(best)
+        yield from _without_averaging(result, best)
     else:
         yield from _at_least_one(result, average)
     if isinstance(best.model, Model):
         caption = f"The states and steps of {best.model!r}. Each arrow is a cell of a step's pattern."
         yield Figure("diagram", caption, partial(diagram, best))
+
+
+def _without_averaging(result: Result, best: Fit) -> list[Figure]:
+    """A model with random effects must not cost the others their curves with yearly points."""
+    own, fits = _at_least_one(best), result.fits if isinstance(result, Comparison) else ()
+    fixed = [fit for fit in fits if not fit._solution.layout.effects]
+    if not 1 < len(fixed) < len(fits):
+        return own
+    try:
+        curves = [one for one in _at_least_one(compare(fixed), average=False) if " by " in one.name]
+    except MsmodelError:
+        return own
+    return [*(one for one in own if one.name not in {curve.name for curve in curves}), *curves]
 
 
 def _at_least_one(result: Result, average: bool = True) -> list[Figure]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import gof
 from msmodel.inference.ratio_tests import LikelihoodRatio, f_test, likelihood_ratio
 from msmodel.inference.result import Fit
-from msmodel.report.advice import advice_on, undeclared_deaths
+from msmodel.report.advice import advice_on, not_states
 from msmodel.report.advice.evidence import LEVEL, p_of, p_words, rejects
 from msmodel.report.advice.steps import Line, TestStep
 from msmodel.simulation.bootstrap import Bootstrap
@@ -21,7 +21,7 @@ def conclude(
     bootstrap: Bootstrap | None,
 ) -> list[Line]:
     assert tests.outline is not None
-    if lines := undeclared_deaths(tests.outline):
+    if lines := not_states(tests.outline):
         return lines
     if "Burnham" in fits and "recoveries" in fits:
         return _on_emigration(tests, likelihood_ratio(fits["recoveries"], fits["Burnham"], 1.0)[0])

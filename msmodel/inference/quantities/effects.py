@@ -66,6 +66,15 @@ def remarks(fit: Fitted) -> list[str]:
     for effect in effects.shared:
         if (count := len(effect.term.columns)) < _FEW_LEVELS:
             found.append(f"The standard deviation of {effect} rests on only {count} of its effects.")
+    for row in np.flatnonzero(of_spread(fit._solution.layout)):
+        name, value, se, kind = (
+            fit._columns[key][row] for key in ("parameter", "estimate", "se", "interval")
+        )
+        if ":sd(" in name and kind != "profile" and value < 3 * se:
+            found.append(
+                f"{name} may be 0, which its Wald interval cannot show. Quote its profile interval: "
+                "--profile all, or Fit.profile."
+            )
     return found
 
 

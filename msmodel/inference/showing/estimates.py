@@ -9,7 +9,7 @@ from msmodel.inference.fitted import Fitted
 from msmodel.inference.pipeline.uncertainty import ESTIMATED, UNIDENTIFIABLE
 from msmodel.inference.showing.occurring import cannot_occur
 from msmodel.inference.tables import Columns
-from msmodel_display import Sheet, sheet
+from msmodel_display import Sheet, figure, sheet
 
 FIGURES = ("estimate", "se", "lower", "upper")
 _NOT_LABELS = (*FIGURES, "complement", "status", "interval")
@@ -58,7 +58,9 @@ def of_coefficients(fit: Fitted) -> Readable:
 
 
 def one_sheet(title: str, shown: Readable) -> Sheet:
-    return sheet(title, {**shown.labels, **shown.figures, "status": shown.remarks}, shown.notes)
+    """For coefficients. The slope of a covariate in large units must not be rounded to 0."""
+    formats = dict.fromkeys(shown.figures, lambda x: f"{x:.2e}" if x and 1e-9 < abs(x) < 1e-3 else figure(x))
+    return sheet(title, {**shown.labels, **shown.figures, "status": shown.remarks}, shown.notes, formats)
 
 
 def by_parameter(what: str, level: float, shown: Readable, notes: Sequence[str] = ()) -> list[Sheet]:

@@ -75,7 +75,7 @@ def advise(tests: Suite, heterogeneity: HeterogeneityTest | None = None) -> tupl
 def advice_on(tests: Suite, heterogeneity: HeterogeneityTest | None, start: str | None = None) -> list[Line]:
     """`start` is the model to start from, where fits have shown that the simplest will not do."""
     study = tests.outline or _unknown(tests)
-    if lines := undeclared_deaths(study):
+    if lines := not_states(study):
         return lines
     start = start or ("burnham" if tests.emigration else simplest(study))
     causes, total = causes_in(tests), tests.total
@@ -115,8 +115,15 @@ def advice_on(tests: Suite, heterogeneity: HeterogeneityTest | None, start: str 
     return [*lines, *_cautions(tests)]
 
 
-def undeclared_deaths(study: Outline) -> list[Line]:
-    """A code for dead recoveries that is read as a site spoils every figure, so it is all there is to say."""
+def not_states(study: Outline) -> list[Line]:
+    """A code for death or "unknown" that is read as a site spoils every figure, so no more is said."""
+    if label := structure.unknown_state(study):
+        return [
+            f"State {label} seems to mean that the state was not ascertained. The tests, AS and JMV take it "
+            "for a real one, so they give no verdict.",
+            "Fit a model with uncertain states, and test it with a bootstrap of its deviance:",
+            with_simpler(fit_step(study, "multievent")),
+        ]
     if not (ends := structure.final_states(study)):
         return []
     which = f"state {joined(list(ends), 'or')}"
@@ -217,7 +224,9 @@ def _model_for(
         yield fit_step(study, start, c_hat)
     else:
         yield f"{words}:"
-        yield fit_step(study, cause.model, c_hat)
+        step = fit_step(study, cause.model, c_hat)
+        # A trap effect added to time is often not identifiable where few animals are missed.
+        yield with_simpler(step) if cause.model == "trap-dependence" else step
 
 
 def _uneven(tests: Suite) -> Iterator[str]:

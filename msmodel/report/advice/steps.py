@@ -109,6 +109,7 @@ def fit_step(study: Outline, model: str, c_hat: float | None = None) -> FitStep:
         "burnham": {"fidelity": _sum(state)},
         "transients": {"transience": _sum(state, *[effect for effect in effects if effect == "g"])},
         "heterogeneity": {"mixture": "class"},
+        "multievent": {"initial": "to", "ascertainment": "f"},
     }.get(model, {})
     return FitStep(model, {name: [sentence] for name, sentence in sentences.items()}, c_hat)
 

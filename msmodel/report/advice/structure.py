@@ -1,5 +1,7 @@
 """What the moves between states show before any p is read: states that are deaths, or stages of life."""
 
+import re
+
 import numpy as np
 
 from gof import Outline
@@ -11,6 +13,12 @@ AT_MARKING = "is seen only at marking"
 
 def living(study: Outline) -> list[str]:
     return [state for state in study.states if state not in study.deaths]
+
+
+def unknown_state(study: Outline) -> str | None:
+    """A last state whose label says that the true one was not ascertained. The moves cannot show that."""
+    word = re.fullmatch(r"\?|unk(nown)?|un(certain|determined|sure)|inconnu", study.states[-1].casefold())
+    return study.states[-1] if word and len(study.states) > 2 and not study.deaths else None
 
 
 def final_states(study: Outline) -> dict[str, int]:

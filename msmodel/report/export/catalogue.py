@@ -59,10 +59,12 @@ def _of_models(result: object) -> Makers:
                 "coefficients": partial(of_fits.coefficients, result),
             }
         case Comparison():
+            random = [fit for fit in result.fits if fit._solution.layout.effects]
             return {
                 "models": partial(of_fits.models, result),
                 **makers(result.best),
                 "averages": partial(of_fits.averages, result),
+                **({"deviations": partial(of_fits.deviations, random)} if random else {}),
             }
         case Findings():
             found = makers(result.gof)

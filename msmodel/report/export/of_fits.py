@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from msmodel.errors import MsmodelError
@@ -51,6 +52,20 @@ def averages(comparison: Comparison) -> Table:
     title = f"Estimates averaged over {len(comparison.fits)} models by {comparison.criterion} weight"
     notes = ["Standard errors include the choice of model.", *_inflated(comparison.c_hat), *comparison.notes]
     return _of_estimates("averages", title, comparison._averages(), comparison.best.level, notes)
+
+
+def deviations(fits: Sequence[Fit]) -> Table:
+    """Of the random effects of every model that has any, the best or not."""
+    import pandas as pd
+
+    each = {repr(fit.model): fit.standard_deviations.assign(converged=fit.converged) for fit in fits}
+    table = of_frame(pd.concat(each, names=["model"]).drop(columns="interval"))
+    notes = [
+        *table.notes,
+        f"The intervals are at {100 * fits[0].level:g}%.",
+        *dict.fromkeys(note for fit in fits for note in fit.notes if "may be 0" in note),
+    ]
+    return replace(table, name="deviations", title="Random effects, on the link scale", notes=notes)
 
 
 def of_frame(frame: "pd.DataFrame") -> Table:

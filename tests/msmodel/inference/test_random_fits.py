@@ -14,6 +14,7 @@ import msmodel
 from msmodel import MsmodelError
 from msmodel.inference.quantities import effects
 from msmodel.report import methods
+from msmodel.report.figures import figures_of
 
 RAIN = np.random.default_rng(3).normal(10, 2, 16)
 YEARS, SLOPE = "survival:sd(random(t))", "survival:t*x(rain)"
@@ -64,6 +65,24 @@ def test_the_methods_of_a_report_say_how_each_effect_was_integrated(years, anima
     for fit, words in ((years, ["Laplace"]), (animals, ["Hermite"])):
         paragraph, _ = methods.of_fits([fit], None, False, None)
         assert [word for word in ("Laplace", "Hermite") if word in paragraph] == words
+
+
+def test_a_set_of_models_keeps_its_deviations_and_its_yearly_points(years):
+    fixed = [msmodel.fit(model, years.data, starts=2) for model in (by_rain(more=""), msmodel.cjs("t", "i"))]
+    models = msmodel.compare([years, *fixed])
+    table = msmodel.journal_table(models, "deviations")
+    assert table["Estimate"].tolist() == pytest.approx(
+        years.standard_deviations["estimate"].tolist(), abs=1e-3
+    )
+    captions = [figure.caption for figure in figures_of(models, average=False)]
+    assert any("Points are the yearly estimates" in caption for caption in captions)
+
+
+def test_a_weak_deviation_points_to_its_profile_and_a_small_slope_keeps_its_digits():
+    fit = msmodel.fit(by_rain(1e4 * RAIN), simulated(0.25, 1), starts=2)
+    value, se = fit.standard_deviations.loc[YEARS, ["estimate", "se"]]
+    assert value < 3 * se and f"{YEARS} may be 0" in " ".join(fit.notes)
+    assert f"{fit.coefficients.loc[SLOPE, 'se']:.2e}" in repr(fit)
 
 
 def test_the_hessian_is_that_of_finite_differences(years):

@@ -22,6 +22,7 @@ CATALOGUE = (
     "heterogeneity",
     "accession",
     "burnham",
+    "multievent",
 )
 
 
@@ -152,6 +153,12 @@ def test_a_state_that_animals_grow_out_of_calls_for_age(seen_young, model):
     said = advise(gof.jmv(data))
     assert ("never returned to" if seen_young else "only at marking") in said[1]
     assert models(said) == [model] and "c_hat=" not in " ".join(said) and follow(said, data)
+
+
+def test_a_state_labelled_unknown_calls_for_a_multievent_model():
+    data = Data(study(sites=3, animals=500), states=["north", "south", "Unknown"])
+    said = advise(gof.jmv(data))
+    assert "no verdict" in said[0] and models(said) == ["multievent"] and follow(said, data)
 
 
 def test_a_rare_move_that_goes_unseen_makes_no_stage():
