@@ -14,6 +14,14 @@ import msmodel
 from msmodel import _progress, _runtime
 
 
+@pytest.fixture(autouse=True)
+def _heed_ctrl_c():
+    """A shell starts a background job with Ctrl-C ignored, and these tests would then wait for hours."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 class Terminal(io.StringIO):
     def isatty(self):
         return True
