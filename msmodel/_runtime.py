@@ -31,7 +31,8 @@ _OPTIONS = {
     "quick": _OLDER | {"xla_backend_optimization_level": 1},
     "full": _ALWAYS,
 }
-_brief_blocks: list[None] = []  # not a context variable, since the engine's own threads must see it
+# The kernel that each `briefly` spares. Not a context variable, since the engine's own threads must see it.
+_brief_blocks: list[object] = []
 
 
 class Kernel(Generic[P, R]):
@@ -54,7 +55,7 @@ class Kernel(Generic[P, R]):
 
     def call(self, effort: Effort, args: tuple[object, ...]) -> R:
         check_interrupted()
-        effort = "brief" if _brief_blocks else effort
+        effort = "brief" if any(spared is not self for spared in _brief_blocks) else effort
         arrays, tree = jax.tree.flatten(args[self.static :])
         key = effort, args[: self.static], tree, tuple(map(np.shape, arrays))
         if key not in self._ready:
@@ -79,15 +80,15 @@ def compiled(static: int = 0, effort: Effort = "full") -> Callable[[Callable[P, 
 
 
 @contextmanager
-def briefly(applies: bool = True) -> Iterator[None]:
-    """Compile everything as "brief": a quarter of the time to compile, and five times as long to run."""
+def briefly(applies: bool = True, but: object = None) -> Iterator[None]:
+    """Compile all kernels `but` one as "brief": a quarter of the time to compile, and five times to run."""
     if applies:
-        _brief_blocks.append(None)
+        _brief_blocks.append(but)
     try:
         yield
     finally:
         if applies:
-            _brief_blocks.pop()
+            _brief_blocks.remove(but)
 
 
 def _options(effort: Effort) -> dict[str, bool | int | str]:

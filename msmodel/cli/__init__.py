@@ -39,6 +39,7 @@ def main() -> None:
     # Importing and tracing make millions of lasting objects, which the collector would search repeatedly.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")  # lines of Python in compiled code
     for stream in (sys.stdout, sys.stderr):
         # Output that is redirected on Windows gets a code page, which has no χ².
         if isinstance(stream, io.TextIOWrapper):

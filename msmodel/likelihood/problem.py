@@ -1,5 +1,6 @@
 """A model bound to a batch of data sets: their statistics, and the likelihood's derivatives on them."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -54,9 +55,9 @@ class Batch:
         statistics, n_live = self.inputs.statistics, int(self.engine.layout.support.live.sum())
         work = 2000 + 20 * self.engine.size
         if isinstance(statistics, Tracks):
-            work += 3 * statistics.table.size * n_live + 10 * statistics.links[0].size
+            work += 3 * statistics.table.size * n_live + 10 * math.prod(statistics.links.shape[1:])
         else:
-            work += 10 * statistics.events[0].size * n_live**2
+            work += 10 * math.prod(statistics.events.shape[1:]) * n_live**2
         if isinstance(marginal := self.engine.deviance, Marginal):
             work *= marginal.n_nodes * (1 + 10 * marginal.n_shared)
         return work

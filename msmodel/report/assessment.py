@@ -15,6 +15,7 @@ from msmodel._workers import result_of, threads
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError, MsmodelError, MsmodelWarning
 from msmodel.inference.fitting import fit_problem, prepare
+from msmodel.inference.pipeline.search import search
 from msmodel.inference.ratio_tests import f_test, likelihood_ratio
 from msmodel.inference.result import Fit
 from msmodel.inference.summary import doubts
@@ -142,19 +143,21 @@ def assess_in_stages(
         return found
 
     fits: dict[str, Fit] = {}
+    lrt = None
     if names[0] in left_out:
         tests, unequal = test()
     else:
         first = prepare(_MODELS[names[0]](), data)
-        # The tests compile while the models do.
-        with briefly(first.is_light), threads(1) as pool:
+        # The tests compile while the models do. The search alone runs long enough to repay the optimiser.
+        with briefly(first.is_light, but=search), threads(1) as pool:
             testing = pool.submit(test)
             fits[names[0]] = fit_problem(first, seed, starts)
             if names[1:] and not left_out:
                 second = prepare(_MODELS[names[1]](), data)
                 fits[names[1]] = fit_problem(second, seed, starts, start=fits.get("AS"))
+            if "JMV" in fits:
+                lrt = likelihood_ratio(fits["AS"], fits["JMV"], 1.0)[0]
             tests, unequal = result_of(testing)
-    lrt = likelihood_ratio(fits["AS"], fits["JMV"], 1.0)[0] if "JMV" in fits else None
     deviance = None if lrt is None else f_test(lrt, tests.total.statistic, tests.total.df)
     bootstrap = None
     if replicates and lrt and lrt.p_value is not None:
