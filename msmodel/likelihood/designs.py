@@ -14,6 +14,7 @@ from msmodel.model.parameterisation import Parameterisation
 
 _MOST_DENSE = 1 << 15  # entries; a larger design keeps only the terms that each cell has
 _PADDED_TERMS = 4  # enough for most additive sentences
+Means = Float[np.ndarray, "point covariate"]  # in the order of the layout's individual covariates
 
 
 class StepArrays(NamedTuple):
@@ -24,7 +25,7 @@ class StepArrays(NamedTuple):
     squares: Float[Numbers, "layer *cells term"]  # of the weights; typical ones where animals differ
     is_open: Float[Numbers, "*cells 1"]
     fixed: Float[Numbers, "*cells 1"]
-    reference: Float[Numbers, " layer"]  # the covariates of the animal that estimates are given for
+    reference: Float[Numbers, "layer #lane"]  # the covariates of the animal that estimates are given for
 
 
 class Arrays(NamedTuple):
@@ -48,6 +49,16 @@ def step_arrays(layout: Parameterisation, size: int, *, padded: bool) -> Arrays:
         tuple(_arrays(layout, step, size, padded) for step in range(len(layout.steps))),
         (lengths[:, None] if lengths.ndim == 1 else lengths.T.repeat(layout.n_cohorts, axis=1))[..., None],
     )
+
+
+def references(layout: Parameterisation, means: Means) -> tuple[Float[np.ndarray, "point layer"], ...]:
+    """Each step's `reference` for animals with these covariates."""
+    return tuple(_reference(layout, cells, means) for cells in layout.steps)
+
+
+def _reference(layout: Parameterisation, cells: Cells, means: Means) -> Float[np.ndarray, "point layer"]:
+    column = layout.individual_covariates.index
+    return np.stack([means[:, list(map(column, key))].prod(axis=1) for key in cells.design.layers], axis=1)
 
 
 def places(layout: Parameterisation, *, padded: bool) -> Int[np.ndarray, " parameter"]:
@@ -79,7 +90,7 @@ def _design_rows(layout: Parameterisation, cells: Cells, padded: bool) -> np.nda
 
 
 def _arrays(layout: Parameterisation, step: int, size: int, padded: bool) -> StepArrays:
-    cells = layout.steps[step]
+    cells, names = layout.steps[step], layout.individual_covariates
     index = _design_rows(layout, cells, padded)
     layers = np.stack([layout.working(step, layer) for layer in cells.design.layers.values()], axis=1)
     if layout.effects:  # the effects themselves follow the coefficients, which then have no padding
@@ -108,7 +119,7 @@ def _arrays(layout: Parameterisation, step: int, size: int, padded: bool) -> Ste
         np.moveaxis(by_cell(squares), -2, 0),
         by_cell(np.isnan(cells.design.fixed) * 1.0)[..., None],
         by_cell(np.nan_to_num(cells.design.fixed))[..., None],
-        np.array([prod(layout.samples[name][0] for name in key) for key in cells.design.layers], float),
+        _reference(layout, cells, np.array([[layout.samples[name][0] for name in names]])).T,
     )
 
 

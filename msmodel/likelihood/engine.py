@@ -14,10 +14,10 @@ from msmodel.data import Data
 from msmodel.errors import ModelError
 from msmodel.likelihood import animals, designs
 from msmodel.likelihood.animals import Layout
-from msmodel.likelihood.designs import step_arrays
+from msmodel.likelihood.designs import Means, step_arrays
 from msmodel.likelihood.effects.marginal import Marginal
 from msmodel.likelihood.function import FunctionKernel, parameterise_function
-from msmodel.likelihood.objective import Deviance, KernelArrays, Probes, value_slopes
+from msmodel.likelihood.objective import Deviance, KernelArrays, Probes, References, value_slopes
 from msmodel.likelihood.observed import Ints
 from msmodel.likelihood.segments import Table
 from msmodel.likelihood.steps import StepKernel
@@ -103,18 +103,20 @@ class Engine:
             return self.layout.from_values(values, exact=exact)
         return from_values(self.layout, values, exact=exact)
 
-    def values(self, z: Float[np.ndarray, "point coefficient"]) -> Float[np.ndarray, "point parameter"]:
-        """The distinct parameters."""
-        return self._probe(z, 1)[0]
+    def values(
+        self, z: Float[np.ndarray, "point coefficient"], means: Means | None = None
+    ) -> Float[np.ndarray, "point parameter"]:
+        """The distinct parameters, for an animal with the layout's mean covariates or each point's own."""
+        return self._probe(z, 1, means)[0]
 
     def slopes(
-        self, z: Float[np.ndarray, "point coefficient"]
+        self, z: Float[np.ndarray, "point coefficient"], means: Means | None = None
     ) -> tuple[Float[np.ndarray, "point parameter"], Float[np.ndarray, "point parameter coefficient"]]:
         """The distinct parameters, and their Jacobian in the working coefficients."""
-        values, jacobian = self._probe(z, max(self.n, 1))
+        values, jacobian = self._probe(z, max(self.n, 1), means)
         return values, jacobian[..., : self.n]
 
-    def _probe(self, z: Floats, n_axes: int) -> tuple[Floats, Floats]:
+    def _probe(self, z: Floats, n_axes: int, means: Means | None) -> tuple[Floats, Floats]:
         n_rows = len(self.places)
         places = (
             padded(self.places, power_of_two(2 * n_rows - 1, 128, 1 << 30)) if self.is_padded else self.places
@@ -124,9 +126,11 @@ class Engine:
         kernel = value_slopes.at("brief" if self.is_padded else "quick")
         run = partial(kernel, self.deviance, lanes, self.arrays, places)
         probes = Probes.along_axes(self.pad(z), np.zeros(len(z), int), n_axes)
-        found = np.asarray(in_queues(run, probes, length, lanes, few=128)).reshape(len(z), n_axes, 2, -1)[
-            ..., :n_rows
-        ]
+        references: References = ()
+        if means is not None and isinstance(self.layout, Parameterisation):
+            references = designs.references(self.layout, means.repeat(n_axes, axis=0))
+        found = np.asarray(in_queues(run, (probes, references), length, lanes, few=128))
+        found = found.reshape(len(z), n_axes, 2, -1)[..., :n_rows]
         return found[:, 0, 0], found[:, :, 1].swapaxes(1, 2)
 
 

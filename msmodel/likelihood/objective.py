@@ -25,6 +25,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 KernelArrays = Arrays | Numbers  # the designs of steps, or the scales of a function's coefficients
 Statistics = Tracks | Histories
+References = tuple[Float[Numbers, "job layer"], ...]  # for each step; none keeps those of the designs
 ByLane = Float[Array, "coefficient lane"]
 
 
@@ -159,18 +160,23 @@ def value_slopes(
     lanes: int,
     arrays: KernelArrays,
     places: Numbers,
-    probes: Probes,
+    jobs: tuple[Probes, References],
     count: Numbers,
 ) -> Float[Array, "job entry"]:
     """The model's parameters, then their derivatives."""
 
-    def values(z: Array) -> Array:
-        return gather(deviance.values(z, arrays), places)
+    def of(some: tuple[Probes, References]) -> Array:
+        (probes, references), own = some, arrays
+        if references and isinstance(arrays, Arrays):
+            pairs = zip(arrays.steps, references, strict=True)
+            own = arrays._replace(steps=tuple(step._replace(reference=one.T) for step, one in pairs))
 
-    def of(some: Probes) -> Array:
-        return jnp.vstack(jax.jvp(values, (some.z.T,), (some.tangent,))).T
+        def values(z: Array) -> Array:
+            return gather(deviance.values(z, own), places)
 
-    return in_lanes(of, lanes, probes, count, jnp.zeros((len(probes.z), 2 * len(places))))
+        return jnp.vstack(jax.jvp(values, (probes.z.T,), (probes.tangent,))).T
+
+    return in_lanes(of, lanes, jobs, count, jnp.zeros((len(jobs[0].z), 2 * len(places))))
 
 
 def _sketched(count: Float[Numbers, "... lane"], seed: Int[Numbers, " lane"]) -> Array:

@@ -127,6 +127,16 @@ class Records:
     def has_releases(self) -> Bool[np.ndarray, " set"]:
         return np.bincount(self.owner[self.first < self.last], minlength=self.n_sets) > 0
 
+    def means(self, names: Sequence[str]) -> Float[np.ndarray, "set covariate"]:
+        """Over each data set's animals and times; 0 for a covariate that it has no value of."""
+        sums = np.zeros((2, self.n_sets, len(names)))
+        for column, name in enumerate(names):
+            values = self.covariates[name].reshape(len(self), -1)
+            known = np.isfinite(values)
+            for part, each in zip(sums, (np.where(known, values, 0), known), strict=True):
+                part[:, column] = np.bincount(self.owner, self.count * each.sum(axis=1), self.n_sets)
+        return sums[0] / np.where(sums[1] > 0, sums[1], 1)
+
     def release_keys(self) -> list[bytes] | None:
         """None, as two data sets hardly ever have the same pasts."""
         return None

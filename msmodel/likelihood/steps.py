@@ -60,9 +60,8 @@ class StepKernel:
         """Every cell of every step, for one unit of time and the reference animal."""
         cells = []
         for form, step in zip(self._free, arrays.steps, strict=True):
-            eta = (by_layer(z, step.columns, step.weights) * step.reference.reshape(-1, 1, 1, 1, 1, 1)).sum(
-                axis=0
-            )
+            reference = step.reference[:, None, None, None, None]
+            eta = (by_layer(z, step.columns, step.weights) * reference).sum(axis=0)
             rows = with_precise_slopes(
                 row_probabilities(form.link, eta, jnp.asarray(step.is_open), jnp.asarray(step.fixed))
             )

@@ -1,7 +1,7 @@
 """One model fitted to replicates, a batch at a time."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import TypeVar
 
@@ -16,7 +16,6 @@ from msmodel.inference.fitting import Start, most_starts, warm_starts
 from msmodel.inference.pipeline.maximise import SAME, Options, Starts
 from msmodel.inference.pipeline.rank import Structure
 from msmodel.inference.pipeline.run import Results, fit_batch
-from msmodel.likelihood.animals import sample_covariates
 from msmodel.likelihood.engine import AnyModel, Engine, make_engine
 from msmodel.likelihood.observed import Counts, Ints, Observed
 from msmodel.likelihood.problem import Problem, bind, observe
@@ -57,37 +56,24 @@ class Fitter:
             return replicates._source.observe(self.engine, replicates._indices, self.as_marrays)
         return observe(self.engine, replicates, self.as_marrays)
 
-    def fit_all(self, replicates: DataSets) -> Results:
-        return Results.joined([self.fit(self.observe(batch)) for batch in self.batches(replicates)])
+    def fit_all(self, replicates: DataSets, own_means: bool = False) -> Results:
+        """Estimates are for an animal with the pilot's mean covariates, or with each replicate's own."""
+        batches = map(self.observe, self.batches(replicates))
+        return Results.joined([self.fit(observed, own_means=own_means) for observed in batches])
 
-    def fit_at_own_means(self, replicates: DataSets) -> Results:
-        """As `fit_all`, whose estimates are all for an animal with the pilot's mean covariates."""
-        results, layout = self.fit_all(replicates), self.engine.layout
-        if not (names := layout.individual_covariates):
-            return results
-        again = replace(self.options, starts=0, max_starts=1)
-        for at, data in enumerate(replicates):
-            if not np.isfinite(results.neg2loglik[at]) or not isinstance(data, Data):
-                continue
-            samples = sample_covariates(data, names)
-            if all(samples[name][0] == layout.samples[name][0] for name in names):
-                continue
-            own, n = make_engine(layout.model, data, padded=False), len(layout.parameters.rows)
-            z = np.linalg.solve(own.layout.basis, layout.basis @ results.z[at])[None]
-            if self.options.finished and not results.failed[at]:
-                found = fit_batch(own, observe(own, [data], False), 1, again, z[None], {})
-                for part in ("neg2loglik", "failure", "values", "se", "status"):
-                    getattr(results, part)[at] = getattr(found, part)[0]
-            else:
-                results.values[at, :n] = own.values(z)[0]
-        return results
-
-    def fit(self, observed: Observed, also: Float[np.ndarray, "set coefficient"] | None = None) -> Results:
+    def fit(
+        self,
+        observed: Observed,
+        also: Float[np.ndarray, "set coefficient"] | None = None,
+        own_means: bool = False,
+    ) -> Results:
         """`also` has a further start for each replicate."""
         warm = self.warm
         if also is not None:
             warm = np.concatenate([also[:, None], warm.repeat(len(also), axis=0)], axis=1)
-        return fit_batch(self.engine, observed, self.capacity, self.options, warm, self._structures)
+        return fit_batch(
+            self.engine, observed, self.capacity, self.options, warm, self._structures, own_means
+        )
 
 
 def in_batches(replicates: Sliced, size: int) -> Iterator[Sliced]:

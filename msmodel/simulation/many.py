@@ -6,6 +6,7 @@ import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -148,7 +149,7 @@ def fit_many(
     _check_covariates(replicates, fitter.engine.layout.individual_covariates)
     parts = []
     with progress_bar("Fitting", len(replicates), progress) as advance:
-        for results in overlapped(fitter.fit_at_own_means, fitter.batches(replicates)):
+        for results in overlapped(partial(fitter.fit_all, own_means=True), fitter.batches(replicates)):
             parts.append(results)
             advance(len(results.rank))
     fits = Fits(fitter.engine.layout, Results.joined(parts), level)

@@ -14,7 +14,7 @@ from msmodel.inference.pipeline.rank import UNDEFINED, Structure, generic_points
 from msmodel.inference.pipeline.uncertainty import assess_uncertainty, coefficients_at
 from msmodel.likelihood.effects.quadrature import AGREE
 from msmodel.likelihood.engine import Engine
-from msmodel.likelihood.observed import Ints, Observed
+from msmodel.likelihood.observed import Ints, Observed, Records
 from msmodel.likelihood.probabilities import check_possible
 from msmodel.likelihood.problem import Batch, check_usable, make_batch
 
@@ -90,17 +90,24 @@ def fit_batch(
     options: Options,
     warm: Starts,
     known: dict[bytes, Structure],
+    own_means: bool = False,
 ) -> Results:
-    """Fit each data set, with standard errors if the options finish its maximum. One that fails says why."""
+    """Fit each data set, with standard errors if the options finish its maximum. One that fails says why.
+
+    Estimates are for an animal with the layout's mean covariates, or with `own_means` its data set's.
+    """
     results = Results.blank(observed.n_sets, engine)
     if faults := _faults(engine, observed, np.arange(observed.n_sets)):
         results.failure[list(faults)] = list(faults.values())
         if len(good := np.setdiff1d(np.arange(observed.n_sets), list(faults))):
             warm = warm if len(warm) == 1 else warm[good]
-            results.put(good, fit_batch(engine, observed.of_sets(good), capacity, options, warm, known))
+            usable = observed.of_sets(good)
+            results.put(good, fit_batch(engine, usable, capacity, options, warm, known, own_means))
         return results
 
     batch = make_batch(engine, observed, capacity)
+    names = engine.layout.individual_covariates
+    means = observed.means(names) if own_means and names and isinstance(observed, Records) else None
     maxima, ranks = locate(batch, options, warm, known)
     best, basis = maxima.best, engine.layout.basis
     results.neg2loglik[:], results.z[:] = best.value, best.z
@@ -108,11 +115,11 @@ def fit_batch(
     results.failure[~maxima.converged] = _NOT_CONVERGED
     with small_algebra(engine.n):
         if options.finished:
-            uncertainty, _, judged = assess_uncertainty(batch, maxima.points, ranks)
+            uncertainty, _, judged = assess_uncertainty(batch, maxima.points, ranks, means)
             both = zip(judged, uncertainty.judge(coefficients_at(basis, best.z, ranks.point)), strict=True)
             results.values[:], results.se[:], results.status[:] = map(np.hstack, both)
         else:
-            results.values[:] = np.hstack([engine.values(best.z), best.z @ basis.T])
+            results.values[:] = np.hstack([engine.values(best.z, means), best.z @ basis.T])
     for at in np.flatnonzero(~np.isfinite(best.value) | (ranks.rank == UNDEFINED)).tolist():
         results.put(np.array([at]), Results.blank(1, engine))
         results.failure[at] = _NOT_CONVERGED
@@ -123,8 +130,8 @@ def fit_batch(
     if len(rough := np.flatnonzero(batch.quadrature_error(best.z) > AGREE)):
         if engine.can_refine:
             warm = warm if len(warm) == 1 else warm[rough]
-            again = fit_batch(engine.refined(), observed.of_sets(rough), capacity, options, warm, known)
-            results.put(rough, again)
+            finer, again = engine.refined(), observed.of_sets(rough)
+            results.put(rough, fit_batch(finer, again, capacity, options, warm, known, own_means))
         else:
             results.failure[rough] = "the quadrature over ind has too few nodes"
     return results

@@ -14,7 +14,7 @@ from jaxtyping import Bool, Float, Shaped
 from msmodel.inference.pipeline.newton import Expansions
 from msmodel.inference.pipeline.rank import Structure
 from msmodel.likelihood.animals import Layout
-from msmodel.likelihood.engine import Engine
+from msmodel.likelihood.designs import Means
 from msmodel.likelihood.problem import Batch
 from msmodel.model.effects import CORRELATION, SD
 from msmodel.model.parameterisation import Floats, Parameterisation
@@ -73,13 +73,15 @@ def coefficients_at(basis: Floats, z: Floats, generic: Floats) -> Quantities:
 
 
 def assess_uncertainty(
-    batch: Batch, points: Expansions, structure: Structure
+    batch: Batch, points: Expansions, structure: Structure, means: Means | None = None
 ) -> tuple[Uncertainty, Quantities, Judged]:
     """The uncertainty of each data set's fit, and the model's own parameters with their statuses."""
     engine, curvatures = batch.engine, points.curvatures
     generic, which = np.unique(structure.point, axis=0, return_inverse=True)
+    if means is not None:  # then no two data sets have the same parameters
+        generic, which = structure.point, np.arange(len(means))
     parameters = Quantities(
-        *engine.slopes(points.z), *(part[which.ravel()] for part in engine.slopes(generic))
+        *engine.slopes(points.z, means), *(part[which.ravel()] for part in engine.slopes(generic, means))
     ).unclipped()
     gap, moves = gaps(engine.layout, parameters.values), parameters.generic_jacobian.any(axis=-1)
 
@@ -95,7 +97,7 @@ def assess_uncertainty(
     identifiable = share(parameters.generic_jacobian, structure.redundant) <= 1e-6
     at_edge = moves & identifiable & ((gap < _ON) | ((gap < _NEAR) & loose))
     if (tested := at_edge & loose).any():
-        at_edge[tested] = _is_held(batch, points, parameters, along @ flat.swapaxes(1, 2), tested)
+        at_edge[tested] = _is_held(batch, points, parameters, along @ flat.swapaxes(1, 2), tested, means)
 
     # The flat directions along which those parameters move lead to the boundary.
     edge, towards = np.zeros_like(flat), np.where((at_edge & loose)[:, :, None], along, 0)
@@ -148,6 +150,7 @@ def _is_held(
     parameters: Quantities,
     along: Float[np.ndarray, "set parameter coefficient"],
     tested: Bool[np.ndarray, "set parameter"],
+    means: Means | None,
 ) -> Bool[np.ndarray, " tested"]:
     """Whether the data hold each parameter at the boundary: pulling it back must lower the likelihood.
 
@@ -167,17 +170,14 @@ def _is_held(
     held = batch.evaluate(pulled, owner)[0] > least
     # That distance suits the logit. With a link that is flatter near the boundary, it falls short.
     if len(at := np.flatnonzero(~held)):
-        left = _distance_inside(batch.engine, pulled[at], row[at], is_low[at])
+        values = batch.engine.values(pulled[at], None if means is None else means[owner[at]])
+        reached = values[np.arange(len(at)), row[at]]
+        left = np.where(is_low[at], reached, 1 - reached)
         at, left = at[left < 0.01], left[left < 0.01]
         if len(at):
             reach = distance[at] ** 2 / np.log(np.maximum(left, 2 * gap[at]) / gap[at])
             held[at] = batch.evaluate(z[at] + reach[:, None] * inwards[at], owner[at])[0] > least[at]
     return held
-
-
-def _distance_inside(engine: Engine, z: Floats, row: np.ndarray, is_low: np.ndarray) -> Floats:
-    values = engine.values(z)[np.arange(len(z)), row]
-    return np.where(is_low, values, 1 - values)
 
 
 def wald(

@@ -87,3 +87,19 @@ def test_many_fits_are_each_at_their_own_means(se):
     np.testing.assert_allclose(survival["estimate"], 1 / (1 + np.exp(-a - b * x.mean())), atol=1e-4)
     if se:
         np.testing.assert_allclose(survival["se"], survival["se"].iloc[0], rtol=1e-4, equal_nan=False)
+
+
+def test_own_means_agree_with_single_fits_for_products_and_values_by_time():
+    model, rng = msmodel.cjs("i+xind(x)+xind(x).xind(y)", "i+xind(y)"), np.random.default_rng(1)
+    plain, values = msmodel.cjs("i", "i"), {"survival": 0.7, "capture": 0.6}
+    data_sets = []
+    for shift, data in enumerate(simulate(plain, msmodel.Setting(5), values, releases=400, replicates=3)):
+        x, y = rng.normal(shift, size=len(data.histories)), rng.normal(-shift, size=data.histories.shape)
+        y[np.cumsum(data.histories, axis=1) == 0] = np.nan
+        data_sets.append(replace(data, covariates={"x": x, "y": y}))
+    fits = msmodel.fit_many(model, data_sets, se=True)
+    for at, data in enumerate(data_sets):
+        many, one = fits.estimates[fits.estimates["replicate"] == at], msmodel.fit(model, data).estimates
+        np.testing.assert_allclose(
+            many[["estimate", "se"]], one[["estimate", "se"]], rtol=1e-4, equal_nan=False
+        )
