@@ -37,7 +37,7 @@ def requests(given: Sequence[str] | None) -> list[Request]:
     """Check the files before the work."""
     found = []
     for text in given or ():
-        from msmodel.report.figures import kind_of  # Matplotlib is slow to import
+        from msmodel.report.rendering import kind_of  # Matplotlib is slow to import
 
         named = re.fullmatch(r"([\w-]+)=(.*)", text)
         found.append(Request(named[1], Path(named[2]).expanduser()) if named else Request(None, Path(text)))
@@ -49,7 +49,7 @@ def requests(given: Sequence[str] | None) -> list[Request]:
 def check_names(asked: Sequence[Request], stems: Sequence[str]) -> None:
     """Only the start of a name is known before the work: the rest tells how a crowded figure was split."""
     for name in (request.name for request in asked if request.name):
-        from msmodel.report.figures import safe_name
+        from msmodel.report.rendering import safe_name
 
         known = list(dict.fromkeys(map(safe_name, stems)))
         if not any(f"{name}-".startswith(f"{stem}-") for stem in known):
@@ -64,15 +64,16 @@ def write(result: "Pictured", report: Path | None, asked: Sequence[Request], **k
     if report is None and not asked:
         return
     from msmodel.report.contents import Run
-    from msmodel.report.figures import write_figures
+    from msmodel.report.figures import figures_of
     from msmodel.report.page import write_page
+    from msmodel.report.rendering import write_figures
 
     run = Run(shlex.join(["msmodel", *map(_without_folders, sys.argv[1:])]), **known)
     if report is not None:
         write_page(result, report, run)
         tell(f"wrote {report}")
     for request in asked:
-        written = write_figures(result, request.path, request.name, average=run.average)
+        written = write_figures(figures_of(result, run.average), request.path, request.name)
         for path in written.paths.values():
             tell(f"wrote {path}")
         for name, reason in written.not_drawn.items():

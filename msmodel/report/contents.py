@@ -17,8 +17,9 @@ from msmodel.inference.summary import doubts, remarks
 from msmodel.report import methods
 from msmodel.report.advice.steps import Code
 from msmodel.report.export import of_fits
-from msmodel.report.figures import Figure, Pictured, figures_of
+from msmodel.report.figures import Pictured, figures_of
 from msmodel.report.findings import Findings, sheets_of_fits, sheets_of_tests
+from msmodel.report.rendering import Figure
 from msmodel.simulation.bootstrap import Bootstrap
 from msmodel.simulation.study_results import StudyResults
 from msmodel_display import Sheet, p_equals, plain

@@ -10,7 +10,8 @@ from msmodel._files import check_target, write_atomically
 from msmodel.errors import MsmodelError
 from msmodel.report.advice.steps import Code
 from msmodel.report.contents import Folded, Lead, Part, Run, contents_of, data_of
-from msmodel.report.figures import Figure, Pictured
+from msmodel.report.figures import Pictured
+from msmodel.report.rendering import Figure
 from msmodel_display import Sheet, tagged
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

@@ -7,7 +7,8 @@ from matplotlib import pyplot
 
 import msmodel
 from msmodel import MsmodelError
-from msmodel.report.figures import figures_of, write_figures
+from msmodel.report.figures import figures_of
+from msmodel.report.rendering import write_figures
 
 
 def names(result):
@@ -42,7 +43,7 @@ def test_split_figures_hold_every_estimate_once(assessment):
 @pytest.mark.parametrize(("extension", "start"), [("pdf", b"%PDF"), ("svg", b"<?xml"), ("PNG", b"\x89PNG")])
 def test_the_extension_chooses_the_format(weather, tmp_path, extension, start):
     path = tmp_path / f"one.{extension}"
-    assert write_figures(weather["t"], path, "diagram") == ({"diagram": path}, {})
+    assert write_figures(figures_of(weather["t"]), path, "diagram") == ({"diagram": path}, {})
     content = path.read_bytes()
     assert content.startswith(start) and b"/Type3" not in content
     assert content == figures_of(weather["t"])[-1].render(extension.lower()) and not pyplot.get_fignums()
@@ -51,7 +52,7 @@ def test_the_extension_chooses_the_format(weather, tmp_path, extension, start):
 def test_all_are_written_with_labels_as_text_and_the_rest_explained(small_study, tmp_path):
     tests = small_study.table.query("analysis == 'new'")
     table = small_study.table.query("analysis != 'new'")
-    written = write_figures(replace(small_study, table=table), tmp_path / "out.svg")
+    written = write_figures(figures_of(replace(small_study, table=table)), tmp_path / "out.svg")
     assert sorted(path.name for path in tmp_path.iterdir()) == [
         "out-bias.svg",
         "out-coverage.svg",
@@ -61,7 +62,7 @@ def test_all_are_written_with_labels_as_text_and_the_rest_explained(small_study,
 
     crowded = pd.concat([tests.assign(quantity=str(number)) for number in range(11)])
     with pytest.raises(MsmodelError, match="no figure could be drawn; power-new: 11 series"):
-        write_figures(replace(small_study, table=crowded), tmp_path / "many.svg")
+        write_figures(figures_of(replace(small_study, table=crowded)), tmp_path / "many.svg")
 
 
 def test_bad_names_are_refused_and_nothing_is_written(weather, tmp_path):
@@ -72,5 +73,5 @@ def test_bad_names_are_refused_and_nothing_is_written(weather, tmp_path):
         ("out.pdf", None, "cannot write"),
     ]:
         with pytest.raises(MsmodelError, match=message):
-            write_figures(weather["t"], tmp_path / path, name)
+            write_figures(figures_of(weather["t"]), tmp_path / path, name)
     assert len(list(tmp_path.iterdir())) == 1
