@@ -172,7 +172,10 @@ def _findings(tests: Suite, causes: Sequence[Cause]) -> Iterator[str]:
         if rejects(test) and test.name not in named and test.name not in weak:
             yield f"{explained(test)} shows lack of fit ({p_words(p_of(test))}), but names no cause."
     if weak:
-        signs = joined([f"{name} ({p_words(p)})" for name, p in weak.items()])
+        overall = {test.name: p_of(test) for test in parts_of(tests)}
+        signs = joined(
+            [f"{name} ({'directional ' * (p != overall[name])}{p_words(p)})" for name, p in weak.items()]
+        )
         yield f"Do not read much into {signs}: among {looks(tests)} tests, such a p often comes by chance."
 
 

@@ -123,7 +123,9 @@ def test_one_weak_sign_among_many_tests_is_no_finding():
     tests = gof.cjs(study(transients=0.04))
     said = advise(tests)
     assert 0.01 < tests["3.SR"].directional.calibrated_p_positive < 0.05
-    assert "transients" not in " ".join(said) and "Do not read much into 3.SR" in " ".join(said)
+    assert "transients" not in " ".join(said)
+    p = tests["3.SR"].directional.calibrated_p_positive
+    assert f"Do not read much into 3.SR (directional p = {p:.2g})" in " ".join(said)
 
 
 def test_an_effect_hidden_in_the_total_is_still_named():
