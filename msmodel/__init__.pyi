@@ -1,5 +1,6 @@
 from . import plot
 from .data import Data, MArray, read
+from .data.setting import Setting
 from .data.writing.columns import to_columns
 from .errors import DataError, ModelError, MsmodelError, MsmodelWarning
 from .examples import example
@@ -17,7 +18,6 @@ from .model.catalogue.hidden import multievent, unobservable
 from .model.declaration import Model, ReadyMade
 from .model.files import read_model, write_model
 from .model.function import Block, FunctionModel, from_function
-from .model.setting import Setting
 from .model.step import CaptureStep, Step
 from .report.advice import advise
 from .report.assessment import Assessment, assess

@@ -1,14 +1,14 @@
-"""What histories and m-arrays have in common: the labels and the timing of the study."""
+"""The frame of a study: its labels and its timing, which data, models and simulations share."""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 from numpy.typing import ArrayLike
 
 from msmodel._arguments import as_label, as_list
@@ -22,14 +22,60 @@ UNSET: Any = None
 DEAD = "dead"  # the state of a dead recovery
 
 
+class Clock(NamedTuple):
+    """When each occasion took place.
+
+    Occasions that no time separates are the secondary occasions of one primary period, as in MARK. Data
+    has no interval of length 0, so each occasion is a period of its own.
+    """
+
+    time: Float[np.ndarray, "group occasion"]  # since the first occasion, in the unit of the intervals
+    period: Int[np.ndarray, "group occasion"]  # from 0
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Labels:
+class Frame:
+    """The fields that `Data`, `MArray` and `Setting` have in common.
+
+    They are declared here alone, and pass from one of those to another only through `_frame`, so that
+    none can be lost on the way from data to a model and on to simulated data.
+    """
+
     states: tuple[str, ...] = ()
     deaths: tuple[str, ...] = UNSET
     groups: tuple[str, ...] = ()
     occasions: tuple[str, ...] = ()
     intervals: Float[np.ndarray, "*group interval"] = UNSET  # by group only if the groups differ
     unsampled: Bool[np.ndarray, "group occasion"] = UNSET
+
+    def _check_frame(self) -> None:
+        """Check the other fields against the labels, and fill in those that were left out."""
+        n_groups, n_occasions = len(self.groups), len(self.occasions)
+        vars(self).update(
+            deaths=checked_deaths(self.deaths, self.states),
+            intervals=checked_intervals(self.intervals, n_occasions, n_groups),
+            unsampled=_unsampled_mask(self.unsampled, n_groups, n_occasions),
+        )
+
+    def _frame(self) -> dict[str, Any]:
+        """The fields, as arguments for making data or a setting."""
+        return {field.name: getattr(self, field.name) for field in fields(Frame)}
+
+    @property
+    def _dead(self) -> Bool[np.ndarray, " state"]:
+        return np.array([state in self.deaths for state in self.states])
+
+    @property
+    def _clock(self) -> Clock:
+        lengths = np.broadcast_to(self.intervals, (len(self.groups), len(self.occasions) - 1))
+        lengths = np.pad(lengths, ((0, 0), (1, 0)))
+        return Clock(lengths.cumsum(axis=1), (lengths > 0).cumsum(axis=1))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Labels(Frame):
+    """The frame of some data, with where the data came from."""
+
     source: str = ""
     notices: tuple[str, ...] = ()
     _origin: str = ""  # the file that was read, in full, so that writing spares it from any folder
@@ -37,17 +83,14 @@ class Labels:
     def _check_study(self, n_states: int, n_groups: int, n_occasions: int) -> None:
         if n_occasions < 2 or n_groups < 1:
             raise DataError(f"data need at least 2 occasions and 1 group, not {n_occasions} and {n_groups}")
-        states = checked_labels(self.states, n_states, "states")
         vars(self).update(
-            states=states,
-            deaths=checked_deaths(self.deaths, states),
+            states=checked_labels(self.states, n_states, "states"),
             groups=checked_labels(self.groups, n_groups, "groups"),
             occasions=checked_labels(self.occasions, n_occasions, "occasions"),
-            intervals=checked_intervals(self.intervals, n_occasions, n_groups),
-            unsampled=_unsampled_mask(self.unsampled, n_groups, n_occasions),
             source=str(self.source),
             notices=as_labels(self.notices, "notices"),
         )
+        self._check_frame()
 
     def _check_fieldwork(
         self, sighted: Bool[np.ndarray, "group occasion state"], seen_again: Bool[np.ndarray, " state"]
@@ -75,10 +118,6 @@ class Labels:
     def n_groups(self) -> int:
         """The number of groups, G."""
         return len(self.groups)
-
-    @property
-    def _dead(self) -> Bool[np.ndarray, " state"]:
-        return np.array([state in self.deaths for state in self.states])
 
     def _study(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(Labels)}

@@ -15,9 +15,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from msmodel.data import writing
-from msmodel.data.histories import Histories
+from msmodel.data.histories import Histories, user_covariates
 from msmodel.data.labels import Labels, checked_intervals, checked_labels, named_dead
 from msmodel.data.marray import MArrayCounts
+from msmodel.data.setting import Setting
 from msmodel.data.transforming import by_occasion
 from msmodel.data.transforming.by_group import pool
 from msmodel.data.transforming.lists import Selection, positions, split_lists
@@ -28,6 +29,17 @@ from msmodel_display import Sheet, printable
 
 class Study(Labels):
     """The methods that `Data` and `MArray` share."""
+
+    @property
+    def setting(self) -> Setting:
+        """The study without its animals: its occasions, states, groups and timing.
+
+        >>> from msmodel import Data
+        >>> Data([[1, 2]], deaths=["2"]).setting.deaths
+        ('2',)
+        """
+        covariates = list(user_covariates(self)) if isinstance(self, Histories) else []
+        return Setting(**self._frame(), covariates=covariates)
 
     def with_labels(
         self,

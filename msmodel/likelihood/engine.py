@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from msmodel._workers import in_queues, on_processor, padded, power_of_two
 from msmodel.data import Data
+from msmodel.data.setting import Setting
 from msmodel.errors import ModelError
 from msmodel.likelihood import animals, designs
 from msmodel.likelihood.animals import Layout
@@ -31,7 +32,7 @@ from msmodel.model.parameterisation import (
     lay_out_model,
     parameterise,
 )
-from msmodel.model.setting import Setting, Study, refusal_of_deaths, setting_of
+from msmodel.model.setting import Study, refusal_of_deaths, setting_of
 from msmodel.model.values import from_values
 
 AnyModel = Model | ReadyMade | FunctionModel

@@ -10,13 +10,13 @@ import numpy as np
 from jax import Array
 
 from msmodel._runtime import compiled
+from msmodel.data.setting import Setting
 from msmodel.errors import ModelError
 from msmodel.likelihood.matrices import Matrices, Matrix, Numbers, first_encounter
 from msmodel.likelihood.steps import Animals
 from msmodel.model.chain import Support
 from msmodel.model.function import FunctionModel, FunctionParameterisation
 from msmodel.model.parameterisation import Samples
-from msmodel.model.setting import Setting
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
 
 import formula_grammar
+from msmodel.data.setting import Setting
 from msmodel.errors import ModelError
 from msmodel.model.chain import Stage
 from msmodel.model.covariates.ages import FACTORS, true_ages
 from msmodel.model.links import row_probabilities
-from msmodel.model.setting import Setting
 from msmodel.model.structure import Structure
 
 MAX_CELLS = 20_000_000

@@ -9,10 +9,10 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from msmodel._arguments import as_label
+from msmodel.data.setting import labels
 from msmodel.errors import ModelError
 from msmodel.model.links import LINKS, Link
 from msmodel.model.pattern import Pattern
-from msmodel.model.setting import labels
 from msmodel.model.step import CaptureStep, Factors, Step
 
 Kind = Literal["initial", "transition", "capture", "event"]

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict
 from numpy.typing import ArrayLike
 
 from formula_grammar import Design, SentenceError, parse
+from msmodel.data.setting import Setting
 from msmodel.errors import ModelError
 from msmodel.model.covariates.ages import AtMarking
 from msmodel.model.parameterisation import lay_out_model
-from msmodel.model.setting import Setting, Study, setting_of
+from msmodel.model.setting import Study, setting_of
 from msmodel.model.step import Step
 from msmodel.model.structure import Structure
 from msmodel.model.view import matrices_at

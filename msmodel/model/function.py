@@ -13,13 +13,14 @@ from jaxtyping import Bool, Float
 from numpy.typing import ArrayLike
 
 from msmodel._arguments import as_int
+from msmodel.data.setting import Setting, labels
 from msmodel.errors import ModelError
 from msmodel.model.chain import Support
 from msmodel.model.effects import Effects
 from msmodel.model.links import DEFAULT_LINK, A, row_probabilities, with_precise_slopes
 from msmodel.model.parameterisation import Coefficients, Samples, find_coefficient
 from msmodel.model.parameters import Parameter, Parameters
-from msmodel.model.setting import Setting, Study, labels
+from msmodel.model.setting import Study
 from msmodel.model.values import as_numbers
 
 Scale = Literal["probability", "simplex", "positive", "real"]

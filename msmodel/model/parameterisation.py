@@ -10,13 +10,13 @@ import numpy as np
 from jaxtyping import Float, Int
 from numpy.typing import NDArray
 
+from msmodel.data.setting import Setting
 from msmodel.errors import ModelError
 from msmodel.model.cells import Cells, lay_out, named_factors
 from msmodel.model.chain import Support
 from msmodel.model.covariates import ages
 from msmodel.model.effects import Effects
 from msmodel.model.parameters import Parameters, first_few, list_parameters
-from msmodel.model.setting import Setting
 from msmodel.model.structure import Structure
 
 Floats = NDArray[np.float64]

@@ -10,10 +10,10 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
+from msmodel.data.setting import labels
 from msmodel.errors import ModelError
 from msmodel.model.chain import Stage, Support, chain
 from msmodel.model.covariates import ages, tables
-from msmodel.model.setting import labels
 from msmodel.model.step import Step
 
 

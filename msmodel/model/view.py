@@ -11,10 +11,10 @@ from jaxtyping import Shaped
 from numpy.typing import ArrayLike
 
 from msmodel._arguments import as_int
+from msmodel.data.setting import Setting, position
 from msmodel.errors import ModelError
 from msmodel.model.cells import Cells
 from msmodel.model.parameterisation import individual_covariates, lay_out_model, parameterise
-from msmodel.model.setting import Setting, position
 from msmodel.model.structure import Structure
 from msmodel.model.values import from_values
 

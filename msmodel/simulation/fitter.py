@@ -21,7 +21,7 @@ from msmodel.likelihood.observed import Counts, Ints, Observed
 from msmodel.likelihood.problem import Problem, bind, observe
 from msmodel.model.parameterisation import Floats, Parameterisation
 from msmodel.model.values import from_other
-from msmodel.simulation.drawing import draw_marrays, fieldwork
+from msmodel.simulation.drawing import draw_marrays
 from msmodel.simulation.replicates import Replicates
 
 STARTS = 3
@@ -130,7 +130,7 @@ def _pilot(model: AnyModel, replicates: DataSets) -> Problem:
                 nobody_seen = np.zeros((g, k - 1, s, k - 1, s), int)
                 return bind(
                     engine,
-                    MArray(nobody_seen, source.truth.marked[:, :-1], **fieldwork.labels_of(source.setting)),
+                    MArray(nobody_seen, source.truth.marked[:, :-1], **source.setting._frame()),
                 )
         candidates: DataSets = [source.data(0)]
         has_dots = source.truth.has_dots

@@ -25,7 +25,6 @@ from msmodel.inference.tables import Columns, frame, interval_columns
 from msmodel.likelihood.animals import Layout
 from msmodel.likelihood.engine import AnyModel
 from msmodel.model.parameterisation import Floats
-from msmodel.simulation.drawing.fieldwork import Labels
 from msmodel.simulation.fitter import STARTS, make_fitter
 from msmodel.simulation.replicates import Replicates
 from msmodel_display import Sheet, Shown
@@ -166,8 +165,8 @@ def _check_alike(replicates: object) -> None:
     for at, data in enumerate(() if isinstance(replicates, Replicates) else replicates):
         if not isinstance(data, Data | MArray):
             raise ModelError(f"replicate {at} is {type(data).__name__}, not data")
-        for name in Labels.__annotations__:
-            if not np.array_equal(getattr(data, name), getattr(replicates[0], name)):
+        for name, own in data._frame().items():
+            if not np.array_equal(own, getattr(replicates[0], name)):
                 raise ModelError(f"replicate {at} differs from the first in its {name}")
 
 

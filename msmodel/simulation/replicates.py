@@ -15,7 +15,7 @@ from msmodel.errors import ModelError
 from msmodel.inference.result import Fit
 from msmodel.likelihood.engine import AnyModel
 from msmodel.model.setting import Study
-from msmodel.simulation.drawing.fieldwork import Distribution, labels_of
+from msmodel.simulation.drawing.fieldwork import Distribution
 from msmodel.simulation.drawing.source import Source
 from msmodel.simulation.scenario import Scenario
 
@@ -54,7 +54,7 @@ class Replicates(Sequence[Data]):
             counts.recaptures[0, :, 0],
             counts.releases[0, :, 0],
             source=self._source.name(index),
-            **labels_of(self._source.setting),
+            **self._source.setting._frame(),
         )
 
     def __repr__(self) -> str:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from msmodel.data import Data
 from msmodel.data.histories import UNSEARCHED
+from msmodel.data.setting import Setting
 from msmodel.errors import ModelError, MsmodelWarning
 from msmodel.inference.pipeline.uncertainty import ESTIMATED
 from msmodel.inference.result import Fit
@@ -21,7 +22,7 @@ from msmodel.model.covariates.tables import matched_in_time
 from msmodel.model.declaration import Model
 from msmodel.model.links import LINKS
 from msmodel.model.parameterisation import Floats
-from msmodel.model.setting import Setting, Study, setting_of
+from msmodel.model.setting import Study, setting_of
 from msmodel.simulation.drawing import fieldwork
 from msmodel.simulation.drawing.fieldwork import Distribution
 from msmodel.simulation.drawing.truth import Truth
@@ -143,14 +144,12 @@ def _resolve(scenario: Scenario) -> Truth:
     pools = fieldwork.donors(study, marked) if inherited and scenario.releases is not None else []
     draw = fieldwork.covariate_drawer(inherited, sources, marked, pools)
 
-    template: Study = Setting(**fieldwork.labels_of(setting))
+    template: Study = Setting(**setting._frame())
     if names:
         group, first, state = fieldwork.animals(marked)
         histories = (np.arange(len(setting.occasions)) == first[:, None]) * (state + 1)[:, None]
         counts = np.eye(len(setting.groups), dtype=int)[group]
-        template = Data(
-            histories, counts, covariates=draw(np.random.default_rng(0)), **fieldwork.labels_of(setting)
-        )
+        template = Data(histories, counts, covariates=draw(np.random.default_rng(0)), **setting._frame())
     engine = make_engine(model, template, padded=False)
     if len(engine.codes) != engine.layout.support.n_events:
         raise ModelError(f"{model.name} can give events that the setting has no state for")

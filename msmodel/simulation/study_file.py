@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from msmodel.data.setting import Setting
 from msmodel.errors import ModelError, MsmodelError
 from msmodel.inference.loading import load
 from msmodel.model.declaration import Model, ReadyMade
 from msmodel.model.files import check_keys, model_from_dict, read_model, read_toml, ready_made
 from msmodel.model.parameterisation import Floats
-from msmodel.model.setting import Setting
 from msmodel.simulation.scenario import Scenario
 from msmodel.simulation.studies.analyses import Analysis
 

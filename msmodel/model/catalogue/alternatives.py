@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Unpack
 
+from msmodel.data.setting import Setting
 from msmodel.model.catalogue import parts
 from msmodel.model.catalogue.parts import DEAD, NOT_SEEN, State
 from msmodel.model.declaration import Model, Options, ReadyMade
-from msmodel.model.setting import Setting
 from msmodel.model.step import Step
 
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Unpack
 
+from msmodel.data.setting import Setting
 from msmodel.errors import ModelError
 from msmodel.model.catalogue import parts
 from msmodel.model.declaration import Model, Options, ReadyMade
-from msmodel.model.setting import Setting
 from msmodel.model.step import Step
 
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Unpack
 
+from msmodel.data.setting import Setting
 from msmodel.errors import ModelError
 from msmodel.model.catalogue import parts
 from msmodel.model.catalogue.parts import DEAD, NOT_SEEN, State
 from msmodel.model.declaration import Model, Options, ReadyMade
-from msmodel.model.setting import Setting
 from msmodel.model.step import CaptureStep, Step
 
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Unpack
 
+from msmodel.data.setting import Setting
 from msmodel.errors import ModelError
 from msmodel.model.catalogue import parts
 from msmodel.model.catalogue.deaths import Fates
 from msmodel.model.catalogue.parts import DEAD, State
 from msmodel.model.declaration import Model, Options, ReadyMade
-from msmodel.model.setting import Setting
 from msmodel.model.step import Step
 
 

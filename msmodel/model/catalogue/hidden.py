@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Unpack
 
+from msmodel.data.setting import Setting, labels
 from msmodel.model.catalogue import parts
 from msmodel.model.catalogue.parts import NOT_SEEN
 from msmodel.model.declaration import Model, Options, ReadyMade
-from msmodel.model.setting import Setting, labels
 from msmodel.model.step import Step
 
 

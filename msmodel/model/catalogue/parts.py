@@ -4,9 +4,10 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
 from msmodel._arguments import as_int, as_label
+from msmodel.data.setting import Setting
 from msmodel.errors import ModelError
 from msmodel.model.declaration import Model, Options, ReadyMade
-from msmodel.model.setting import Setting, refusal_of_deaths
+from msmodel.model.setting import refusal_of_deaths
 from msmodel.model.step import CaptureStep, Step
 
 Row = TypeVar("Row")

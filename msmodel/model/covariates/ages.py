@@ -9,9 +9,9 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from msmodel._arguments import as_label, as_list
+from msmodel.data.setting import Setting
 from msmodel.errors import ModelError
 from msmodel.model.chain import Stage
-from msmodel.model.setting import Setting
 
 AGE, CLASS = FACTORS = "trueage", "ageclass"
 AtMarking = float | Sequence[float] | Mapping[str, float]
@@ -76,8 +76,7 @@ def true_ages(
         return Ages({}, {}, {}, ())
     occurs = exists.any(axis=(0, 1, 2), keepdims=True)
     time, group, cohort = np.ix_(*(np.arange(size) for size in occurs.shape))[3:]
-    lengths = np.broadcast_to(setting.intervals, (len(setting.groups), len(setting.occasions) - 1))
-    clock = np.pad(lengths.cumsum(axis=1), ((0, 0), (1, 0)))
+    clock = setting._clock.time
     born = clock[group, cohort] - _by_group(at_marking, setting.groups)[group]
     age = (clock[group, time + stage.first_occasion] - born).round(_DIGITS)
     if AGE in wanted:

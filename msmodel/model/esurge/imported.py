@@ -4,11 +4,12 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from msmodel.data.setting import Setting
 from msmodel.errors import ModelError
 from msmodel.model.cells import Cells
 from msmodel.model.declaration import Model
 from msmodel.model.esurge.source import Cell, Run
-from msmodel.model.setting import Setting, Study, setting_of
+from msmodel.model.setting import Study, setting_of
 
 _SAME = 0.002  # E-SURGE prints three decimals
 

@@ -11,8 +11,8 @@ from matplotlib.patches import Patch
 
 from formula_grammar import Design
 from msmodel.data import Data, MArray
+from msmodel.data.setting import position
 from msmodel.errors import MsmodelError
-from msmodel.model.setting import position
 from msmodel.report.plot import style
 from msmodel.report.plot.grid import colour_bar, draw_grid, rule, write_cells
 

@@ -15,8 +15,8 @@ from scipy.special import chdtrc
 
 from gof import Component, Result, Suite
 from msmodel._arguments import as_label
+from msmodel.data.setting import position
 from msmodel.errors import MsmodelError
-from msmodel.model.setting import position
 from msmodel.report.plot import style
 from msmodel.report.plot.grid import colour_bar, draw_grid, rule, write_cells
 

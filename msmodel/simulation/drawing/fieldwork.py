@@ -1,17 +1,18 @@
 """The fieldwork of a scenario: who is marked, who is removed, and what is measured on them."""
 
 from collections.abc import Callable, Mapping
-from typing import Protocol, TypedDict, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from msmodel.data import Data, MArray
 from msmodel.data.histories import UNSEARCHED
+from msmodel.data.setting import Setting
 from msmodel.errors import ModelError
 from msmodel.likelihood.observed import Ints, Records
 from msmodel.model.parameterisation import Floats
-from msmodel.model.setting import Setting, Study, setting_of
+from msmodel.model.setting import Study, setting_of
 from msmodel.model.values import as_numbers
 
 MAX_CELLS = 500_000_000  # animals × occasions of one replicate, where histories are made
@@ -23,25 +24,6 @@ class _FromSciPy(Protocol):
 
 
 Distribution = _FromSciPy | Callable[[np.random.Generator, int], ArrayLike]
-
-
-class Labels(TypedDict):
-    occasions: tuple[str, ...]
-    states: tuple[str, ...]
-    groups: tuple[str, ...]
-    intervals: Floats
-    unsampled: NDArray[np.bool_]
-
-
-def labels_of(study: Study) -> Labels:
-    setting = setting_of(study)
-    return Labels(
-        occasions=setting.occasions,
-        states=setting.states,
-        groups=setting.groups,
-        intervals=setting.intervals,
-        unsampled=setting.unsampled,
-    )
 
 
 def marked(study: Study, releases: ArrayLike | None, releasable: Callable[[], NDArray[np.bool_]]) -> Ints:

@@ -13,6 +13,7 @@ from jaxtyping import Bool, Int
 from msmodel._workers import IN_HAND, in_queues, n_workers, on_processor, power_of_two
 from msmodel.data import Data
 from msmodel.data.histories import UNSEARCHED
+from msmodel.data.setting import Setting
 from msmodel.likelihood.animals import covariate_arrays
 from msmodel.likelihood.engine import Engine
 from msmodel.likelihood.observed import (
@@ -26,8 +27,7 @@ from msmodel.likelihood.observed import (
 )
 from msmodel.likelihood.problem import observe
 from msmodel.model.parameterisation import Floats
-from msmodel.model.setting import Setting
-from msmodel.simulation.drawing import draw_animals, draw_marrays, fieldwork
+from msmodel.simulation.drawing import draw_animals, draw_marrays
 from msmodel.simulation.drawing.seeds import Seeds
 from msmodel.simulation.drawing.truth import Truth
 
@@ -164,7 +164,7 @@ class Source:
             counts.astype(np.intp).reshape(-1, n_groups),
             covariates=shown,
             source=self.name(index),
-            **fieldwork.labels_of(self.setting),
+            **self.setting._frame(),
         )
 
     def name(self, index: int) -> str:

@@ -124,7 +124,7 @@ def test_death_may_be_made_final_by_a_pattern_or_by_a_fixed_value():
     ("make", "message"),
     [
         (lambda: Setting(4, 2, deaths=["x"]), "no state 'x'"),
-        (lambda: Setting(4, 2, deaths=[1, 2]), "every state stands for a death"),
+        (lambda: Setting(4, 2, deaths=[1, 2]), "every state .* is a death"),
         (lambda: msmodel.burnham(dead="alive").on(FOUND), "every code stands for a death"),
         (lambda: msmodel.recoveries(cause="i").on(FOUND), "cause needs several codes"),
         (lambda: msmodel.cjs().on(Setting(4, ["dead"], deaths=[])), "a live state is named 'dead'"),
