@@ -17,7 +17,8 @@ from .model.catalogue.decompositions import accession, recoveries, site_fidelity
 from .model.catalogue.hidden import multievent, unobservable
 from .model.declaration import Model, ReadyMade
 from .model.files import read_model, write_model
-from .model.function import Block, FunctionModel, from_function
+from .model.functions.arguments import Block
+from .model.functions.declaration import FunctionModel, from_function
 from .model.step import CaptureStep, Step
 from .report.advice import advise
 from .report.assessment import Assessment, assess

@@ -5,32 +5,23 @@ import threading
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
-from functools import cache, partial
-from typing import Generic, Literal, ParamSpec, TypeVar
+from functools import partial
+from typing import Generic, ParamSpec, TypeVar
 
 import jax
 import numpy as np
+from jax.extend.core import jaxpr_as_fun
 from threadpoolctl import ThreadpoolController
 
 from msmodel import _progress
 from msmodel._cache import use_compilation_cache
-from msmodel._workers import check_interrupted, on_processor, result_of, threads
+from msmodel._workers import check_interrupted, result_of, threads
+from msmodel_jax import Effort, compiler_options, jaxprs, on_cpu, our_settings
 
 P = ParamSpec("P")
 R = TypeVar("R")
-Effort = Literal["brief", "quick", "full"]
-# The engine gives each core its own work, and its matrices are too small for the libraries.
-_ALWAYS: dict[str, bool | int | str] = {
-    "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_cpu_multi_thread_eigen": False,
-}
-# XLA's older code generator is the quicker to compile, and the newer one vectorises more.
-_OLDER = _ALWAYS | {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 1}
-_OPTIONS = {
-    "brief": _OLDER | {"xla_backend_optimization_level": 0},
-    "quick": _OLDER | {"xla_backend_optimization_level": 1},
-    "full": _ALWAYS,
-}
+# JAX keeps what it has traced, by function. Under a new value of this context it traces everything again.
+TRACING = jax.make_user_context(default_value=None)
 # The kernel that each `briefly` spares. Not a context variable, since the engine's own threads must see it.
 _brief_blocks: list[object] = []
 
@@ -45,7 +36,7 @@ class Kernel(Generic[P, R]):
         self.function, self.static, self.effort = function, static, effort
         self._jitted: dict[Effort, Callable[..., R]] = {}
         self._first_calls: defaultdict[Hashable, threading.Lock] = defaultdict(threading.Lock)
-        self._ready: set[Hashable] = set()
+        self._ready: dict[Hashable, Callable[..., R]] = {}
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
         return self.call(self.effort, args)
@@ -62,16 +53,32 @@ class Kernel(Generic[P, R]):
             with self._first_calls[key], _progress.compiling():
                 if key not in self._ready:
                     with threads(1) as pool:  # Ctrl-C cannot stop the compiler, only the wait for it
-                        result_of(pool.submit(self._compile, effort, args))
-                    self._ready.add(key)
-        return self.run(effort, args)
+                        self._ready[key] = result_of(pool.submit(self._compile, effort, args))
+        return self.run(self._ready[key], args)
 
-    def run(self, effort: Effort, args: tuple[object, ...]) -> R:
-        return jax.tree.map(np.asarray, self._jitted[effort](*args))
+    def run(self, jitted: Callable[..., R], args: tuple[object, ...]) -> R:
+        with our_settings():
+            return jax.tree.map(np.asarray, jitted(*args))
 
-    def _compile(self, effort: Effort, args: tuple[object, ...]) -> None:
-        jitted = jax.jit(self.function, static_argnums=range(self.static), compiler_options=_options(effort))
-        self._jitted.setdefault(effort, jitted).lower(*args).compile()  # type: ignore[attr-defined]
+    def _compile(self, effort: Effort, args: tuple[object, ...]) -> Callable[..., R]:
+        jit = partial(jax.jit, static_argnums=range(self.static), compiler_options=compiler_options(effort))
+        jitted = self._jitted.setdefault(effort, jit(self.function))
+        with our_settings():
+            traced = jitted.trace(*args)  # type: ignore[attr-defined]
+            if on_cpu() and jaxprs.has_stacked_lapack(traced.jaxpr):
+                looped = jaxpr_as_fun(jaxprs.with_looped_lapack(traced.jaxpr))
+                results = jax.tree.structure(traced.out_info)
+                jitted = jit(
+                    lambda *given: jax.tree.unflatten(results, looped(*jax.tree.leaves(given[self.static :])))
+                )
+            jitted.lower(*args).compile()  # type: ignore[attr-defined]
+        return jitted
+
+
+def on_device(arrays: R) -> R:
+    """Arrays that many compiled calls will use, moved to the device once."""
+    with our_settings():
+        return jax.device_put(arrays)
 
 
 def compiled(static: int = 0, effort: Effort = "full") -> Callable[[Callable[P, R]], Kernel[P, R]]:
@@ -89,28 +96,6 @@ def briefly(applies: bool = True, but: object = None) -> Iterator[None]:
     finally:
         if applies:
             _brief_blocks.remove(but)
-
-
-def _options(effort: Effort) -> dict[str, bool | int | str]:
-    names = _known_options()
-    return {name: value for name, value in _OPTIONS[effort].items() if name in names}
-
-
-@cache
-def _known_options() -> set[str]:
-    """They are for processors, and releases of XLA differ in which they know."""
-
-    def accepted(options: dict[str, bool | int | str]) -> bool:
-        try:
-            jax.jit(lambda: (), compiler_options=options).lower().compile()
-        except (jax.errors.JaxRuntimeError, ValueError):
-            return False
-        return True
-
-    every = _OPTIONS["full"] | _OPTIONS["brief"]
-    if not on_processor():
-        return set()
-    return set(every) if accepted(every) else {name for name in every if accepted({name: every[name]})}
 
 
 class _OneThread:

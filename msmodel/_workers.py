@@ -1,4 +1,4 @@
-"""Sharing compiled work among the local devices, or among the cores of one processor."""
+"""Sharing compiled work among the local devices, or among the cores of one CPU."""
 
 import os
 import threading
@@ -11,19 +11,17 @@ from typing import TypeVar
 import jax
 import numpy as np
 
+from msmodel_jax import on_cpu
+
 T = TypeVar("T")
 R = TypeVar("R")
 IN_HAND = 2  # batches
 _thread = threading.local()
 
 
-def on_processor() -> bool:
-    return jax.default_backend() == "cpu"
-
-
 def n_workers() -> int:
     """How many compiled loops run at once. Each keeps one device, or one core, busy."""
-    if not on_processor() or jax.local_device_count() > 1:
+    if not on_cpu() or jax.local_device_count() > 1:
         return jax.local_device_count()
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 

@@ -10,29 +10,21 @@ A lane is one start on one table, and is the last axis. Padding is zero in both 
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
 import jax
-import jax.experimental
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int, Shaped
 
+from msmodel_jax import compiler_options, on_cpu, our_settings
+
 _MOST_STEPS = 500
 _TOLERANCE = 1e-8
 # Multiplications in one compiled call: a fraction of a second, since Ctrl-C must wait for its end.
 _WORK_IN_A_CALL = 10**9
-# On these small arrays, XLA's older code generator compiles in half the time and runs twice as fast.
-_PROCESSOR_OPTIONS: dict[str, bool | str] = {
-    "xla_cpu_use_fusion_emitters": False,
-    "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_cpu_multi_thread_eigen": False,
-}
-# Older releases of JAX have it only under `experimental`, and newer ones only at the top.
-_enable_x64 = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64
 
 Cells = Float[Array, "row column lane"]
 Weights = Float[Array, "mixture base lane"]
@@ -205,19 +197,13 @@ def climb(counts: Float[Array, "team row column lane"], search: Search, allowed:
 
 @cache
 def _compiled() -> Callable[..., Search]:
-    options = {}
-    if jax.default_backend() == "cpu":
-        for name, value in _PROCESSOR_OPTIONS.items():
-            # Each release of XLA knows only some of them.
-            with suppress(jax.errors.JaxRuntimeError, ValueError):
-                jax.jit(lambda: (), compiler_options={name: value}).lower().compile()
-                options[name] = value
-    return jax.jit(climb, compiler_options=options)
+    # On these small arrays, XLA's older code generator compiles in half the time and runs twice as fast.
+    return jax.jit(climb, compiler_options=compiler_options("small"))
 
 
 def _lanes(m: int, s: int, room: int) -> int:
     """The size of a team. Small tables need company to fill a processor's vectors; large ones only wait."""
-    if jax.default_backend() != "cpu":
+    if not on_cpu():
         return room
     return 8 if m * s <= 16 else 1
 
@@ -256,7 +242,7 @@ def maximise(
     tables, steps = in_teams(counts), np.zeros(room // lanes, np.int64)
     weights, bases = in_teams(weights), in_teams(bases)
     damping, converged = in_teams(np.full(n, 0.01)), in_teams(np.zeros(n, bool), padding=True)
-    with _enable_x64(True), jax.numpy_rank_promotion("allow"):
+    with our_settings():
         while (~converged.all(axis=1) & (steps < _MOST_STEPS)).any():
             search = Search._make([weights, bases, damping, converged, steps])
             weights, bases, damping, converged, steps = map(np.asarray, _compiled()(tables, search, allowed))

@@ -8,7 +8,7 @@ from msmodel.inference.comparable import names_apart
 from msmodel.inference.ratio_tests import DevianceAnalysis, analysis_of_deviance
 from msmodel.inference.result import Fit
 from msmodel.inference.showing import estimates
-from msmodel.likelihood.animals import Layout
+from msmodel.model.parameterisation import Layout
 from msmodel_display import Sheet, plain
 
 _EXAMPLE = 'as in --survival i --survival "i+t*x(rain)" --survival t'

@@ -109,7 +109,6 @@ def fit_command(
     from msmodel.inference.selection import compare
     from msmodel.inference.showing.estimates import by_parameter
     from msmodel.inference.summary import doubts, has_slopes
-    from msmodel.model.parameterisation import Parameterisation
 
     sentences = models.sentences_of(
         {"survival": survival, "movement": movement, "capture": capture}, sentence or ()
@@ -144,7 +143,7 @@ def fit_command(
         models.check_external(external, covariates, layouts)
     if deviance:
         anodev.check(layouts)
-    steps = [cells.stage.name for one in layouts if isinstance(one, Parameterisation) for cells in one.steps]
+    steps = [stage.name for one in layouts for stage in one.chain.stages if stage.width]
     pages.check_names(figures, [*steps, "diagram"])
     fits = []
     with (

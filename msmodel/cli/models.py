@@ -13,11 +13,10 @@ from msmodel.data import Data, MArray
 from msmodel.data.reading.external import read_external
 from msmodel.errors import ModelError
 from msmodel.inference.result import Fit
-from msmodel.likelihood.animals import Layout
 from msmodel.model import files
 from msmodel.model.declaration import Model, Options, ReadyMade
 from msmodel.model.esurge import Changes, Imported
-from msmodel.model.parameterisation import Parameterisation
+from msmodel.model.parameterisation import Layout
 from msmodel.model.setting import Study
 
 Sentences = Mapping[str, Sequence[str]]
@@ -124,7 +123,7 @@ def external_of(path: Path | None, data: Data | MArray | None) -> Mapping[str, A
 
 def check_external(path: Path, names: Collection[str], layouts: Sequence[Layout]) -> None:
     """The rows of a file never go by position, as a released program's Series may."""
-    designs = [cells.design for one in layouts if isinstance(one, Parameterisation) for cells in one.steps]
+    designs = [cells.design for one in layouts for cells in one.blocks]
     used = [(name, one) for design in designs for name in names for one in design._matches.get(name, ())]
     if not used:
         tell(f"note: no sentence uses {path}; a slope is written i+t*x({next(iter(names))})")
@@ -153,7 +152,7 @@ def beside_esurge(fits: Sequence[Fit]) -> list[dict[str, Any]]:
     rows = []
     for fit in fits:
         model, layout = fit.model, fit._solution.layout
-        if isinstance(model, Imported) and isinstance(layout, Parameterisation):
+        if isinstance(model, Imported):
             rows.append(
                 {
                     "model": model.name,
@@ -162,7 +161,7 @@ def beside_esurge(fits: Sequence[Fit]) -> list[dict[str, Any]]:
                     "our_neg2loglik": fit.neg2loglik,
                     "our_rank": fit.rank,
                     "notes": model._remarks(
-                        layout.setting, layout.steps, fit.neg2loglik, fit.rank, fit.c_hat
+                        layout.setting, layout.blocks, fit.neg2loglik, fit.rank, fit.c_hat
                     ),
                 }
             )

@@ -35,6 +35,8 @@ def curves_of(
     check_averaged(fits, parameters, parameter)
     rows = parameters.select(parameter, {})
     steps = [cells for fit in fits if (cells := step_of(fit, parameter))]
+    if not steps:
+        raise ModelError(f"{parameter} has no sentence, so it does not depend on covariates")
     grid = single.grid_of(steps, covariates)
     for name in grid:
         _check_one_meaning(name, fits, steps)
@@ -48,14 +50,16 @@ def curves_of(
         Judged._make(part[list(numbers)].ravel() for part in judged)
         for (_, judged), numbers in zip(each, zip(*alike, strict=True), strict=True)
     ]
-    judged = averaging.of_probabilities(lined_up, weights, c_hat)
+    judged = averaging.average(
+        lined_up, weights, c_hat, [parameters.rows[rows[0]].scale] * len(lined_up[0].values)
+    )
     return single.Curves(rows, list(alike.values()), grid, judged), parameters
 
 
 def step_of(fit: Fit, parameter: str) -> Cells | None:
-    """A model given as a function has no steps."""
-    steps = getattr(fit._solution.layout, "steps", ())
-    return next((cells for cells in steps if cells.stage.name == parameter), None)
+    """The cells of the block of this name, if the fit has one and it has a sentence."""
+    cells = fit._solution.layout.cells_of(parameter)
+    return None if cells is None or cells.block.sentence is None else cells
 
 
 def check_averaged(fits: Sequence[Fit], averaged: Parameters, parameter: str) -> None:
@@ -94,7 +98,7 @@ def _of_one(fit: Fit, cells: Cells, grid: Mapping[str, Floats]) -> tuple[dict[in
     """The curve of each of a fit's rows, and the curves by number and point."""
     solution, points = fit._solution, len(next(iter(grid.values())))
     if own := {name: grid[name] for name in single.covariates_in([cells]) if name in grid}:
-        rows, members, _, judged, _ = single.curves_of(solution, cells.stage.name, own)
+        rows, members, _, judged, _ = single.curves_of(solution, cells.block.name, own)
         curve_of = {rows[at]: number for number, some in enumerate(members) for at in some}
         return curve_of, Judged._make(part.reshape(-1, points) for part in judged)
     flat = Judged._make(np.repeat(part[:, None], points, axis=1) for part in solution.judged)

@@ -1,6 +1,7 @@
 """Whether fits can be compared at all, and whether one model is nested in another."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,9 +10,8 @@ from msmodel.errors import ModelError, MsmodelError
 from msmodel.inference.result import Fit
 from msmodel.likelihood.observed import Ints, Records
 from msmodel.model.covariates.tables import stored
-from msmodel.model.declaration import Model
 from msmodel.model.links import DEFAULT_LINK
-from msmodel.model.parameterisation import Floats, Parameterisation
+from msmodel.model.parameterisation import Floats
 from msmodel.model.values import from_other
 from msmodel_display import plain
 
@@ -25,10 +25,10 @@ def check_comparable(fits: Sequence[Fit]) -> None:
         pair = f"{fits[0].model!r} and {fit.model!r}"
         if not same_animals(fits[0].data, fit.data):
             raise ModelError(f"{pair} were fitted to different data, so their likelihoods do not compare")
-        if _explains_first_event(fits[0]) != _explains_first_event(fit):
+        if _explained(fits[0]) != _explained(fit):
             raise ModelError(
-                f"the likelihoods of {pair} do not compare: one explains what was recorded at marking, "
-                "and the other takes it as given"
+                f"the likelihoods of {pair} do not compare: one explains something that the other takes as "
+                "given, such as what was recorded at marking"
             )
 
 
@@ -53,17 +53,18 @@ def _namesakes(names: Sequence[str]) -> list[list[int]]:
 
 def _options(fit: Fit) -> dict[str, object]:
     """What a model's sentences leave unsaid, in words, each with what else could differ."""
-    model = fit.model
-    if not isinstance(model, Model):
-        return {}
-    words = [f"tie {' = '.join(tie)}" for tie in model.ties]
-    words += [f"{name} is {sentence}" for name, sentence in model.shortcuts.items()]
-    words += [f"aliasing {model.aliasing}"] * (model.aliasing != "full")
-    words += [f"{key} {value}" for key in ("age_cuts", "age_at_marking") if (value := getattr(model, key))]
-    for step in (*model.initial, *model.transitions, *model.events):
+    layout = fit._solution.layout
+    options = layout.options
+    words = [f"tie {' = '.join(tie)}" for tie in options.ties]
+    words += [f"{name} is {sentence}" for name, sentence in options.shortcuts.items()]
+    words += [f"aliasing {options.aliasing}"] * (options.aliasing != "full")
+    words += [f"{key} {value}" for key in ("age_cuts", "age_at_marking") if (value := getattr(options, key))]
+    for step in (stage.step for stage in layout.chain.stages):
         words += [f"{step.name} {term} fixed at {value:g}" for term, value in step.fixed.items()]
         words += [f"{step.name} link {step.link}"] * (step.link != DEFAULT_LINK)
-    covariates = {f"covariate {name}": plain(x) for name, x in stored(model.covariates).items()}
+    held = zip(layout.parameters.rows, fit._solution.judged.values, strict=True)
+    words += [f"{row} fixed at {value:g}" for row, value in held if row.fixed and "index" in row.levels]
+    covariates = {f"covariate {name}": plain(x) for name, x in stored(options.covariates).items()}
     return {**dict.fromkeys(words, True), **covariates}
 
 
@@ -89,25 +90,29 @@ def same_animals(a: Data | MArray, b: Data | MArray) -> bool:
 def _pooled(data: Data, codes: Ints) -> Floats:
     records = Records.of(data, codes)
     records.group[:] = 0
-    records.covariates.clear()  # like groups, dots belong to the model and not to what was observed
-    records, _ = records.distinct()
+    # Like groups, dots belong to the model and not to what was observed.
+    records, _ = replace(records, dots=None).distinct()
     return np.column_stack([records.events, records.last, records.count])
 
 
-def _explains_first_event(fit: Fit) -> bool:
-    layout = fit._solution.layout
-    return layout.explains_first_event and layout.support.n_events > 1
+def _explained(fit: Fit) -> list[object]:
+    return [term.explains for term in fit._solution.engine.terms]
 
 
 def plainly_not_nested(small: Fit, large: Fit) -> bool:
     """For models with the same steps: whether the larger cannot follow the smaller to a generic point."""
     inner, outer = (fit._solution.layout for fit in (small, large))
-    if not isinstance(inner, Parameterisation) or not isinstance(outer, Parameterisation):
-        return False
-    forms = [[(s.name, s.pattern) for s in layout.model._chain[0]] for layout in (inner, outer)]
+    forms = [
+        [
+            (block.name, block.meaning)
+            for block in (*one.chain.stages, *(c.block for c in one.blocks))
+            if block.meaning
+        ]
+        for one in (inner, outer)
+    ]
     if forms[0] != forms[1] or len(inner.setting.groups) not in (1, len(outer.setting.groups)):
         return False
-    z, only = small._solution.structure.point, np.zeros(1, int)
+    z, only = small._solution.identified.point, np.zeros(1, int)
     value = small._solution.problem.evaluate(z[None], only)[0][0]
     followed = large._solution.problem.evaluate(from_other(outer, inner, z)[None], only)[0][0]
     is_rough = small._solution.engine.order != large._solution.engine.order and inner.effects.individual
@@ -117,7 +122,7 @@ def plainly_not_nested(small: Fit, large: Fit) -> bool:
 def sample_size(fit: Fit) -> int:
     """The number of releases before the last occasion, which is MARK's effective sample size."""
     data, engine = fit.data, fit._solution.engine
-    alive = engine.layout.support.releasable[engine.codes] & ~np.isin(data.states, data.deaths)
+    alive = engine.releasable
     if isinstance(data, MArray):
         return int(data.releases[..., alive].sum())
     records = Records.of(data, np.arange(data.n_states))

@@ -9,7 +9,7 @@ from msmodel.inference.pipeline import freedom
 from msmodel.inference.solution import Search, Solution
 from msmodel.inference.tables import Columns, Limits, estimate_columns, interval_columns
 from msmodel.model.declaration import Model
-from msmodel.model.function import FunctionModel
+from msmodel.model.functions.declaration import FunctionModel
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,8 +32,13 @@ class Fitted:
 
     @property
     def method(self) -> str:
-        """How the likelihood was evaluated: "m-array" or "forward"."""
-        return self._solution.problem.method
+        """What the likelihood needed: "m-array" if that was enough, and "forward" for whole histories."""
+        return "m-array" if self._solution.engine.algorithm == "m-array" else "forward"
+
+    @property
+    def _frozen_model(self) -> Model | FunctionModel:
+        """The model as it was fitted, even if it has a function that reads something which has changed."""
+        return self.model._frozen(self._solution.layout)
 
     @property
     def neg2loglik(self) -> float:
@@ -43,7 +48,7 @@ class Fitted:
     @property
     def rank(self) -> int:
         """The number of identifiable parameters, those on the boundary included."""
-        return int(self._solution.structure.rank)
+        return int(self._solution.identified.rank)
 
     @property
     def aic(self) -> float:
@@ -56,10 +61,9 @@ class Fitted:
     @cached_property
     def _coefficient_columns(self) -> Columns:
         solution = self._solution
-        names = solution.layout.names
-        judged = solution.judged_coefficients
-        scales, df = solution.layout.effects.scales(len(names)), freedom.of_coefficients(solution.layout)
+        layout, judged = solution.layout, solution.judged_coefficients
+        scales, df = layout.coefficient_scales, freedom.of_coefficients(layout)
         return {
-            "coefficient": list(names),
+            "coefficient": list(layout.names),
             **interval_columns(judged, scales, self.c_hat, self.level, df),
         }

@@ -22,12 +22,13 @@ from msmodel.inference.pipeline.run import check_defined, locate
 from msmodel.inference.result import Fit
 from msmodel.inference.solution import describe_search, solve
 from msmodel.inference.summary import doubts
+from msmodel.inference.tables import estimated
 from msmodel.likelihood.effects.quadrature import AGREE
 from msmodel.likelihood.engine import AnyModel, Engine, make_engine
 from msmodel.likelihood.problem import Method, Problem, bind
 from msmodel.model import esurge
-from msmodel.model.parameterisation import Floats, Parameterisation
-from msmodel.model.values import from_other
+from msmodel.model.parameterisation import Floats
+from msmodel.model.values import from_other, from_values
 
 if TYPE_CHECKING:
     import optax
@@ -59,7 +60,7 @@ def fit(
     - `start` adds searches from another fit, or from values by step such as `{"survival": 0.7}`.
     - `c_hat` inflates variances, and `level` is that of the intervals.
     - `optimiser` is any Optax optimiser, to search with. Newton steps still finish the fit.
-    - `method` forces "m-array" or "forward". Where both apply they give the same likelihood.
+    - `method` forces the "m-array", or the "forward" algorithm. They give the same likelihood.
     - After two seconds, progress shows in a terminal or a notebook, unless `progress` is False.
 
     >>> import msmodel
@@ -68,7 +69,7 @@ def fit(
     (12, True)
     """
     with progress_bar("Fitting", None, progress):
-        problem = prepare(model, data, method)
+        problem = prepare(model, data, method, values_of(start))
         result = fit_problem(
             problem, seed, starts, max_starts, start, c_hat, level, optimiser, max_iterations
         )
@@ -77,20 +78,24 @@ def fit(
     return result
 
 
-def prepare(model: AnyModel, data: Data | MArray, method: Method = "auto") -> Problem:
+def prepare(
+    model: AnyModel,
+    data: Data | MArray,
+    method: Method = "auto",
+    around: Mapping[str, ArrayLike] | None = None,
+) -> Problem:
     if not isinstance(data, Data | MArray):
         hint = "; the model comes first" if isinstance(data, AnyModel) else ""
         raise ModelError(f"expected data from msmodel.read, not {type(data).__name__}{hint}")
     with small_algebra():
-        return bind(make_engine(model, data), data, method)
+        return bind(make_engine(model, data, around=around), data, method)
 
 
 def check_before_fitting(problems: Sequence[Problem]) -> None:
     """One fit finds for itself that its model rules out the data. Of several, none should be lost to that."""
     for problem in problems[1:]:
-        if not np.isfinite(
-            problem.evaluate(generic_points(problem.engine.layout)[:1], np.zeros(1, int))[0][0]
-        ):
+        points = generic_points(problem.engine.layout)
+        if not np.isfinite(problem.evaluate(points, np.zeros(len(points), int))[0]).any():
             check_defined(problem, 0)
 
 
@@ -118,14 +123,14 @@ def fit_problem(
         starts, most_starts(starts, max_starts), seed_of(seed), _FINISHED, max_iterations, optimiser
     )
     with progress_bar("Fitting", None, None):
-        maxima, structure = locate(problem, options, warm)
-        if not np.isfinite(maxima.best.value[0]) or structure.rank[0] == UNDEFINED:
-            check_defined(problem, 0, structure.rank[0])
-        while problem.engine.can_refine and problem.quadrature_error(maxima.best.z)[0] > AGREE:
-            problem = replace(problem, engine=problem.engine.refined())
+        maxima, identified = locate(problem, options, warm)
+        if not np.isfinite(maxima.best.value[0]) or identified.rank[0] == UNDEFINED:
+            check_defined(problem, 0, identified.rank[0])
+        while (finer := problem.engine.refined()) and problem.quadrature_error(maxima.best.z)[0] > AGREE:
+            problem = replace(problem, engine=finer)
             maxima = maximise(problem, options, warm)
         search, others = describe_search(maxima, options.seed)
-        solution = solve(problem, maxima.points, structure, others)
+        solution = solve(problem, maxima.points, identified, others)
     return Fit(solution, bool(maxima.converged[0]), search, c_hat, level)
 
 
@@ -145,17 +150,15 @@ def warm_starts(engine: Engine, start: Start | Sequence[Start] | None) -> Starts
 
 def _starting_point(engine: Engine, start: object) -> Floats:
     if isinstance(start, Mapping):
-        return engine.from_values(start, exact=False)
+        return from_values(engine.layout, start, exact=False)
     if not isinstance(start, Fit):
         raise MsmodelError(f"start is a fit, or a dictionary of values by step, not {start!r}")
-    ours, theirs, z = engine.layout, start._solution.layout, start._solution.z
-    if isinstance(ours, Parameterisation) and isinstance(theirs, Parameterisation):
-        return from_other(ours, theirs, z)
-    shared = {
-        name: value for name, value in zip(theirs.names, theirs.basis @ z, strict=True) if name in ours.names
-    }
-    if not shared:
-        raise ModelError(
-            f"cannot start {ours.model.name} from {theirs.model.name}: they share no coefficient"
-        )
-    return engine.from_values(shared, exact=False)
+    return from_other(engine.layout, start._solution.layout, start._solution.z)
+
+
+def values_of(start: Start | Sequence[Start] | None) -> Mapping[str, ArrayLike]:
+    """The values of the first start, by block or by coefficient, for the random starts to be taken around."""
+    first = next(iter(start), None) if isinstance(start, list | tuple) else start
+    if isinstance(first, Fit):
+        return estimated(first._coefficient_columns)
+    return first if isinstance(first, Mapping) else {}

@@ -18,12 +18,15 @@ from msmodel.data.labels import named_dead
 from msmodel.errors import MsmodelError
 from msmodel.inference.fitting import prepare
 from msmodel.inference.pipeline.newton import expand
-from msmodel.inference.pipeline.rank import structure
+from msmodel.inference.pipeline.rank import identifiability, near_estimates
 from msmodel.inference.result import Fit
 from msmodel.inference.saving import FORMAT, VERSION, check_path
 from msmodel.inference.solution import Search, solve
+from msmodel.inference.tables import estimated
+from msmodel.likelihood.problem import bind
 from msmodel.model.files import model_from_dict
-from msmodel.model.function import Block, FunctionModel, from_function
+from msmodel.model.functions.arguments import Block
+from msmodel.model.functions.declaration import FunctionModel, from_function
 
 
 def load(
@@ -83,12 +86,16 @@ def _restore(content: dict[str, Any], function: Callable[..., Mapping[str, Array
         }
     data = (Data if "histories" in fields else MArray)(**fields)
     model = _function_from_dict(stored, function) if "function" in stored else model_from_dict(stored)
-    problem = prepare(model, data, results["method"])
+    table = {
+        key: [row[key] for row in results["coefficients"]] for key in ("coefficient", "estimate", "status")
+    }
+    problem = prepare(model, data, around=estimated(table))
+    if (problem.engine.algorithm == "m-array") != (results["method"] == "m-array"):
+        problem = bind(problem.engine, data, results["method"])
+    problem = replace(problem, engine=problem.engine.with_order(content.get("quadrature") or 0))
     layout = problem.engine.layout
-    while problem.engine.can_refine and problem.engine.order < content["quadrature"]:
-        problem = replace(problem, engine=problem.engine.refined())
     z, *others = (
-        np.linalg.solve(layout.basis, np.array([point[name] for name in layout.names], float))
+        layout.to_working(np.array([point[name] for name in layout.names], float))
         for point in (content["coefficients"], *content["other_optima"])
     )
     point = expand(problem, z[None], np.zeros(1, int))
@@ -103,7 +110,9 @@ def _restore(content: dict[str, Any], function: Callable[..., Mapping[str, Array
         for row, lower, upper, notes in content["profiles"]
     }
     point.value[0] = results["neg2loglik"]
-    solution = solve(problem, point, structure(problem), tuple(others))
+    solution = solve(
+        problem, point, near_estimates(problem, identifiability(problem), point.z), tuple(others)
+    )
     return Fit(
         solution,
         bool(results["converged"]),

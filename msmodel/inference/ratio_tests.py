@@ -17,8 +17,7 @@ from msmodel.inference.pipeline.maximise import SAME
 from msmodel.inference.pipeline.uncertainty import BOUNDARY
 from msmodel.inference.result import Fit
 from msmodel.inference.summary import doubts
-from msmodel.likelihood.animals import Layout
-from msmodel.model.parameterisation import Floats
+from msmodel.model.parameterisation import Floats, Layout
 from msmodel_display import Sheet, Shown, p_equals, p_value, plain, sheet
 
 

@@ -46,7 +46,7 @@ class Fit(Fitted, Shown, Reportable):
 
     @property
     def estimates(self) -> pd.DataFrame:
-        """One row for each distinct parameter, on the probability scale; then any `standard_deviations`.
+        """One row for each distinct parameter, on its own scale; then any `standard_deviations`.
 
         A level is missing where the parameter serves them all. `status` is "estimated", "fixed",
         "boundary" or "not identifiable"; only the first has a standard error and a Wald interval.

@@ -8,15 +8,13 @@ from importlib.metadata import version
 
 from msmodel._files import check_target, write_atomically
 from msmodel.data import Data
-from msmodel.data.labels import named_dead
 from msmodel.errors import MsmodelError
 from msmodel.inference.fitted import Fitted
-from msmodel.model.files import is_newer, model_to_dict
-from msmodel.model.function import FunctionModel
+from msmodel.model.files import model_to_dict
+from msmodel.model.functions.declaration import FunctionModel
 from msmodel_display import plain
 
-FORMAT, VERSION = "msmodel fit", 4
-_STUDY = ("states", "groups", "occasions", "intervals", "unsampled", "source", "notices")
+FORMAT, VERSION = "msmodel fit", 5
 
 
 def check_path(path: object, example: str) -> None:
@@ -32,12 +30,9 @@ def save(fit: Fitted, results: Mapping[str, object], path: str | os.PathLike[str
     data_fields = (
         ("histories", "counts", "covariates") if isinstance(data, Data) else ("recaptures", "releases")
     )
-    # The lowest version that holds the fit is written, so that older releases still open the file.
-    newer = data.deaths != named_dead(data.states) or getattr(data, "unsearched", None) is not None
-    newest = data.intervals.ndim > 1 or (not isinstance(fit.model, FunctionModel) and is_newer(fit.model))
     content = {
         "format": FORMAT,
-        "version": VERSION if newest else 3 if layout.effects else 2 if newer else 1,
+        "version": VERSION,
         "written_by": f"msmodel {version('msmodel')}",
         "results": results,
         "model": _function_to_dict(fit.model)
@@ -45,10 +40,10 @@ def save(fit: Fitted, results: Mapping[str, object], path: str | os.PathLike[str
         else model_to_dict(fit.model),
         "coefficients": dict(zip(layout.names, layout.basis @ solution.z, strict=True)),
         "other_optima": [dict(zip(layout.names, layout.basis @ z, strict=True)) for z in solution.others],
-        **({"quadrature": solution.engine.order} if layout.effects else {}),
+        "quadrature": solution.engine.order,
         "search": asdict(fit.search),
         "profiles": [[row, *found] for row, found in fit._profiled.items()],
-        "data": {name: getattr(data, name) for name in (*_STUDY, *["deaths"] * newer, *data_fields)},
+        "data": data._frame() | {name: getattr(data, name) for name in ("source", "notices", *data_fields)},
     }
     lines = [
         f"{json.dumps(key)}: {json.dumps(plain(value), allow_nan=False, separators=(',', ':'))}"

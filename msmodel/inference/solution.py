@@ -8,7 +8,7 @@ import numpy as np
 from msmodel._runtime import small_algebra
 from msmodel.inference.pipeline.maximise import Maxima
 from msmodel.inference.pipeline.newton import Expansions
-from msmodel.inference.pipeline.rank import Structure
+from msmodel.inference.pipeline.rank import Identifiability
 from msmodel.inference.pipeline.ridges import Elsewhere, Ridges, follow_ridges
 from msmodel.inference.pipeline.uncertainty import (
     Judged,
@@ -17,10 +17,9 @@ from msmodel.inference.pipeline.uncertainty import (
     assess_uncertainty,
     coefficients_at,
 )
-from msmodel.likelihood.animals import Layout
 from msmodel.likelihood.engine import Engine
 from msmodel.likelihood.problem import Problem
-from msmodel.model.parameterisation import Floats
+from msmodel.model.parameterisation import Floats, Layout
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ class Solution:
     z: Floats
     value: float
     others: tuple[Floats, ...]  # the next best optima
-    structure: Structure
+    identified: Identifiability
     uncertainty: Uncertainty
     parameters: Quantities
     judged: Judged
@@ -81,7 +80,7 @@ class Solution:
 
     @property
     def coefficients(self) -> Quantities:
-        return coefficients_at(self.layout.basis, self.z, self.structure.point)
+        return coefficients_at(self.layout.basis, self.z, self.identified.point)
 
     @property
     def everything(self) -> Quantities:
@@ -89,19 +88,21 @@ class Solution:
         return Quantities(*map(np.concatenate, zip(self.parameters, self.coefficients, strict=True)))
 
 
-def solve(problem: Problem, point: Expansions, structure: Structure, others: tuple[Floats, ...]) -> Solution:
+def solve(
+    problem: Problem, point: Expansions, identified: Identifiability, others: tuple[Floats, ...]
+) -> Solution:
     """Judge a batch of one, and drop its axis of data sets."""
     z, value, ridges = point.z[0], float(point.value[0]), None
     with small_algebra(problem.engine.n):
-        uncertainty, parameters, judged = assess_uncertainty(problem, point, structure)
+        uncertainty, parameters, judged = assess_uncertainty(problem, point, identified)
         uncertainty = Uncertainty._make(part[0] for part in uncertainty)
         parameters = Quantities._make(part[0] for part in parameters)
         judged = Judged._make(part[0] for part in judged)
         if point.is_minimum[0]:
             ridges, judged = follow_ridges(problem, z, value, uncertainty, parameters, judged)
-    structure = Structure._make(part[0] for part in structure)
+    identified = Identifiability._make(part[0] for part in identified)
     error = float(problem.quadrature_error(point.z)[0])
-    return Solution(problem, z, value, others, structure, uncertainty, parameters, judged, ridges, error)
+    return Solution(problem, z, value, others, identified, uncertainty, parameters, judged, ridges, error)
 
 
 def describe_search(maxima: Maxima, seed: int) -> tuple[Search, tuple[Floats, ...]]:

@@ -9,10 +9,9 @@ from msmodel.inference.pipeline.uncertainty import BOUNDARY, UNIDENTIFIABLE
 from msmodel.inference.quantities import effects
 from msmodel.inference.showing import estimates
 from msmodel.inference.showing.occurring import cannot_occur
-from msmodel.model.cells import named_factors
 from msmodel.model.covariates.tables import matched_in_time
 from msmodel.model.esurge import Imported
-from msmodel.model.parameterisation import Parameterisation
+from msmodel.model.parameterisation import individual_covariates
 from msmodel_display import Sheet
 
 
@@ -53,46 +52,31 @@ def remarks(fit: Fitted, as_shown: bool = False) -> list[str]:
     found += [note for *_, notes in fit._profiled.values() for note in notes]
     if fit.c_hat > 1:
         found.append(f"Standard errors and intervals allow for overdispersion, with ĉ = {fit.c_hat:.3f}.")
-    uneven, unsampled = (layout.setting.intervals != 1).any(), layout.setting.unsampled[:, 1:].any()
-    if not isinstance(layout, Parameterisation):
-        if uneven or unsampled:
-            found.append(
-                "The data has unequal intervals or occasions without fieldwork: "
-                "the function must allow for them."
-            )
-        return found
     found += effects.remarks(fit)
     found += slips(fit)
     if isinstance(layout.model, Imported):
-        found += layout.model._remarks(layout.setting, layout.steps, fit.neg2loglik, fit.rank, fit.c_hat)
-    if labelled := dict.fromkeys(name for cells in layout.steps for name in matched_in_time(cells.design)):
+        found += layout.model._remarks(layout.setting, layout.blocks, fit.neg2loglik, fit.rank, fit.c_hat)
+    if labelled := dict.fromkeys(name for cells in layout.blocks for name in matched_in_time(cells.design)):
         found.append(
             f"Matched to the occasions by label: {', '.join(labelled)}. An interval takes the value of the "
             "occasion that starts it, and capture that of its own occasion."
         )
-    if names := layout.individual_covariates:
-        means = ", ".join(f"{name} = {layout.samples[name][0]:.6g}" for name in names)
+    if names := individual_covariates(layout.blocks):
+        means = ", ".join(f"{name} = {layout.samples[name].values[0]:.6g}" for name in names)
         found.append(f"Estimates are for an animal with the mean of each covariate: {means}.")
         if classes := dict.fromkeys(name.partition("=")[0] for name in names if "=" in name):
             found.append(
                 f"No animal has a mean class: predict gives estimates for each {' and '.join(classes)}."
             )
-    if uneven:
-        scaled = " and ".join(step.name for step in layout.model.transitions if step.per_unit_time)
-        found.append(
-            f"Estimates of {scaled} are for one unit of time; other transitions are for a whole interval."
-        )
-    return found
+    return [*found, *layout.chain.notes]
 
 
 def slips(fit: Fitted) -> list[str]:
     """Sentences that are valid, but seldom what was meant. Tables of models repeat these."""
     layout = fit._solution.layout
     found: list[str] = []
-    if not isinstance(layout, Parameterisation):
-        return []
-    for cells in layout.steps:
-        stage, start = cells.stage, f"The sentence for {cells.stage.name}"
+    for cells in layout.blocks:
+        start = f"The sentence for {cells.block.name}"
         found += cells.design.notes
         if _lacks_intercept(cells.design):
             found.append(
@@ -100,7 +84,7 @@ def slips(fit: Fitted) -> list[str]:
                 "If that is not meant, start it with i+."
             )
         # The default sentences hold t.g, whatever the number of groups.
-        names_groups = "t.g" not in stage.sentence and "g" in named_factors(stage, layout.model.shortcuts)
+        names_groups = "g" in cells.named and "t.g" not in str(cells.block.sentence)
         if names_groups and fit.data.n_groups == 1:
             found.append(f"{start} names g, but the data has one group: see --group-by, or group_by=.")
     return found
@@ -142,5 +126,4 @@ def sheets(fit: Fitted) -> list[Sheet]:
 
 
 def has_slopes(fit: Fitted) -> bool:
-    layout = fit._solution.layout
-    return isinstance(layout, Parameterisation) and any(_has_slopes(c.design) for c in layout.steps)
+    return any(_has_slopes(cells.design) for cells in fit._solution.layout.blocks)

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from msmodel.inference.pipeline import freedom
-from msmodel.inference.pipeline.uncertainty import Judged, wald
+from msmodel.inference.pipeline.uncertainty import ESTIMATED, Judged, wald
 from msmodel.inference.solution import Solution
 from msmodel.model.parameterisation import Floats
+from msmodel.model.scales import Scale
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,7 +19,7 @@ Columns = dict[str, list[Any]]
 
 
 def interval_columns(
-    judged: Judged, scales: Sequence[str], c_hat: float, level: float, df: Floats | float = np.inf
+    judged: Judged, scales: Sequence[Scale], c_hat: float, level: float, df: Floats | float = np.inf
 ) -> Columns:
     se = judged.se * np.sqrt(c_hat)
     lower, upper = wald(judged.values, se, scales, level, df)
@@ -30,12 +31,18 @@ def estimate_columns(
     solution: Solution, c_hat: float, level: float, profiled: Mapping[int, Limits]
 ) -> Columns:
     parameters = solution.layout.parameters
-    scales, df = [row.scale for row in parameters.rows], freedom.of_parameters(solution.layout)
+    scales, df = parameters.scales, freedom.of_parameters(solution.layout)
     columns = interval_columns(solution.judged, scales, c_hat, level, df)
     columns["interval"] = ["Wald" if np.isfinite(se) else None for se in columns["se"]]
     for row, (lower, upper, _) in profiled.items():
         columns["lower"][row], columns["upper"][row], columns["interval"][row] = lower, upper, "profile"
     return {**parameters.table(), **columns}
+
+
+def estimated(coefficients: Columns) -> dict[str, float]:
+    """From a table of coefficients, by name, those that are identifiable and not on their way to a bound."""
+    rows = zip(coefficients["coefficient"], coefficients["estimate"], coefficients["status"], strict=True)
+    return {name: value for name, value, status in rows if status == ESTIMATED}
 
 
 def records(columns: Columns) -> list[dict[str, Any]]:

@@ -6,60 +6,68 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from msmodel._workers import on_processor, power_of_two
+from msmodel._workers import power_of_two
 from msmodel.data import Data
-from msmodel.data.histories import UNSEARCHED
+from msmodel.data.histories import user_covariates
 from msmodel.errors import ModelError
 from msmodel.likelihood.forward import Histories
 from msmodel.likelihood.observed import Ints, Records
 from msmodel.model.cells import Cells
-from msmodel.model.function import FunctionParameterisation
-from msmodel.model.parameterisation import SAMPLED, Floats, Parameterisation, Samples
+from msmodel.model.parameterisation import SAMPLED, Floats, Layout, Sample, Samples
+from msmodel.model.setting import Study
+from msmodel_jax import on_cpu
 
-Layout = Parameterisation | FunctionParameterisation
 
-
-def sample_covariates(data: Data, names: Sequence[str]) -> Samples:
+def sample_covariates(study: Study, names: Sequence[str]) -> Samples:
     """For each covariate: its mean over animals, its value for some of them, and its extremes."""
-    weights = np.abs(data.counts).sum(axis=1)
-    rows = np.flatnonzero(weights)
-    rows = rows[np.linspace(0, len(rows) - 1, SAMPLED).astype(int)]
-    samples = {}
-    for number, name in enumerate(names):
-        if name not in data.covariates:
-            others = ", ".join(other for other in data.covariates if other != UNSEARCHED)
-            raise ModelError(f"no covariate {name!r} in the data; it has {others or 'none'}")
-        values = data.covariates[name].reshape(len(weights), -1)
-        known = np.isfinite(values) & (weights > 0)[:, None]
-        if not known.any():
+    if not names:
+        return {}
+    if not isinstance(study, Data):
+        raise ModelError(
+            f"the model uses the individual covariate {names[0]!r}, so it needs histories that have it"
+        )
+    if unknown := [name for name in names if name not in study.covariates]:
+        others = ", ".join(user_covariates(study))
+        raise ModelError(f"no covariate {unknown[0]!r} in the data; it has {others or 'none'}")
+    records, samples = Records.of(study, np.arange(study.n_states), names), {}
+    chosen = np.linspace(0, len(records) - 1, SAMPLED).astype(int)
+    for number, (name, mean) in enumerate(zip(names, records.means(names)[0], strict=True)):
+        values = records.covariates[name]
+        if np.isnan(values).all():
             raise ModelError(f"covariate {name!r} has no values")
-        mean = np.average(values[known], weights=np.broadcast_to(weights[:, None], values.shape)[known])
+        # Each covariate is taken to its extremes in turn, with the others at their means.
         extremes = np.full((len(names), 2), mean)
-        extremes[number] = values[known].min(), values[known].max()
-        some = np.nan_to_num(values[rows, np.arange(len(rows)) % values.shape[1]], nan=mean)
-        samples[name] = np.concatenate([[mean], some, extremes.ravel()])
+        extremes[number] = np.nanmin(values), np.nanmax(values)
+        steady = np.multiply.outer(np.append(mean, extremes), np.ones(values.shape[1:]))
+        series = np.concatenate([steady[:1], np.nan_to_num(values[chosen], nan=mean), steady[1:]])
+        by_time = series.reshape(len(series), -1)
+        samples[name] = Sample(
+            by_time[np.arange(len(series)), np.arange(len(series)) % by_time.shape[1]], series
+        )
     return samples
 
 
 def covariate_arrays(layout: Layout, records: Records) -> tuple[Floats, ...]:
-    """What the model's kernel needs of each record's covariates, with records along the last axis."""
+    """The `covariates` of `Animals` for these records, which lie along the last axis."""
     if not layout.individual_covariates:
         return ()
-    if isinstance(layout, FunctionParameterisation):
-        return tuple(_for_function(layout, name, records) for name in layout.model.covariates)
     arrays = []
-    for cells in layout.steps:
+    for cells in layout.blocks:
         names = {name for key in cells.design.layers for name in key}
-        values = {name: _for_stage(layout, cells, name, records) for name in names}
+        values = {name: _for_block(layout, cells, name, records) for name in names}
         layers = [
             np.prod(np.broadcast_arrays(np.ones((1, len(records))), *map(values.__getitem__, key)), axis=0)
             for key in cells.design.layers
         ]
         arrays.append(np.stack(np.broadcast_arrays(*layers)))
-    return tuple(arrays)
+    return (*arrays, *(_as_given(layout, name, records) for name in layout.chain.covariates))
 
 
-def _for_function(layout: Layout, name: str, records: Records) -> Floats:
+def _as_given(layout: Layout, name: str, records: Records) -> Floats:
+    """A covariate that a step reads itself, in its own shape.
+
+    Any time that an animal is followed needs it.
+    """
     values = records.covariates[name].T
     if np.isnan(values).any():
         time = np.arange(len(values))[:, None] if values.ndim > 1 else records.first
@@ -68,23 +76,23 @@ def _for_function(layout: Layout, name: str, records: Records) -> Floats:
     return values
 
 
-def _for_stage(layout: Layout, cells: Cells, name: str, records: Records) -> Floats:
+def _for_block(layout: Layout, cells: Cells, name: str, records: Records) -> Floats:
     """A covariate as (time level or 1, record). With K values, capture takes that of its own occasion."""
     k, values = len(layout.setting.occasions), records.covariates[name].reshape(len(records), -1).T
-    stage = cells.stage
-    by_occasion = stage.kind in ("initial", "event")
+    block = cells.block
+    by_occasion = block.kind in ("initial", "event")
     time = np.arange(k if by_occasion else k - 1)[:, None]
     if 1 < len(values) < len(time):
         raise ModelError(
-            f"step {stage.name!r} has {k} time levels, and covariate {name!r} only {k - 1} values"
+            f"step {block.name!r} has {k} time levels, and covariate {name!r} only {k - 1} values"
         )
     if len(values) > len(time):
-        values = values[stage.first_occasion :][: k - 1]
+        values = values[block.first_occasion :][: k - 1]
     if not np.isnan(values).any():
         return values
     first = records.first
     needed = (
-        time == first if stage.kind == "initial" else (first <= time) & (time < records.last + by_occasion)
+        time == first if block.kind == "initial" else (first <= time) & (time < records.last + by_occasion)
     )
     in_terms = np.any(
         [layer.any(axis=1) for key, layer in cells.design.layers.items() if name in key], axis=0
@@ -106,22 +114,14 @@ def _filled(layout: Layout, name: str, values: Floats, needed: NDArray[np.bool_]
             "of the data. A value is needed from marking to the end of the study, seen or not, "
             "wherever a term uses it"
         )
-    return np.where(missing, layout.samples[name][0], values)
+    return np.where(missing, layout.samples[name].values[0], values)
 
 
 def check_heeds_dots(layout: Layout) -> None:
     """Refuse a model that would take an animal that was not looked for as one that was missed."""
-    if isinstance(layout, FunctionParameterisation):
-        if UNSEARCHED not in layout.model.covariates:
-            raise ModelError(
-                f"the data has dots for single animals, which the function of {layout.model.name} cannot "
-                f"see: give from_function covariates=[{UNSEARCHED!r}], which is 1 at an animal's dots and "
-                "0 at its other occasions, and make capture 0 there"
-            )
-    elif not any(cells.stage.step.needs_fieldwork for cells in layout.steps):
+    if advice := layout.chain.how_to_heed_dots:
         raise ModelError(
-            f"the data has dots for single animals, but no step of {layout.model.name} heeds them: "
-            "give capture needs_fieldwork=True"
+            f"the data has dots for single animals, but no step of {layout.model.name} heeds them: {advice}"
         )
 
 
@@ -132,9 +132,9 @@ def contexts(layout: Layout, group: Ints, first: Ints) -> Ints:
 
 def in_chunks(layout: Layout, records: Records) -> Histories:
     """Each data set's records in chunks, padded with weightless copies to one of a few lengths."""
-    sizes = np.bincount(records.owner, minlength=records.n_sets)[:, None]
-    # On a processor, one occasion's matrices should stay in the cache.
-    most = power_of_two((512 if on_processor() else 8192) // layout.support.n_states, 16, 4096)
+    sizes = np.bincount(records.data_set, minlength=records.n_sets)[:, None]
+    # On a CPU, one occasion's matrices should stay in the cache.
+    most = power_of_two((512 if on_cpu() else 8192) // layout.support.n_states, 16, 4096)
     if layout.effects.individual:  # each history is followed at every node
         most = max(most // 4, 16)
     size = power_of_two(sizes.max() // 2, 16, most)

@@ -1,6 +1,9 @@
-"""The likelihood from the scaled forward algorithm, which follows each animal through every occasion.
+"""The likelihood from the forward algorithm, which follows each animal through every occasion.
 
-It serves where animals have matrices of their own, so that no table of segments can be shared.
+It is `plain.history_probability` for many histories and lanes at once, with two changes. The probabilities
+are rescaled at each occasion, so that they cannot underflow. And the states from which no animal is seen
+again, which are called *gone*, are kept only as their sum. It serves where animals have matrices of their
+own, so that no table of segments can be shared.
 """
 
 from dataclasses import dataclass
@@ -40,94 +43,115 @@ class Histories:
 
     @property
     def animals(self) -> Animals | None:
-        """Those of one chunk, if they have matrices of their own."""
+        """The animals of one chunk, if they have matrices of their own."""
         are_alike = not self.covariates and self.unsearched is None
         return None if are_alike else Animals(self.context, self.covariates, self.unsearched)
 
+    def of_each(self, array: Float[Array, "... #context #lane"]) -> Float[Array, "... #history #lane"]:
+        """Each history's entry of an array by context.
+
+        Animals with their own matrices are contexts already.
+        """
+        return of_animals(array, self.context) if self.animals is None else array
+
+
+class _Forward(NamedTuple):
+    """P(the events so far, and the state now), for each history, divided by 2 ** `exponent`."""
+
+    alpha: Float[Array, "live history lane"]  # for each live state
+    gone: Float[Array, "history lane"]  # summed over the others
+    exponent: Int[Array, "history lane"]
+
 
 class _Arrival(NamedTuple):
-    """How some states are reached in one interval, from the live states that lead to them."""
+    """How some states are reached in each interval, each from the few live states that lead to it."""
 
-    moves: Float[Array, "#time state origin #context #lane"]
-    seen: Float[Array, "#time state #origin event #context #lane"]  # for the events that a state can give
+    moves: Float[Array, "#time state origin #context #lane"]  # P(state | origin)
+    seen: Float[Array, "#time state #origin event #context #lane"]  # P(event | state, origin)
+    events: Int[np.ndarray, "state event"]  # those that each state can give, padded with −1
 
+    @classmethod
+    def of(
+        cls,
+        matrices: Matrices,
+        support: Support,
+        state: Indices,
+        origin: Indices,
+        is_origin: np.ndarray | bool,
+    ) -> "_Arrival":
+        events, is_event = true_in_rows(np.array(support.event))
+        events, is_event = np.where(is_event, events, -1)[state], is_event[state]
+        moves = matrices.transition.take(np.zeros((), int), origin, state[:, None], is_origin)
+        previous = origin[..., None] if len(matrices.event.index) > 1 else np.zeros((), int)
+        seen = matrices.event.take(previous, state[:, None, None], events[:, None], is_event[:, None])
+        return cls(jnp.moveaxis(moves, -3, 0), jnp.moveaxis(seen, -3, 0), events)
 
-_Carry = tuple[Array, Array, Array]
-
-
-def own(array: Float[Array, "... #context #lane"], chunk: Histories) -> Float[Array, "... #history #lane"]:
-    """Animals with matrices of their own are contexts already."""
-    return of_animals(array, chunk.context) if chunk.animals is None else array
+    def reached(
+        self,
+        before: Float[Array, "#state origin history lane"],
+        time: Array,
+        event: Numbers,
+        chunk: Histories,
+    ) -> Float[Array, "state history lane"]:
+        """Σ α[origin] P(state | origin) P(event | state, origin) over the origins, in one interval."""
+        moves, seen = (chunk.of_each(part[0] if len(part) == 1 else part[time]) for part in self[:2])
+        seen = jnp.where(self.events[:, None, :, None, None] == event, seen, 0).sum(axis=2)
+        if seen.shape[1] == 1:
+            return (before * moves).sum(axis=1) * seen[:, 0]
+        return (before * moves * seen).sum(axis=1)
 
 
 def begin(
     matrices: Matrices, support: Support, chunk: Histories
 ) -> tuple[Float[Array, "state history #lane"], Bool[Array, "time history #lane"]]:
-    """For each history: its state at marking, and whether it is followed through each interval."""
+    """For each history: α at marking, and whether the animal is followed through each interval."""
     occasion = jnp.arange(len(chunk.events))[:, None, None]
     is_first = occasion == chunk.first
     marked_as = (chunk.events * is_first).sum(axis=0) == np.arange(1, support.n_events + 1)[:, None, None]
     if matrices.start is None:
         start = jnp.asarray(support.emits.T[:, :, None, None], float)
     elif matrices.start.shape[2] == 1:
-        start = own(matrices.start[:, :, 0], chunk)
+        start = chunk.of_each(matrices.start[:, :, 0])
     else:
-        start = (own(matrices.start, chunk) * is_first).sum(axis=2)
+        start = (chunk.of_each(matrices.start) * is_first).sum(axis=2)
     followed = (occasion[:-1] >= chunk.first) & (occasion[:-1] < chunk.last)
     return (start * marked_as[:, None]).sum(axis=0), followed
 
 
 def log_probabilities(matrices: Matrices, support: Support, chunk: Histories) -> Float[Array, "history lane"]:
-    """log P(history | first capture), from α[t+1] = α[t] Φ[t] ∘ P(event). Rescaling prevents underflow.
-
-    α is kept for the live states. The others, from which no animal is seen again, need only their sum.
-    """
+    """log P(history | first capture), from α[t+1] = (α[t] Φ[t]) ∘ P(event at t + 1 | state)."""
     live, gone = np.flatnonzero(support.live), np.flatnonzero(~support.live)
-    leads = np.array(support.transition)[np.ix_(live, live)].T
-    origins, is_origin = true_in_rows(leads)
+    leads_to = np.array(support.transition)[np.ix_(live, live)].T
+    origins, is_origin = true_in_rows(leads_to)
     if 2 * origins.shape[1] > len(live):  # too many to gain by leaving any out
-        origins, is_origin = np.indices(leads.shape)[1], leads
-    events, is_event = true_in_rows(np.array(support.event))
-    events = np.where(is_event, events, -1)
+        origins, is_origin = np.indices(leads_to.shape)[1], leads_to
+    into_live = _Arrival.of(matrices, support, live, live[origins], is_origin)
+    into_gone = _Arrival.of(matrices, support, gone, live[None], True) if len(gone) else None
 
-    def arrival(state: Indices, origin: Indices, keep: np.ndarray | bool) -> _Arrival:
-        moves = matrices.transition.take(np.zeros((), int), origin, state[:, None], keep)
-        previous = origin[..., None] if len(matrices.event.index) > 1 else np.zeros((), int)
-        seen = matrices.event.take(previous, state[:, None, None], events[state, None], is_event[state, None])
-        return _Arrival(jnp.moveaxis(moves, -3, 0), jnp.moveaxis(seen, -3, 0))
-
-    def arrive(before: Array, now: _Arrival, state: Indices, event: Numbers) -> Array:
-        seen = jnp.where(events[state, None, :, None, None] == event, own(now.seen, chunk), 0).sum(axis=2)
-        if seen.shape[1] == 1:
-            return (before * own(now.moves, chunk)).sum(axis=1) * seen[:, 0]
-        return (before * own(now.moves, chunk) * seen).sum(axis=1)
-
-    arrivals = [arrival(live, live[origins], is_origin)]
-    if len(gone):
-        arrivals.append(arrival(gone, live[None], True))
-
-    def advance(carry: _Carry, now: tuple[Array, Numbers, Array]) -> tuple[_Carry, None]:
-        (alpha, left, halvings), (time, event, on) = carry, now
-        into = jax.tree.map(lambda part: part[0] if len(part) == 1 else part[time], arrivals)
-        before = alpha if origins.shape[1] == len(live) else rows_of(alpha, origins)
-        lost = jnp.where(event == 0, left, 0)
-        if len(gone):
-            lost += arrive(alpha, into[1], gone, event).sum(axis=0)
-        alpha, left = jnp.where(on, arrive(before, into[0], live, event), alpha), jnp.where(on, lost, left)
-        exponent, factor = _power_of_two(alpha.sum(axis=0) + left)
-        return (alpha * factor, left * factor, halvings + exponent), None
+    def advance(now: _Forward, interval: tuple[Array, Numbers, Array]) -> tuple[_Forward, None]:
+        time, event, is_followed = interval
+        before = now.alpha if origins.shape[1] == len(live) else rows_of(now.alpha, origins)
+        gone_next = jnp.where(event == 0, now.gone, 0)  # an animal that was already gone cannot be seen
+        if into_gone is not None:
+            gone_next += into_gone.reached(now.alpha, time, event, chunk).sum(axis=0)
+        alpha = jnp.where(is_followed, into_live.reached(before, time, event, chunk), now.alpha)
+        return _rescaled(alpha, jnp.where(is_followed, gone_next, now.gone), now.exponent), None
 
     start, followed = begin(matrices, support, chunk)
-    lanes = max(part.shape[-1] for part in jax.tree.leaves([start, arrivals]))
+    lanes = max(part.shape[-1] for part in (start, *into_live[:2], *(into_gone or ())[:2]))
     start = jnp.broadcast_to(start, (*start.shape[:2], lanes))
-    left = (start * ~support.live[:, None, None]).sum(axis=0)
-    carry = rows_of(start, live), left, jnp.zeros(left.shape, jnp.int64)
-    by_time = jnp.arange(len(followed)), chunk.events[1:], followed
-    alpha, left, halvings = jax.lax.scan(advance, carry, by_time)[0]
-    return safe_log(alpha.sum(axis=0) + left) + np.log(2) * halvings
+    gone_first = (start * ~support.live[:, None, None]).sum(axis=0)
+    first = _Forward(rows_of(start, live), gone_first, jnp.zeros(gone_first.shape, jnp.int64))
+    last = jax.lax.scan(advance, first, (jnp.arange(len(followed)), chunk.events[1:], followed))[0]
+    return safe_log(last.alpha.sum(axis=0) + last.gone) + np.log(2) * last.exponent
 
 
-def _power_of_two(total: Array) -> tuple[Array, Array]:
-    """The binary exponent and 2 to minus it. Scaling by that is exact, and needs no derivative."""
-    stored = jax.lax.bitcast_convert_type(jax.lax.stop_gradient(total), jnp.int64) >> 52 & 2047
-    return stored - 1023, jax.lax.bitcast_convert_type((2046 - stored) << 52, jnp.float64)
+def _rescaled(alpha: Array, gone: Array, exponent: Array) -> _Forward:
+    """α and the sum for the gone, divided by the power of two that brings their total between 1 and 2.
+
+    That power is read from the bits of the total. Scaling by it is exact, and needs no derivative.
+    """
+    total = jax.lax.stop_gradient(alpha.sum(axis=0) + gone)
+    stored = jax.lax.bitcast_convert_type(total, jnp.int64) >> 52 & 2047  # the exponent, plus 1023
+    factor = jax.lax.bitcast_convert_type((2046 - stored) << 52, jnp.float64)
+    return _Forward(alpha * factor, gone * factor, exponent + stored - 1023)

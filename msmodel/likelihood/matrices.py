@@ -22,9 +22,9 @@ _FEW_SLICES, _FEW_ROWS, _LONG_ROW = 8, 64, 256
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
-    """A cell is a row of `values`, or its constant where the index is −1.
+    """A matrix for each time, context and lane, and for capture perhaps for each previous state too.
 
-    A context is a group and cohort, or one animal. An axis along which nothing changes has length 1.
+    Its cell (i, j) is `values[index[i, j]]`, or `constant[i, j]` where that index is −1.
     """
 
     values: Float[Array, "cell #time #context lane"] | None
@@ -36,13 +36,16 @@ class Matrix:
         return cls(None, np.full((1, *constant.shape), -1), constant[None])
 
     @classmethod
-    def of_dense(cls, dense: Array) -> "Matrix":
-        rows, columns, *rest = dense.shape
-        index = np.arange(rows * columns).reshape(1, rows, columns)
-        return cls(dense.reshape(-1, *rest), index, np.zeros(index.shape))
+    def of_dense(
+        cls, dense: Float[Array, "row column #time #context lane"], possible: np.ndarray
+    ) -> "Matrix":
+        """The matrix of these cells, with a constant 0 wherever they are not `possible`."""
+        index = np.where(possible, np.arange(possible.size).reshape(possible.shape), -1)[None]
+        return cls(dense.reshape(-1, *dense.shape[2:]), index, np.zeros(index.shape))
 
     @property
     def support(self) -> NDArray[np.bool_]:
+        """The cells that can be other than 0."""
         return (self.index >= 0) | (self.constant != 0)
 
     def take(
@@ -59,7 +62,7 @@ class Matrix:
         cells = rows_of(self.values, index)
         return cells + constant if constant.any() else cells
 
-    def dense(self) -> Array:
+    def dense(self) -> Float[Array, "row column #time #context #lane"]:
         n_rows, n_columns = self.index.shape[1:]
         return self.take(np.zeros((), int), np.arange(n_rows)[:, None], np.arange(n_columns))
 
@@ -104,11 +107,12 @@ def of_animals(
 
 
 def safe_log(p: Array) -> Array:
-    """Its derivative at 0 is 0, so that a cell that cannot occur spoils no gradient."""
+    """log p, whose derivative at 0 is taken as 0, so that a cell that cannot occur spoils no gradient."""
     return jnp.where(p > 0, jnp.log(jnp.where(p > 0, p, 1)), -jnp.inf)
 
 
 def weighted(count: Float[Numbers, "... #lane"], logs: Float[Array, "... lane"]) -> Float[Array, " lane"]:
+    """Σ count × log P in each lane. A cell without animals adds 0, even if it is impossible."""
     terms = count * jnp.where(count != 0, logs, 0)
     return terms.reshape(-1, terms.shape[-1]).sum(axis=0)
 
@@ -116,7 +120,11 @@ def weighted(count: Float[Numbers, "... #lane"], logs: Float[Array, "... lane"])
 def sum_over_chunks(
     function: Callable[[X, S, T], Array], x: X, shared: S, chunks: T
 ) -> Float[Array, " lane"]:
-    """Σ function(x, shared, chunk), which has derivatives in `x`, whose arrays are (entry, lane)."""
+    """Σ function(x, shared, chunk) over the chunks of the data, which lie along the first axis.
+
+    The sum has derivatives only in `x`, whose arrays have the axes (entry, lane). It takes the
+    memory of one chunk.
+    """
     if len(jax.tree.leaves(chunks)[0]) == 1:
         return function(x, shared, jax.tree.map(lambda array: array[0], chunks))
     return _summed(function, x, shared, chunks)
@@ -168,11 +176,11 @@ def multiply(a: Matrix, b: Matrix) -> Matrix:
 
 @dataclass(frozen=True, eq=False)
 class Matrices:
-    """All that a likelihood needs of a model."""
+    """All that a likelihood needs of a model, as in the arguments of `plain.history_probability`."""
 
-    transition: Matrix
-    event: Matrix
-    # The first event and the state then, unless one tells the other.
+    transition: Matrix  # P(next state | state), for each interval
+    event: Matrix  # P(event | state), at the occasion that ends each interval
+    # P(event and state at marking), or P(state | event) if the event is given. None if it tells the state.
     start: Float[Array, "event state #occasion #context #lane"] | None
 
     def kernel(
@@ -185,7 +193,7 @@ class Matrices:
 
 
 def first_encounter(initial: Array, event: Array) -> Array:
-    """The joint probability of event and state at marking, given that the animal was seen."""
+    """P(event e and state i at marking | seen), which is proportional to `initial[i] * event[i, e]`."""
     joint = jnp.swapaxes(initial[:, None] * event[:, 1:], 0, 1)
     seen = joint.sum(axis=(0, 1))
     # The last factor is 1. It keeps the information on the initial state, which the ratio would cancel.

@@ -1,9 +1,12 @@
-"""−2 log-likelihood as a function of working coefficients, and its compiled derivatives."""
+"""What a fit minimises, as a sum of terms, and its compiled derivatives.
 
-from collections.abc import Callable
+Each term is on the scale of −2 log-likelihood. The first is always `Encounters`, for the marked animals.
+"""
+
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import NamedTuple, Protocol, TypeVar
+from functools import partial, reduce
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,105 +18,148 @@ from msmodel._runtime import compiled
 from msmodel.likelihood import forward, segments
 from msmodel.likelihood.designs import Arrays
 from msmodel.likelihood.forward import Histories
-from msmodel.likelihood.function import FunctionKernel
 from msmodel.likelihood.matrices import Matrices, Numbers, gather, sum_over_chunks, weighted
 from msmodel.likelihood.segments import Tracks
 from msmodel.likelihood.steps import Animals, StepKernel
-from msmodel.model.chain import Support
+from msmodel.model.chain import Conditioning, Support
 
 T = TypeVar("T")
 R = TypeVar("R")
-KernelArrays = Arrays | Numbers  # the designs of steps, or the scales of a function's coefficients
 Statistics = Tracks | Histories
-References = tuple[Float[Numbers, "job layer"], ...]  # for each step; none keeps those of the designs
+References = tuple[Float[Numbers, "job layer"], ...]  # for each block; none keeps those of the designs
 ByLane = Float[Array, "coefficient lane"]
 
 
-class Inputs(NamedTuple):
-    arrays: KernelArrays
-    statistics: Statistics
-    own: Float[Numbers, "number lane"] | None = None  # what else an objective is told of each lane's job
+class Term(Hashable, Protocol):
+    """One term of an objective. Equal terms share compiled code, so whatever varies is in their `data`."""
 
-    def in_lanes(self, owner: Int[Numbers, " lane"]) -> "Inputs":
-        """From a batch, the data set of each lane."""
+    def __call__(self, z: ByLane, nudge: ByLane | None, arrays: Arrays, data: Any) -> Float[Array, " lane"]:
+        """Its value in each lane. A term that ignores the nudge adds nothing to the search's scaling."""
+
+
+class LikelihoodTerm(Term, Protocol):
+    """A term that explains observations, as −2 Σ count × log P. `count` is a field of its data."""
+
+    @property
+    def explains(self) -> Hashable:
+        """What it is the likelihood of. Fits compare only if their terms explain the same things."""
+
+    @property
+    def for_rank(self) -> Term:
+        """The term as a sum over its cells. With random counts, its gradient is a row for the rank."""
+
+
+class Inputs(NamedTuple):
+    """The arrays that an objective is evaluated on."""
+
+    arrays: Arrays
+    data: tuple[Any, ...]  # for each term; the first axis of each array is for data sets, or has length 1
+
+    @property
+    def statistics(self) -> Statistics:
+        """The data of the first term."""
+        return self.data[0]
+
+    def in_lanes(self, data_set: Int[Numbers, " lane"]) -> "Inputs":
+        """From a batch, the data set of each lane, along the last axis."""
 
         def pick(array: Array) -> Array:
-            return jnp.moveaxis(array if len(array) == 1 else gather(array, owner), 0, -1)
+            return jnp.moveaxis(array if len(array) == 1 else gather(array, data_set), 0, -1)
 
-        picked = jax.tree.map(pick, self.statistics)
-        count = jnp.broadcast_to(picked.count, (*picked.count.shape[:-1], len(owner)))
-        return self._replace(statistics=replace(picked, count=count))
+        def with_lanes(data: Any) -> Any:
+            return replace(data, count=jnp.broadcast_to(data.count, (*data.count.shape[:-1], len(data_set))))
 
-
-class Objective(Protocol):
-    """Something to minimise. It is hashable, and equal objectives share compiled code.
-
-    See `steps` for `nudge`.
-    """
-
-    def __call__(self, z: ByLane, nudge: ByLane | None, inputs: Inputs) -> Float[Array, " lane"]: ...
-
-    def __hash__(self) -> int: ...
+        return self._replace(data=tuple(map(with_lanes, jax.tree.map(pick, self.data))))
 
 
 @dataclass(frozen=True)
-class Deviance:
-    """−2 Σ count × log P(history | first capture)."""
+class Objective:
+    """The sum of some terms."""
 
-    kernel: StepKernel | FunctionKernel
-    support: Support
+    terms: tuple[Term, ...]
 
     def __call__(self, z: ByLane, nudge: ByLane | None, inputs: Inputs) -> Float[Array, " lane"]:
-        if isinstance(inputs.statistics, Histories):
-            return -2 * sum_over_chunks(self._of_chunk, (z, nudge), inputs.arrays, inputs.statistics)
-        return -2 * segments.loglik(self.matrices(z, nudge, inputs.arrays, None), inputs.statistics)
+        pairs = zip(self.terms, inputs.data, strict=True)
+        return reduce(jnp.add, [term(z, nudge, inputs.arrays, data) for term, data in pairs])
 
-    def _of_chunk(self, at: tuple[ByLane, ByLane | None], arrays: KernelArrays, chunk: Histories) -> Array:
+    def plus(self, term: Term) -> "Objective":
+        return Objective((*self.terms, term))
+
+
+@dataclass(frozen=True)
+class Encounters:
+    """The term of the marked animals: −2 Σ count × log P(history | first capture)."""
+
+    kernel: StepKernel
+    support: Support
+    conditioning: Conditioning
+
+    def __call__(
+        self, z: ByLane, nudge: ByLane | None, arrays: Arrays, data: Statistics
+    ) -> Float[Array, " lane"]:
+        if isinstance(data, Histories):
+            return -2 * sum_over_chunks(self._of_chunk, (z, nudge), arrays, data)
+        return -2 * segments.loglik(self.matrices(z, nudge, arrays, None), data)
+
+    @property
+    def explains(self) -> Conditioning:
+        """With one kind of sighting, there is nothing to explain about what was recorded at marking."""
+        return self.conditioning if self.support.n_events > 1 else Conditioning.FIRST_SIGHTING
+
+    @property
+    def for_rank(self) -> Term:
+        return self
+
+    def _of_chunk(self, at: tuple[ByLane, ByLane | None], arrays: Arrays, chunk: Histories) -> Array:
         return weighted(chunk.count, self.nudged_by_history(*at, arrays, chunk))
 
-    def by_history(self, z: Numbers, arrays: KernelArrays, chunk: Histories) -> Float[Array, "history lane"]:
+    def by_history(self, z: Numbers, arrays: Arrays, chunk: Histories) -> Float[Array, "history lane"]:
         """log P(history | first capture)."""
         return self.nudged_by_history(z, None, arrays, chunk)
 
     def nudged_by_history(
-        self, z: Numbers, nudge: ByLane | None, arrays: KernelArrays, chunk: Histories
+        self, z: Numbers, nudge: ByLane | None, arrays: Arrays, chunk: Histories
     ) -> Float[Array, "history lane"]:
         return forward.log_probabilities(self.matrices(z, nudge, arrays, chunk.animals), self.support, chunk)
 
-    def matrices(
-        self, z: Numbers, nudge: ByLane | None, arrays: KernelArrays, animals: Animals | None
-    ) -> Matrices:
-        return self.kernel.matrices(z, nudge, arrays, animals)  # type: ignore[arg-type]
+    def matrices(self, z: Numbers, nudge: ByLane | None, arrays: Arrays, animals: Animals | None) -> Matrices:
+        return self.kernel.matrices(jnp.asarray(z), nudge, arrays, animals)
 
-    def values(self, z: Numbers, arrays: KernelArrays) -> Float[Array, "cell lane"]:
-        return self.kernel.values(z, arrays)  # type: ignore[arg-type]
+    def values(self, z: Numbers, arrays: Arrays) -> Float[Array, "cell lane"]:
+        """Every cell of every block."""
+        return self.kernel.values(jnp.asarray(z), arrays)
 
 
 @partial(jax.jit, static_argnums=0)  # so that the search and the Hessians trace it once between them
 def with_gradient(
     objective: Objective, inputs: Inputs, z: ByLane
 ) -> tuple[Float[Array, " lane"], ByLane, ByLane]:
-    """The value, its gradient, and the complete-data information."""
+    """The value, its gradient, and the diagonal of the complete-data information, up to its sign.
+
+    The lanes do not interact, so one backward pass on their sum gives every lane's gradient.
+    """
     value, pull_back = jax.vjp(lambda x, nudge: objective(x, nudge, inputs), z, jnp.zeros_like(z))
     gradient, information = pull_back(jnp.ones_like(value))
     return value, gradient, information
 
 
 class Probes(NamedTuple):
-    """Points at which to take derivatives."""
+    """Jobs that each ask for derivatives at one point."""
 
     z: Float[Numbers, "job coefficient"]
-    owner: Int[Numbers, " job"]  # the data set
+    data_set: Int[Numbers, " job"]
     axis: Int[Numbers, " job"]  # the coefficient to differentiate along
     sketch: Int[Numbers, " job"]  # above 0, the seed of random weights that replace the counts
 
     @classmethod
-    def along_axes(cls, z: np.ndarray, owner: np.ndarray, n_axes: int) -> "Probes":
+    def along_axes(cls, z: np.ndarray, data_set: np.ndarray, n_axes: int) -> "Probes":
+        """For each point, a job along each of the first `n_axes` coefficients."""
         axis = np.tile(np.arange(n_axes), len(z))
-        return cls(z.repeat(n_axes, axis=0), owner.repeat(n_axes), axis, 0 * axis)
+        return cls(z.repeat(n_axes, axis=0), data_set.repeat(n_axes), axis, 0 * axis)
 
     @property
     def tangent(self) -> ByLane:
+        """Each job's axis, as a unit vector."""
         return (jnp.arange(self.z.shape[1])[:, None] == self.axis).astype(float)
 
 
@@ -132,15 +178,14 @@ def in_lanes(function: Callable[[T], R], lanes: int, jobs: T, count: Numbers, re
 def derivatives(
     objective: Objective, lanes: int, second: bool, inputs: Inputs, probes: Probes, count: Numbers
 ) -> Float[Array, "job entry"]:
-    """The value, the gradient and, if `second`, one column of the exact Hessian."""
+    """For each job: the value, the gradient and, if `second`, one column of the exact Hessian."""
 
     def of(some: Probes) -> Array:
-        own = inputs.in_lanes(some.owner)
-        weights = _sketched(own.statistics.count, some.sketch)
-        own = own._replace(statistics=replace(own.statistics, count=weights))
+        data = enumerate(inputs.in_lanes(some.data_set).data)
+        chosen = inputs._replace(data=tuple(_sketched(one, some.sketch, number) for number, one in data))
         if not second:
-            return jnp.vstack(with_gradient(objective, own, jnp.transpose(some.z))[:2]).T
-        first, along = jax.jvp(partial(with_gradient, objective, own), (some.z.T,), (some.tangent,))
+            return jnp.vstack(with_gradient(objective, chosen, jnp.transpose(some.z))[:2]).T
+        first, along = jax.jvp(partial(with_gradient, objective, chosen), (some.z.T,), (some.tangent,))
         return jnp.vstack([*first[:2], along[1]]).T
 
     n_jobs, size = probes.z.shape
@@ -149,43 +194,45 @@ def derivatives(
 
 @compiled(1, "brief")
 def value_at(
-    objective: Objective, inputs: Inputs, z: Float[Numbers, "lane coefficient"], owner: Numbers
-) -> Array:
-    return objective(jnp.transpose(z), None, inputs.in_lanes(owner))
+    objective: Objective, inputs: Inputs, z: Float[Numbers, "lane coefficient"], data_set: Numbers
+) -> Float[Array, " lane"]:
+    """The value alone, which is far less to compile than its derivatives."""
+    return objective(jnp.transpose(z), None, inputs.in_lanes(data_set))
 
 
 @compiled(2)
 def value_slopes(
-    deviance: Deviance,
+    encounters: Encounters,
     lanes: int,
-    arrays: KernelArrays,
+    arrays: Arrays,
     places: Numbers,
     jobs: tuple[Probes, References],
     count: Numbers,
 ) -> Float[Array, "job entry"]:
-    """The model's parameters, then their derivatives."""
+    """For each job: the cells of the blocks at these `places`, then their derivatives along its axis."""
 
     def of(some: tuple[Probes, References]) -> Array:
-        (probes, references), own = some, arrays
-        if references and isinstance(arrays, Arrays):
-            pairs = zip(arrays.steps, references, strict=True)
-            own = arrays._replace(steps=tuple(step._replace(reference=one.T) for step, one in pairs))
+        (probes, references), designs = some, arrays
+        if references:
+            pairs = zip(arrays.blocks, references, strict=True)
+            designs = arrays._replace(blocks=tuple(block._replace(reference=one.T) for block, one in pairs))
 
         def values(z: Array) -> Array:
-            return gather(deviance.values(z, own), places)
+            return gather(encounters.values(z, designs), places)
 
         return jnp.vstack(jax.jvp(values, (probes.z.T,), (probes.tangent,))).T
 
     return in_lanes(of, lanes, jobs, count, jnp.zeros((len(jobs[0].z), 2 * len(places))))
 
 
-def _sketched(count: Float[Numbers, "... lane"], seed: Int[Numbers, " lane"]) -> Array:
-    """In lanes with a seed, weights between −1 and 1 for the cells that have animals.
+def _sketched(data: Any, seed: Int[Numbers, " lane"], term: int) -> Any:
+    """A term's data with, in lanes that have a seed, weights between −1 and 1 in place of counts above 0.
 
     They come from the mixing function of SplitMix64, which compiles far faster than JAX's generator.
     """
+    count = data.count
     cell = jnp.arange(count.size // len(seed), dtype=jnp.uint64).reshape(*count.shape[:-1], 1)
-    bits = (cell + (seed.astype(jnp.uint64) << 32)) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (cell + np.uint64(term << 56) + (seed.astype(jnp.uint64) << 32)) * np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         bits = (bits ^ (bits >> shift)) * np.uint64(factor)
-    return jnp.where((seed > 0) & (count > 0), bits.astype(float) / 2.0**63 - 1, count)
+    return replace(data, count=jnp.where((seed > 0) & (count > 0), bits.astype(float) / 2.0**63 - 1, count))

@@ -1,6 +1,6 @@
 """What was observed in a batch of data sets: whole histories, or m-arrays."""
 
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,13 +8,12 @@ from jaxtyping import Bool, Float, Int
 from numpy.typing import NDArray
 
 from msmodel.data import Data, MArray
-from msmodel.data.histories import UNSEARCHED
 from msmodel.data.marray import count_marray
 from msmodel.errors import ModelError
 
 Ints = NDArray[np.intp]
 _MOST_PASTS = 2000
-_COLUMNS = ("events", "last", "group", "count", "row", "owner")
+_COLUMNS = ("events", "last", "group", "count", "row", "data_set")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +35,7 @@ class Counts:
 
     @property
     def never(self) -> Int[np.ndarray, "set group cohort time state"]:
+        """The animals of each release that were never seen again."""
         return self.releases - self.recaptures.sum(axis=(-2, -1))
 
     def of_sets(self, chosen: Ints) -> "Counts":
@@ -45,7 +45,7 @@ class Counts:
         return self.releases.reshape(self.n_sets, -1).sum(axis=1) > 0
 
     def release_keys(self) -> list[bytes] | None:
-        """Equal for data sets that have the same cells."""
+        """For each data set, a key that is equal for those with releases in the same cells."""
         return [row.tobytes() for row in self.releases.reshape(self.n_sets, -1) > 0]
 
     def cells(self) -> "Counts":
@@ -59,25 +59,22 @@ class Counts:
 def _marray(data: Data | MArray, by_cohort: bool) -> tuple[Ints, Ints]:
     if isinstance(data, MArray):
         return data.recaptures, data.releases
-    if UNSEARCHED in data.covariates:
+    if data.unsearched is not None:
         raise ModelError("an m-array cannot hold the dots of single animals, so whole histories are needed")
     return count_marray(data, by_cohort)
 
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """Histories with their numbers of animals, in order of data set.
-
-    Single animals' dots are among the covariates whenever the data has them, so that no user of
-    records can leave them out by mistake.
-    """
+    """Histories with their numbers of animals, in order of data set."""
 
     events: Int[np.ndarray, "record occasion"]  # numbered as in the model, with 0 for not seen
     last: Int[np.ndarray, " record"]  # the occasion of removal, or the study's last
     group: Int[np.ndarray, " record"]
     count: Float[np.ndarray, " record"]
     row: Int[np.ndarray, " record"]  # a row of the data that has this record, or −1
-    owner: Int[np.ndarray, " record"]  # its data set
+    data_set: Int[np.ndarray, " record"]
+    dots: Bool[np.ndarray, "record occasion"] | None = None  # where single animals were not looked for
     covariates: dict[str, Float[np.ndarray, "record ..."]] = field(default_factory=dict)
     n_sets: int = 1
 
@@ -87,63 +84,80 @@ class Records:
         row, group = np.nonzero(data.counts * data.histories.any(axis=1, keepdims=True))
         events = np.append(0, codes + 1).astype(np.int16)[data.histories[row]]
         count = data.counts[row, group]
-        own = {name: data.covariates[name][row] for name in with_dots(covariates, data.covariates)}
-        return cls(events, last_followed(events, count < 0), group, np.abs(count) * 1.0, row, 0 * row, own)
+        last, dots = (
+            last_followed(events, count < 0),
+            None if data.unsearched is None else data.unsearched[row],
+        )
+        values = {name: data.covariates[name][row] for name in covariates}
+        return cls(events, last, group, np.abs(count) * 1.0, row, 0 * row, dots, values)
 
     @classmethod
-    def joined(cls, parts: Sequence["Records"], owners: Ints) -> "Records":
-        """The parts as one batch, each in the data set that `owners` names."""
+    def joined(cls, parts: Sequence["Records"], data_sets: Ints) -> "Records":
+        """The parts as one batch, each in the data set of the number given."""
         columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS}
-        columns["owner"] = np.repeat(owners, [len(part) for part in parts])
-        each = [part.covariates for part in parts]
-        if any(UNSEARCHED in one for one in each):
-            each = [{UNSEARCHED: np.zeros(part.events.shape), **part.covariates} for part in parts]
-        own = {name: np.concatenate([one[name] for one in each]) for name in each[0]}
-        return cls(**columns, covariates=own, n_sets=int(owners[-1]) + 1)
+        columns["data_set"] = np.repeat(data_sets, [len(part) for part in parts])
+        if any(part.dots is not None for part in parts):
+            columns["dots"] = np.concatenate(
+                [one.events < 0 if one.dots is None else one.dots for one in parts]
+            )
+        values = {
+            name: np.concatenate([one.covariates[name] for one in parts]) for name in parts[0].covariates
+        }
+        return cls(**columns, covariates=values, n_sets=int(data_sets[-1]) + 1)
 
     @property
     def first(self) -> Int[np.ndarray, " record"]:
+        """The occasion of marking."""
         return (self.events > 0).argmax(axis=1)
 
     @property
     def unsearched(self) -> Bool[np.ndarray, "record occasion"] | None:
         """The dots that matter, which are those after marking."""
-        if UNSEARCHED not in self.covariates:
-            return None
-        return (self.covariates[UNSEARCHED] > 0) & (np.arange(self.events.shape[1]) > self.first[:, None])
+        return (
+            None if self.dots is None else self.dots & (np.arange(self.events.shape[1]) > self.first[:, None])
+        )
 
     def __len__(self) -> int:
         return len(self.row)
 
     def __getitem__(self, chosen: np.ndarray) -> "Records":
         columns = {name: getattr(self, name)[chosen] for name in _COLUMNS}
-        return replace(self, **columns, covariates={name: v[chosen] for name, v in self.covariates.items()})
+        values = {name: every[chosen] for name, every in self.covariates.items()}
+        return replace(
+            self, **columns, dots=None if self.dots is None else self.dots[chosen], covariates=values
+        )
 
     def of_sets(self, chosen: Ints) -> "Records":
-        """`chosen` ascends."""
-        kept = self[np.isin(self.owner, chosen)]
-        return replace(kept, owner=np.searchsorted(chosen, kept.owner), n_sets=len(chosen))
+        """The records of these data sets, whose numbers must ascend."""
+        kept = self[np.isin(self.data_set, chosen)]
+        return replace(kept, data_set=np.searchsorted(chosen, kept.data_set), n_sets=len(chosen))
 
     def has_releases(self) -> Bool[np.ndarray, " set"]:
-        return np.bincount(self.owner[self.first < self.last], minlength=self.n_sets) > 0
+        return np.bincount(self.data_set[self.first < self.last], minlength=self.n_sets) > 0
 
     def means(self, names: Sequence[str]) -> Float[np.ndarray, "set covariate"]:
-        """Over each data set's animals and times; 0 for a covariate that it has no value of."""
+        """Each covariate's mean over each data set's animals and times, or 0 if it has no value there."""
         sums = np.zeros((2, self.n_sets, len(names)))
         for column, name in enumerate(names):
             values = self.covariates[name].reshape(len(self), -1)
             known = np.isfinite(values)
             for part, each in zip(sums, (np.where(known, values, 0), known), strict=True):
-                part[:, column] = np.bincount(self.owner, self.count * each.sum(axis=1), self.n_sets)
+                part[:, column] = np.bincount(self.data_set, self.count * each.sum(axis=1), self.n_sets)
         return sums[0] / np.where(sums[1] > 0, sums[1], 1)
 
     def release_keys(self) -> list[bytes] | None:
-        """None, as two data sets hardly ever have the same pasts."""
+        """There are no keys, as two data sets hardly ever have the same pasts."""
         return None
 
     def distinct(self) -> tuple["Records", Ints]:
         """The distinct records, and which of them each of these is."""
-        columns = [self.owner, self.group, self.last, *self.events.T]
+        columns = [
+            self.data_set,
+            self.group,
+            self.last,
+            *self.events.T,
+            *(() if self.dots is None else self.dots.T),
+        ]
         for values in self.covariates.values():
             columns += [np.unique(one, return_inverse=True)[1] for one in values.reshape(len(self), -1).T]
         first, inverse = distinct_rows(columns)
@@ -163,12 +177,8 @@ class Records:
 Observed = Counts | Records
 
 
-def with_dots(names: Iterable[str], available: Container[str]) -> list[str]:
-    """The covariates that a likelihood needs: those of its model, and the dots if there are any."""
-    return [*names, UNSEARCHED] if UNSEARCHED in available else [*names]
-
-
 def last_followed(events: Int[np.ndarray, "record occasion"], removed: np.ndarray) -> Ints:
+    """The last occasion of each record: that of its last sighting if it was removed, and else the study's."""
     last = np.full(len(events), events.shape[1] - 1)
     last[removed] -= (events[removed, ::-1] > 0).argmax(axis=1)
     return last
@@ -189,6 +199,10 @@ def distinct_rows(columns: Iterable[np.ndarray]) -> tuple[Ints, Ints]:
 
 
 def _continuations(records: Records, events: Ints, every: bool) -> list[Records]:
+    """For one data set, three lists: pasts with a next sighting, pasts with none, and each first event.
+
+    A *past* is a history up to a release.
+    """
     k = records.events.shape[1]
     occasions, records = np.arange(k), replace(records, count=np.ones(len(records)))
     record, release = np.nonzero((records.events > 0) & (occasions < records.last[:, None]))
@@ -207,6 +221,7 @@ def _continuations(records: Records, events: Ints, every: bool) -> list[Records]
 
 
 def _representatives(pasts: Records) -> Ints:
+    """A random few of the pasts that share a group, cohort, dots, time of release and last two events."""
     order = np.random.default_rng(0).permutation(len(pasts))
     pasts, rows = pasts[order], np.arange(len(pasts))
     before = pasts.events[rows, np.maximum(pasts.last - 1, 0)]

@@ -10,32 +10,34 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
-from msmodel._runtime import Effort
-from msmodel._workers import in_queues, n_workers, on_processor, padded, power_of_two
+from msmodel._runtime import on_device
+from msmodel._workers import in_queues, n_workers, padded, power_of_two
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError
 from msmodel.likelihood import animals, tracks
 from msmodel.likelihood.effects.marginal import Marginal
-from msmodel.likelihood.engine import Engine
+from msmodel.likelihood.engine import Algorithm, Engine
 from msmodel.likelihood.objective import Inputs, Objective, Probes, Statistics, derivatives, value_at
 from msmodel.likelihood.observed import Counts, Observed, Records
 from msmodel.likelihood.segments import Tracks
+from msmodel_jax import Effort, on_cpu
 
 Method = Literal["auto", "m-array", "forward"]
 Points = Float[np.ndarray, "point coefficient"]
-Owners = Int[np.ndarray, " point"]
+DataSetIndex = Int[np.ndarray, " point"]  # for each point, the number of its data set in the batch
 
-# Work is a rough count of a processor's nanoseconds for one gradient. It only sets sizes.
+# Work is a rough count of a CPU's nanoseconds for one gradient. It only sets sizes.
 _LIGHT = 200_000  # below this, compiling outweighs one fit
 _SMALL = 2_000_000
 _INTEGRATED = 20_000_000  # as `_LIGHT`, for the longer code of random effects
 _BRIEF_CALL = 1_000_000  # no longer than it takes to start a thread
 _ONE_CALL = 500_000_000  # so that Ctrl-C is prompt
+_SMALL_TABLE = 5_000_000  # work for a table of segments that is always worth making
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """`capacity` is the number of data sets that the compiled code has room for."""
+    """Some data sets under one model. `capacity` is the number that the compiled code has room for."""
 
     engine: Engine
     observed: Observed
@@ -46,19 +48,16 @@ class Batch:
     def n_sets(self) -> int:
         return self.observed.n_sets
 
-    @property
-    def method(self) -> str:
-        return "forward" if isinstance(self.observed, Records) else "m-array"
-
     @cached_property
     def work(self) -> int:
+        """Roughly the nanoseconds that one gradient takes."""
         statistics, n_live = self.inputs.statistics, int(self.engine.layout.support.live.sum())
         work = 2000 + 20 * self.engine.size
         if isinstance(statistics, Tracks):
             work += 3 * statistics.table.size * n_live + 10 * math.prod(statistics.links.shape[1:])
         else:
             work += 10 * math.prod(statistics.events.shape[1:]) * n_live**2
-        if isinstance(marginal := self.engine.deviance, Marginal):
+        if isinstance(marginal := self.engine.encounters, Marginal):
             work *= marginal.n_nodes * (1 + 10 * marginal.n_shared)
         return work
 
@@ -68,7 +67,10 @@ class Batch:
 
     @property
     def effort(self) -> Effort:
-        """It depends on the problem alone, so that the same call always gives the same digits."""
+        """The compiler's effort.
+
+        It depends on the problem alone, so that a call always gives the same digits.
+        """
         if self.capacity == 1 and self.engine.layout.effects and self.work < _INTEGRATED:
             return "quick"
         if self.capacity > 1 or not self.is_light:
@@ -79,65 +81,77 @@ class Batch:
 
     @property
     def lanes(self) -> int:
-        """A processor is fastest when the lanes fit in its cache; an accelerator needs far more at once."""
-        if on_processor() and self.engine.layout.effects:
+        """A CPU is fastest when the lanes fit in its cache; an accelerator needs far more at once."""
+        if on_cpu() and self.engine.layout.effects:
             return 1  # nodes and effects fill the vectors
-        if on_processor():
+        if on_cpu():
             return power_of_two(_LIGHT * 2 // self.work, 8, 16 if self.capacity == 1 else 32)
         return power_of_two(_LIGHT * 2048 // self.work, 16, 32 if self.capacity == 1 else 4096)
 
     @property
     def per_call(self) -> int:
         """How many gradients one compiled call may take."""
-        return _ONE_CALL * (1 if on_processor() else 64) // self.work
+        return _ONE_CALL * (1 if on_cpu() else 64) // self.work
 
-    def evaluate(self, z: Points, owner: Owners) -> tuple[Float[np.ndarray, " point"], Points]:
+    def evaluate(self, z: Points, data_set: DataSetIndex) -> tuple[Float[np.ndarray, " point"], Points]:
         """−2logL and its gradient. The value is ∞ where either is undefined."""
-        value, gradient, _ = self._probe(Probes.along_axes(z, owner, 1), second=False)
+        value, gradient, _ = self._probe(Probes.along_axes(z, data_set, 1), second=False)
         return np.where(np.isfinite(value + np.abs(gradient).sum(axis=1)), value, np.inf), gradient
 
     def hessians(
-        self, z: Points, owner: Owners
+        self, z: Points, data_set: DataSetIndex
     ) -> tuple[Float[np.ndarray, " point"], Points, Float[np.ndarray, "point coefficient coefficient"]]:
         """−2logL, its gradient and its exact Hessian."""
         n, n_axes = self.engine.n, max(self.engine.n, 1)
-        value, gradient, columns = self._probe(Probes.along_axes(z, owner, n_axes), second=True)
+        value, gradient, columns = self._probe(Probes.along_axes(z, data_set, n_axes), second=True)
         hessian = columns.reshape(len(z), n_axes, n)[:, :n]
         return value[::n_axes], gradient[::n_axes], (hessian + hessian.swapaxes(1, 2)) / 2
 
     def sketch(
-        self, z: Float[np.ndarray, " coefficient"], owner: Owners, seeds: range
+        self, z: Points, data_set: DataSetIndex, seeds: range
     ) -> Float[np.ndarray, "point seed coefficient"]:
-        """Random combinations of the gradients of the log-probabilities of each data set's cells."""
-        sets, seed = owner.repeat(len(seeds)), np.tile(seeds, len(owner))
-        probes = Probes(np.broadcast_to(z, (len(sets), len(z))), sets, 0 * sets, seed)
-        shape, marginal = (len(owner), len(seeds), len(z)), self.engine.deviance
-        if not isinstance(marginal, Marginal) or not marginal.widths:
-            return self._probe(probes, second=False)[1].reshape(shape)
-        # Shared effects join the cells, so those are taken at the median, and each term counts as one more.
-        rows = self._probe(probes, second=False, objective=marginal.at_median)[1].reshape(shape)
-        own = np.array([np.random.default_rng(one).normal(size=len(marginal.widths)) for one in seeds])
-        rows[..., len(z) - len(self.engine.layout.effects.names) :][..., : own.shape[1]] = own
+        """For each seed, Σ w ∇log P(cell) over the cells that have animals, with random weights w.
+
+        That is a random combination of the rows of the Jacobian whose rank is the model's.
+        """
+        sets, seed = data_set.repeat(len(seeds)), np.tile(seeds, len(data_set))
+        probes = Probes(z.repeat(len(seeds), axis=0), sets, 0 * sets, seed)
+        objective = Objective(tuple(term.for_rank for term in self.engine.terms))
+        rows = self._probe(probes, second=False, objective=objective)[1].reshape(
+            len(z), len(seeds), z.shape[1]
+        )
+        # Shared effects join the cells, which are therefore taken with those at 0. Each term counts as one
+        # more.
+        effects = self.engine.layout.effects
+        if shared := list(effects.spread.deviations[: len(effects.shared)]):
+            rows[..., shared] = [np.random.default_rng(one).normal(size=len(shared)) for one in seeds]
         return rows
 
-    def quadrature_error(self, z: Points, owner: Owners | None = None) -> Float[np.ndarray, " point"]:
+    def quadrature_error(
+        self, z: Points, data_set: DataSetIndex | None = None
+    ) -> Float[np.ndarray, " point"]:
         """How far −2logL moves on the next order of quadrature. By default each data set has one point."""
-        if not self.engine.order:
+        engine = self.engine
+        if not engine.order:
             return np.zeros(len(z))
-        owner = np.arange(len(z)) if owner is None else owner
-        finer = partial(value_at, self.engine.refined().deviance, self.inputs)
-        found = in_queues(lambda job, _: finer(*job), (z, owner), self.lanes, self.lanes)
+        data_set = np.arange(len(z)) if data_set is None else data_set
+        finer = partial(value_at, engine.with_order(engine.higher_orders[0]).objective, self.inputs)
+        found = in_queues(lambda job, _: finer(*job), (z, data_set), self.lanes, self.lanes)
         with np.errstate(invalid="ignore"):
-            return np.abs(found - self.evaluate(z, owner)[0])
+            return np.abs(found - self.evaluate(z, data_set)[0])
 
-    def cells(self, sets: Owners, capacity: int, *, every: bool) -> "Batch":
-        """In place of these data sets, all that can follow their releases."""
+    def cells(self, sets: DataSetIndex, capacity: int, *, every: bool) -> "Batch":
+        """In place of these data sets, all that can follow their releases.
+
+        See `Records.cells` for `every`.
+        """
         observed, samples = self.observed.of_sets(sets), self.engine.layout.samples
         if isinstance(observed, Counts):
             return make_batch(self.engine, observed.cells(), capacity)
         # An animal that was removed may have no covariates for what could have followed.
-        own = observed.covariates
-        filled = own | {name: np.nan_to_num(own[name], nan=values[0]) for name, values in samples.items()}
+        filled = {
+            name: np.nan_to_num(observed.covariates[name], nan=one.values[0]) for name, one in samples.items()
+        }
         return make_batch(
             self.engine, replace(observed, covariates=filled).cells(self.engine.codes, every), capacity
         )
@@ -145,21 +159,16 @@ class Batch:
     def _probe(
         self, probes: Probes, *, second: bool, objective: Objective | None = None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Share the jobs among the workers, for their values, gradients and columns of the Hessian."""
         engine, lanes = self.engine, self.lanes
+        objective = objective or engine.objective
         # For one fit, a second derivative that is not needed costs less than compiling without it.
-        second = second or (self.capacity == 1 and objective is None)
+        second = second or (self.capacity == 1 and objective == engine.objective)
         wanted = max(self.capacity * engine.size // n_workers(), 128)
         length = power_of_two(min(2 * wanted, self.per_call // 3, (1 << 19) // engine.size), lanes, 1 << 16)
-        run = partial(derivatives.at(self.effort), objective or engine.deviance, lanes, second, self.inputs)
-        found = np.asarray(
-            in_queues(
-                run,
-                probes._replace(z=engine.pad(np.asarray(probes.z))),
-                length,
-                lanes,
-                _BRIEF_CALL // self.work,
-            )
-        )
+        run = partial(derivatives.at(self.effort), objective, lanes, second, self.inputs)
+        probes = probes._replace(z=engine.pad(np.asarray(probes.z)))
+        found = np.asarray(in_queues(run, probes, length, lanes, few=_BRIEF_CALL // self.work))
         return found[:, 0], found[:, 1:][:, : engine.n], found[:, 1 + engine.size :][:, : engine.n]
 
 
@@ -171,17 +180,23 @@ class Problem(Batch):
 
 
 def bind(engine: Engine, data: Data | MArray, method: Method = "auto") -> Problem:
-    observed = observe(engine, [data], uses_marray(engine, data, method))
+    """Join a model to one data set, by the fastest algorithm unless `method` names one."""
+    engine = replace(engine, algorithm=choose_algorithm(engine, data, method))
+    observed = observe(engine, [data])
     check_usable(engine, observed)
     return Problem(engine, observed, make_batch(engine, observed, 1).inputs, 1, data)
 
 
-def uses_marray(engine: Engine, data: Data | MArray, method: Method = "auto") -> bool:
+def choose_algorithm(engine: Engine, data: Data | MArray, method: Method) -> Algorithm:
+    """The m-array where it is enough, segments where animals share their matrices, and else the forward one.
+
+    The first two need a table of segments, which is given up where it is far larger than the histories.
+    """
     layout = engine.layout
     if method not in ("auto", "m-array", "forward"):
         raise ModelError(f"method is 'auto', 'm-array' or 'forward', not {method!r}")
-    if (own := layout.effects.individual) and (isinstance(data, MArray) or method == "m-array"):
-        raise ModelError(f"the random effect {own[0]} needs whole histories; an m-array is not enough")
+    if (frailties := layout.effects.individual) and (isinstance(data, MArray) or method == "m-array"):
+        raise ModelError(f"the random effect {frailties[0]} needs whole histories; an m-array is not enough")
     if isinstance(data, MArray) and (method == "forward" or not engine.takes_marray or layout.n_cohorts > 1):
         raise ModelError(
             f"{layout.model.name} needs whole histories, for ages, cohorts or hidden states; "
@@ -189,13 +204,20 @@ def uses_marray(engine: Engine, data: Data | MArray, method: Method = "auto") ->
         )
     if method == "m-array" and not engine.takes_marray:
         raise ModelError("the m-array cannot serve a model with initial states or individual covariates")
-    if isinstance(data, MArray) or method != "auto":
-        return method != "forward"
-    return engine.takes_marray and data.unsearched is None and _repays_table(engine, len(data.histories))
+    if isinstance(data, MArray) or method == "m-array":
+        return "m-array"
+    if method == "forward" or frailties or layout.individual_covariates or data.unsearched is not None:
+        return "forward"
+    n_times, n_states = engine.table.n_times, layout.support.n_states
+    table_work = engine.table.n_contexts * (n_times * n_states) ** 2 * n_states
+    if table_work >= max(_SMALL_TABLE, 20 * len(data.histories) * n_times * n_states**2):
+        return "forward"
+    return "segments" if layout.has_initial else "m-array"
 
 
-def observe(engine: Engine, data_sets: Iterable[Data | MArray], as_marrays: bool) -> Observed:
-    if as_marrays:
+def observe(engine: Engine, data_sets: Iterable[Data | MArray]) -> Observed:
+    """What the engine's algorithm needs of these data sets."""
+    if engine.algorithm == "m-array":
         return Counts.of(data_sets, by_cohort=engine.layout.n_cohorts > 1)
     names, histories = engine.layout.individual_covariates, []
     for data in data_sets:
@@ -219,33 +241,27 @@ def check_usable(engine: Engine, observed: Observed) -> None:
 
 
 def make_batch(engine: Engine, observed: Observed, capacity: int) -> Batch:
-    """The first step of every fit."""
+    """Count the statistics of the data sets, and pad them to `capacity`.
+
+    It is the first step of every fit.
+    """
     statistics = _statistics(engine, observed)
 
     def with_room(array: np.ndarray) -> np.ndarray:
         is_shared = isinstance(observed, Counts) and array is not statistics.count
         return array if is_shared else padded(array, capacity)
 
-    inputs = Inputs(engine.arrays, jax.device_put(jax.tree.map(with_room, statistics)))
-    return Batch(engine, observed, inputs, capacity)
+    data = jax.tree.map(with_room, statistics), *(data for _, data in engine.further)
+    return Batch(engine, observed, Inputs(engine.arrays, on_device(data)), capacity)
 
 
 def _statistics(engine: Engine, observed: Observed) -> Statistics:
     layout = engine.layout
     if isinstance(observed, Counts):
         return tracks.of_counts(observed, engine.table, engine.codes)
-    if not layout.has_initial:
-        observed = observed[observed.first < observed.last]
-    elif not (observed.covariates or engine.order) and _repays_table(
-        engine, len(observed) // observed.n_sets
-    ):
-        context = animals.contexts(layout, observed.group, observed.first)
-        return tracks.of_records(observed, context, engine.table, engine.first_states)
-    return animals.in_chunks(layout, observed)
-
-
-def _repays_table(engine: Engine, n_histories: int) -> bool:
-    """Segments are given up only where their table is large, and far larger than the histories."""
-    n_times, n_states = engine.table.n_times, engine.layout.support.n_states
-    work = engine.table.n_contexts * (n_times * n_states) ** 2 * n_states
-    return work < max(5_000_000, 20 * n_histories * n_times * n_states**2)
+    if layout.chain.first_states is None:  # then an animal that is never released tells nothing
+        return animals.in_chunks(layout, observed[observed.first < observed.last])
+    if engine.algorithm == "forward":
+        return animals.in_chunks(layout, observed)
+    context = animals.contexts(layout, observed.group, observed.first)
+    return tracks.of_records(observed, context, engine.table, layout.chain.first_states)

@@ -18,6 +18,7 @@ from msmodel.likelihood.observed import Records
 from msmodel.likelihood.probabilities import log_probabilities
 from msmodel.likelihood.problem import Method, Problem, bind
 from msmodel.model.parameterisation import Floats
+from msmodel.model.values import from_values
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,19 +33,17 @@ class LogLikelihood:
 
     def coefficients(self, values: Mapping[str, ArrayLike] | None = None) -> Floats:
         """The β that gives these values by step, as for `simulate`; without them, a middling start."""
-        engine = self._problem.engine
-        return engine.layout.basis @ (
-            engine.layout.centre if values is None else engine.from_values(values, exact=True)
-        )
+        layout = self._problem.engine.layout
+        return layout.basis @ (layout.centre if values is None else from_values(layout, values, exact=True))
 
     def __call__(self, coefficients: ArrayLike | jax.Array) -> jax.Array:
-        inputs = self._problem.inputs.in_lanes(np.zeros(1, int))
-        return -self._problem.engine.deviance(self._working(coefficients), None, inputs)[0] / 2
+        z, inputs = self._working(coefficients), self._problem.inputs.in_lanes(np.zeros(1, int))
+        return -self._problem.engine.objective(z, None, inputs)[0] / 2
 
     def parameters(self, coefficients: ArrayLike | jax.Array) -> jax.Array:
-        """The parameters on the probability scale, in the order of a fit's `estimates`. It is pure too."""
+        """The parameters on their own scales, in the order of a fit's `estimates`. It is pure too."""
         engine = self._problem.engine
-        return engine.deviance.values(self._working(coefficients), engine.arrays)[engine.places, 0]
+        return engine.encounters.values(self._working(coefficients), engine.arrays)[engine.places, 0]
 
     def by_history(self, coefficients: ArrayLike) -> Floats:
         """log P(history | first capture) for each row and group of the data; NaN where it has no animal."""
@@ -66,6 +65,11 @@ class LogLikelihood:
         return np.asarray(np.linalg.inv(self._problem.engine.layout.basis), float)
 
     def _working(self, coefficients: ArrayLike | jax.Array) -> jax.Array:
+        if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
+            raise ModelError(
+                "a log-likelihood needs 64-bit numbers, and they have been switched off in JAX. "
+                "Call jax.config.update('jax_enable_x64', True) before you use it"
+            )
         beta = jnp.asarray(coefficients, float)
         if beta.shape != (len(self.names),):
             raise ModelError(
@@ -92,6 +96,6 @@ def log_likelihood(model: AnyModel, data: Data | MArray, *, method: Method = "au
     if not isinstance(data, Data | MArray):
         raise ModelError(f"expected data from msmodel.read, not {type(data).__name__}")
     engine = make_engine(model, data, padded=False)
-    if engine.layout.effects.individual:
-        engine = engine.refined().refined()
+    if engine.order:
+        engine = engine.with_order(engine.higher_orders[1])
     return LogLikelihood(bind(engine, data, method))

@@ -21,18 +21,21 @@ _MANY_STATES = 6  # from which a library's matrix product is the faster
 
 
 @dataclass(frozen=True)
-class Table:
-    """Where each probability stands in the table. Segments are tabulated up to a lag of `reach`."""
+class SegmentTable:
+    """Where each probability stands in the table. Segments are tabulated up to a lag of `longest_lag`."""
 
     support: Support
     n_times: int
     n_contexts: int
-    reach: int
+    longest_lag: int
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
-        """Time and live state of release; never seen again, then each lag and outcome; context."""
-        n_columns = 1 + self.reach * int(self.support.emits.sum())
+        """The axes are the time of release, the live state then, the fate, and the context.
+
+        The fates are never being seen again, and then for each lag every pair of state and event.
+        """
+        n_columns = 1 + self.longest_lag * int(self.support.emits.sum())
         return self.n_times, int(self.support.live.sum()), n_columns, self.n_contexts
 
     @property
@@ -40,7 +43,7 @@ class Table:
         return int(np.prod(self.shape))
 
     def never(self, time: np.ndarray, state: np.ndarray, context: np.ndarray) -> np.ndarray:
-        """χ: never seen after a release."""
+        """Where χ stands: the probability of never being seen again after a release in `state` at `time`."""
         return np.where(self.support.live[state], self._row(time, state) + context, ONE)
 
     def next_seen(
@@ -52,7 +55,7 @@ class Table:
         then: np.ndarray,
         context: np.ndarray,
     ) -> np.ndarray:
-        """π: next seen `lag` occasions later, in the state `then` and as `event`."""
+        """Where π stands: the probability of being next seen `lag` occasions on, in `then`, as `event`."""
         emits = self.support.emits
         outcome = emits.cumsum().reshape(emits.shape)[then, event]
         at = self._row(time, state) + ((lag - 1) * emits.sum() + outcome) * self.n_contexts + context
@@ -61,7 +64,7 @@ class Table:
     def marked(
         self, time: np.ndarray, event: np.ndarray, state: np.ndarray, context: np.ndarray
     ) -> np.ndarray:
-        """The event and the state at marking."""
+        """Where the probability of this event and state at marking stands."""
         cell = (event * self.support.n_states + state) * (self.n_times + 1) + time
         return 2 + self.size + cell * self.n_contexts + context
 
@@ -81,11 +84,13 @@ class Tracks:
 
     links: Int[Numbers, "chunk link before after track lane"]  # positions in the table
     count: Float[Numbers, "chunk link track lane"]  # the animals that pass through each link
-    table: Table = field(metadata={"static": True})
+    table: SegmentTable = field(metadata={"static": True})
 
 
-def tabulate(matrices: Matrices, table: Table) -> Float[Array, "entry lane"]:
-    """π and χ by the backward recursions of Pradel et al. (2003):
+def tabulate(matrices: Matrices, table: SegmentTable) -> Float[Array, "entry lane"]:
+    """The table, as a vector: 0, 1, the segments, and then any probabilities at marking.
+
+    For a release at time i, π and χ come from the backward recursions of Pradel et al. (2003):
 
     π[i, 1] = α[i], π[i, lag + 1] = β[i] π[i+1, lag], and χ[i] = δ[i] + β[i] χ[i+1],
 
@@ -102,6 +107,7 @@ def tabulate(matrices: Matrices, table: Table) -> Float[Array, "entry lane"]:
     rest = (kernel.shape[-2], lanes)
 
     def earlier(later: Array, cells: Array) -> tuple[Array, Array]:
+        """The fates of one release, from those of the next and from β, α and δ of the interval between."""
         missed, seen, lost = jnp.split(cells, [n_live, n_live + len(seen_in)], axis=1)
         later = later[:, : n_columns - len(seen_in)]
         if n_live < _MANY_STATES:
@@ -127,6 +133,7 @@ def tabulate(matrices: Matrices, table: Table) -> Float[Array, "entry lane"]:
 
 
 def loglik(matrices: Matrices, tracks: Tracks) -> Float[Array, " lane"]:
+    """Σ count × log P(history | first capture)."""
     return sum_over_chunks(_along_tracks, tabulate(matrices, tracks.table), None, tracks)
 
 

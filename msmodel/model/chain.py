@@ -1,69 +1,53 @@
 """Checking that a model's steps chain, and working out what each step's rows and columns mean."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum
 from functools import cached_property, reduce
-from typing import Literal
+from typing import ClassVar, Literal, Protocol
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Float, Int
 
 from msmodel._arguments import as_label
 from msmodel.data.setting import labels
 from msmodel.errors import ModelError
-from msmodel.model.links import LINKS, Link
+from msmodel.model.blocks import Factor, Kind, ModelBlock
+from msmodel.model.links import LINKS
 from msmodel.model.pattern import Pattern
 from msmodel.model.step import CaptureStep, Factors, Step
 
-Kind = Literal["initial", "transition", "capture", "event"]
 _RESERVED = {"i", "t", "a", "c", "g", "x", "xind", "others", "firste", "nexte"}
 _RESERVED |= {"intercept", "time", "age", "cohort", "group", "from", "occasion"}
 _RESERVED |= {"parameter", "complement", "estimate", "se", "lower", "upper", "status"}
 
 
-@dataclass(frozen=True, eq=False)
-class Factor:
-    """A level from 1, or 0 for none, for each row, column or previous state."""
-
-    of: Literal["row", "column", "previous"]
-    codes: Int[np.ndarray, "position"]
-    labels: tuple[str, ...]
-
-
-@dataclass(frozen=True, eq=False)
-class Stage:
-    """A step in its place in the model."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Stage(ModelBlock):
+    """A step with a pattern, in its place in the model. Its free cells are a block."""
 
     step: Step
-    kind: Kind
     rows: tuple[str, ...]
     columns: tuple[str, ...]
-    factors: dict[str, Factor]
-    reach: Bool[np.ndarray, "previous row"]  # one row of true but for capture
-
-    @property
-    def name(self) -> str:
-        return self.step.name
 
     @property
     def pattern(self) -> Pattern:
         return self.step._parsed
 
-    @property
-    def link(self) -> Link:
-        return LINKS[self.step.link]
-
-    @property
-    def sentence(self) -> str:
-        if self.step.sentence is not None:
-            return self.step.sentence
-        return ".".join([name for name, factor in self.factors.items() if factor.of != "previous"] + ["t.g"])
-
-    @property
-    def first_occasion(self) -> int:
-        """The occasion, from 0, that the first time level refers to."""
-        captures = self.kind == "capture" or (self.kind == "transition" and self.step.needs_fieldwork)
-        return 1 if captures else 0
+    def from_array(self, value: np.ndarray) -> Float[np.ndarray, "row free"] | None:
+        """The step's matrix may stop after the last row and column that have a free cell."""
+        pattern, least = self.pattern, (self.free_rows.max() + 1, self.slots[:, :-1].max() + 1)
+        if value.ndim != 2 or np.any(np.less(value.shape, least) | np.greater(value.shape, pattern.shape)):
+            return None
+        # What a matrix says of zeros and complements must be true, or it was probably meant another way.
+        for row, slots in zip(self.free_rows, self.slots, strict=True):
+            stray = np.any(value[row] * ~pattern.support[row, : value.shape[1]])
+            if stray or (slots[-1] < value.shape[1] and abs(value[row].sum() - 1) > 1e-6):
+                raise ModelError(
+                    f"values for {self.name!r}: row {row + 1} must follow the pattern "
+                    f"{' '.join(pattern.rows[row])} and sum to one"
+                )
+        return value[self.free_rows[:, None], self.slots[:, :-1]]
 
 
 @dataclass(frozen=True)
@@ -121,6 +105,63 @@ class Support:
                 )
 
 
+class Conditioning(Enum):
+    """What a likelihood takes as given about each animal. Only likelihoods that agree in it compare."""
+
+    FIRST_SIGHTING = "the occasion of marking, and what was recorded then"
+    FIRST_OCCASION = "the occasion of marking alone"
+
+
+class Form(Hashable, Protocol):
+    """How a step makes its matrices from the model's blocks. Models with equal forms share compiled code."""
+
+    # Whether the matrices are valid and analytic for all coefficients. Then any interior point shows the
+    # model's rank and zeros, and nothing need be checked near the estimate.
+    is_analytic: ClassVar[bool]
+
+    @property
+    def outline(self) -> "Form":
+        """A form with the same zeros, whose other cells cannot come out as 0 through its arithmetic."""
+
+
+@dataclass(frozen=True)
+class PatternForm:
+    """The form of a step whose matrix is a pattern, filled in with the cells of one block."""
+
+    pattern: Pattern
+    kind: Kind
+    block: int | None  # its number among the model's blocks; None if the pattern has no free cell
+    is_scaled: bool  # by the length of the interval
+    needs_fieldwork: bool
+
+    is_analytic: ClassVar[bool] = True
+
+    @property
+    def outline(self) -> "PatternForm":
+        return replace(self, is_scaled=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """A model's steps on one study, and all that the later stages need to know about their product."""
+
+    forms: tuple[Form, ...]
+    support: Support  # false only where a cell is 0 whatever the coefficients; the arithmetic relies on it
+    occurring: Support  # also false where a cell is found to be 0 throughout; it serves checks and counts
+    # The states that a newly marked animal can be in, by its event. None if the event tells the state.
+    first_states: Bool[np.ndarray, "event state"] | None
+    conditioning: Conditioning
+    how_to_heed_dots: str | None  # what the user must change for dots of single animals; None if nothing
+    stages: tuple[Stage, ...] = ()  # the steps that have patterns
+    event_names: tuple[str, ...] = ()  # if the model names the events, other than "not seen"
+    covariates: tuple[str, ...] = ()  # the individual covariates that steps read, beside those of sentences
+    notes: tuple[str, ...] = ()
+
+    @property
+    def is_analytic(self) -> bool:
+        return all(form.is_analytic for form in self.forms)
+
+
 def chain(
     states: tuple[str, ...], initial: Sequence[Step], transitions: Sequence[Step], events: Sequence[Step]
 ) -> tuple[tuple[Stage, ...], Support]:
@@ -161,7 +202,7 @@ def _follow(
     kind: Kind,
     rows: tuple[str, ...],
     end: tuple[str, ...] | None,
-    reach: Bool[np.ndarray, "previous row"] | None = None,
+    reachable: Bool[np.ndarray, "previous row"] | None = None,
     previous: Factor | None = None,
 ) -> list[Stage]:
     stages: list[Stage] = []
@@ -188,16 +229,43 @@ def _follow(
         else:
             columns = rows if n_columns == n_rows and kind != "event" else labels(n_columns, "columns")
         if isinstance(step, CaptureStep):
-            assert reach is not None and previous is not None
+            assert reachable is not None and previous is not None
             factors = {"f": Factor("previous", previous.codes, previous.labels)}
             factors = _factors(step, factors, {"to": rows}, {})
-            stages.append(Stage(step, "capture", rows, columns, factors, reach))
+            stages.append(_stage(step, "capture", rows, columns, factors, reachable))
         else:
-            factors = _factors(step, {}, {"f": rows}, {"to": columns})
-            stages.append(Stage(step, kind, rows, columns, factors, np.ones((1, n_rows), bool)))
+            stages.append(_stage(step, kind, rows, columns, _factors(step, {}, {"f": rows}, {"to": columns})))
         rows = columns
-        reach = None if reach is None else reach @ step._parsed.support
+        reachable = None if reachable is None else reachable @ step._parsed.support
     return stages
+
+
+def _stage(
+    step: Step,
+    kind: Kind,
+    rows: tuple[str, ...],
+    columns: tuple[str, ...],
+    factors: dict[str, Factor],
+    reachable: Bool[np.ndarray, "previous row"] | None = None,
+) -> Stage:
+    fullest = ".".join([name for name, factor in factors.items() if factor.of != "previous"] + ["t.g"])
+    return Stage(
+        name=step.name,
+        link=LINKS[step.link],
+        sentence=fullest if step.sentence is None else step.sentence,
+        free_rows=step._parsed.free_rows,
+        slots=step._parsed.slots,
+        factors=factors,
+        kind=kind,
+        meaning=(step._parsed, kind),
+        fixed=step.fixed,
+        needs_fieldwork=step.needs_fieldwork,
+        per_unit_time=step.per_unit_time,
+        reachable=reachable,
+        step=step,
+        rows=rows,
+        columns=columns,
+    )
 
 
 def _check_role(step: Step, kind: Kind) -> None:

@@ -7,14 +7,17 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
+import numpy as np
+from jaxtyping import Bool
 from numpy.typing import ArrayLike
 
 from formula_grammar import Design, SentenceError, parse
 from msmodel.data.setting import Setting
 from msmodel.errors import ModelError
 from msmodel.model.covariates.ages import AtMarking
-from msmodel.model.parameterisation import lay_out_model
-from msmodel.model.setting import Study, setting_of
+from msmodel.model.parameterisation import Layout, Sampler
+from msmodel.model.patterned import lay_out_model, layout_of
+from msmodel.model.setting import Study, event_codes, setting_of
 from msmodel.model.step import Step
 from msmodel.model.structure import Structure
 from msmodel.model.view import matrices_at
@@ -37,7 +40,7 @@ class _Viewable:
         >>> msmodel.cjs(survival="a(1,2:4)+t").design(msmodel.Setting(5))["survival"].columns
         ('a(1)', 'a(2:4)', 't(2)', 't(3)', 't(4)')
         """
-        return {cells.stage.name: cells.design for cells in lay_out_model(self.on(study), setting_of(study))}
+        return {cells.block.name: cells.design for cells in lay_out_model(self.on(study), setting_of(study))}
 
     def matrices(
         self,
@@ -90,6 +93,21 @@ class Model(Structure, _Viewable):
     """
 
     def on(self, study: Study) -> Model:
+        return self
+
+    def _lay_out(
+        self, setting: Setting, sample: Sampler, *, shares_code: bool, around: Mapping[str, ArrayLike]
+    ) -> Layout[Model]:
+        """The model in the one form that later stages know. Its blocks need no values to be laid `around`."""
+        return layout_of(self, setting, sample, shares_code=shares_code)
+
+    def _releasable(self, setting: Setting) -> Bool[np.ndarray, " code"]:
+        """The codes of the data after which an animal can be seen again."""
+        support = self._chain[1]
+        return support.releasable[event_codes(self.name, self._event_names, support.n_events, setting)]
+
+    def _frozen(self, layout: Layout) -> Model:
+        """The model as it was when it was laid out, which for steps with patterns is as it always is."""
         return self
 
 

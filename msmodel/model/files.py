@@ -95,7 +95,7 @@ def write_model(model: Model, path: str | os.PathLike[str]) -> None:
     check_target(path, model._inputs if isinstance(model, esurge.Imported) else ())
     content = model_to_dict(model)
     chains = {chain: content.pop(chain) for chain in _CHAINS}
-    lines = [f"version = {VERSION if is_newer(model) else 1}", *_assignments(content, Model)]
+    lines = [f"version = {VERSION}", *_assignments(content, Model)]
     for chain, steps in chains.items():
         for step in steps:
             rows = "".join(f"    {_toml(row)},\n" for row in step.pop("pattern").split(" / "))
@@ -210,11 +210,6 @@ def _step_from_dict(content: Mapping[str, Any], where: str) -> Step:
                 for name, levels in factors.items()
             }
     return (CaptureStep if arguments.pop("capture", False) else Step)(**arguments)
-
-
-def is_newer(model: Structure) -> bool:
-    """Whether it has what version 2 of model files and version 4 of saved fits add."""
-    return tables.any_beyond_lists(model.covariates) or (model.age_cuts, model.age_at_marking) != (None, None)
 
 
 def model_to_dict(model: Structure) -> dict[str, Any]:

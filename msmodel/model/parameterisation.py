@@ -1,10 +1,12 @@
-"""A model's coefficients on one study: their names, their ties, and the scale that searches work on."""
+"""A model on one study: its blocks, its coefficients, and the working scale that searches use."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from math import prod
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -12,213 +14,266 @@ from numpy.typing import NDArray
 
 from msmodel.data.setting import Setting
 from msmodel.errors import ModelError
-from msmodel.model.cells import Cells, lay_out, named_factors
-from msmodel.model.chain import Support
-from msmodel.model.covariates import ages
+from msmodel.model.cells import Cells, SentenceOptions
+from msmodel.model.chain import Chain, Conditioning, Support
 from msmodel.model.effects import Effects
 from msmodel.model.parameters import Parameters, first_few, list_parameters
-from msmodel.model.structure import Structure
+from msmodel.model.scales import POSITIVE, REAL, Scale
 
 Floats = NDArray[np.float64]
-Coefficients = Float[np.ndarray, "coefficient"]
-# For each individual covariate: its mean, then its value for some animals.
-Samples = Mapping[str, Float[np.ndarray, "sample"]]
-SAMPLED = 24  # how many animals
+Coefficients = Float[np.ndarray, " coefficient"]
+SAMPLED = 24  # how many animals stand for all
 MAX_COEFFICIENTS = 10_000
-# The stages above get back the `Model` that they gave, though this module cannot name that class.
-M = TypeVar("M", bound=Structure)
-M_co = TypeVar("M_co", bound=Structure, covariant=True)
+_SPREAD_SCATTER = 0.3  # standard deviations start near their centre, since large ones are costly to integrate
+
+
+class Sample(NamedTuple):
+    """An individual covariate for a few animals: the mean animal first, then some real and extreme ones."""
+
+    values: Float[np.ndarray, " animal"]
+    series: Float[np.ndarray, "animal *time"]  # the same in the covariate's own shape, with time if it varies
+
+
+Samples = Mapping[str, Sample]
+Sampler = Callable[[Sequence[str]], Samples]  # it samples the covariates of these names
+
+
+class Declared(Protocol):
+    """What a layout needs of the model that a user declared, which it hands back to the later stages."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def states(self) -> Sequence[str]: ...
+
+
+M_co = TypeVar("M_co", bound=Declared, covariant=True)
 
 
 @dataclass(frozen=True, eq=False)
-class Parameterisation(Generic[M_co]):
-    """The user's coefficients β are `basis` @ z, for working coefficients z.
+class Layout(Generic[M_co]):
+    """Any model, laid out over a study. The later stages see no other kind of model.
 
-    The two differ only where there are covariates. Those are centred and scaled in z, so that a mass in
+    The linear predictor of a block is η = X β, for its design X and the coefficients β that users see.
+    Searches work on z, where β = `basis` @ z. That scale takes out units and offsets, so that a mass in
     grams or a calendar year gives the same search, rank and standard errors as a standardised one.
     """
 
     model: M_co
     setting: Setting
-    steps: tuple[Cells, ...]  # those with free cells
-    names: tuple[str, ...]
-    owners: tuple[Int[np.ndarray, "column"], ...]  # for each step, the coefficient of each of its columns
+    options: SentenceOptions
+    chain: Chain
+    blocks: tuple[Cells, ...]
+    names: tuple[str, ...]  # of the coefficients
+    owners: tuple[Int[np.ndarray, " column"], ...]  # for each block, the coefficient of each of its columns
     samples: Samples
     effects: Effects
+    # Changes of some coefficients, by name, that replace a change of each alone as their working directions.
+    directions: tuple[Sequence[str], Float[np.ndarray, "coefficient direction"]] | None = None
 
     @property
     def support(self) -> Support:
-        return self.model._chain[1]
+        return self.chain.support
 
     @property
     def has_initial(self) -> bool:
-        return bool(self.model.initial)
+        """Whether the model gives the probability of each state at marking."""
+        return self.chain.first_states is not None
 
     @property
     def explains_first_event(self) -> bool:
-        return self.model._explains_first_event
+        return self.chain.conditioning is not Conditioning.FIRST_SIGHTING
 
     @property
     def n_cohorts(self) -> int:
-        return self.steps[0].shape[-1]
+        return max(cells.shape[-1] for cells in self.blocks)
 
     @property
     def individual_covariates(self) -> tuple[str, ...]:
-        return individual_covariates(self.steps)
+        return tuple(self.samples)
+
+    def number_of(self, name: str) -> int | None:
+        """The number of the block that has this name, if there is one."""
+        return next((at for at, cells in enumerate(self.blocks) if cells.block.name == name), None)
+
+    def cells_of(self, name: str) -> Cells | None:
+        return None if (at := self.number_of(name)) is None else self.blocks[at]
+
+    @cached_property
+    def block_names(self) -> tuple[str, ...]:
+        """For each coefficient, the name of its block; the first, if it is tied."""
+        found: dict[int, str] = {}
+        for cells, owners in zip(self.blocks[::-1], self.owners[::-1], strict=True):
+            found |= dict.fromkeys(owners.tolist(), cells.block.name)
+        return tuple(found[at] for at in range(len(self.names)))
 
     @cached_property
     def parameters(self) -> Parameters:
-        listed = list_parameters(self.steps)
-        spread = self.effects.parameters(sum(cells.exists.size for cells in self.steps))
-        return replace(listed, rows=(*listed.rows, *spread))
+        return list_parameters(self.blocks)
 
     @property
-    def deviations(self) -> Int[np.ndarray, " effect"]:
-        """The coefficients that are standard deviations."""
-        return len(self.names) - len(self.effects.names) + np.arange(len(self.effects.all))
+    def coefficient_scales(self) -> list[Scale]:
+        """For intervals. A standard deviation is reported as positive, and any other coefficient as real."""
+        return [POSITIVE if at in self.effects.spread.deviations else REAL for at in range(len(self.names))]
 
     @cached_property
-    def basis(self) -> Float[np.ndarray, "coefficient coefficient"]:
+    def basis(self) -> Float[np.ndarray, "coefficient direction"]:
+        """The change in β for a step of 1 in each working coefficient.
+
+        A column that holds a covariate is replaced by its residual from the columns before it, and scaled to
+        lie within ±2. For a line, that is to centre and scale the covariate.
+        """
         basis = np.eye(len(self.names))
-        basis[self.deviations, self.deviations] = [effect.unit for effect in self.effects.all]
         continuous = np.zeros(len(self.names), bool)
-        for cells, owners in zip(self.steps, self.owners, strict=True):
+        for cells, owners in zip(self.blocks, self.owners, strict=True):
             for key, layer in cells.design.layers.items():
                 continuous[owners[((layer != 0) & ((layer != 1) | bool(key))).any(axis=0)]] = True
         settled = ~continuous
         for column in np.flatnonzero(continuous):
-            inside = [s for s, owners in enumerate(self.owners) if column in owners]
+            inside = [at for at, owners in enumerate(self.owners) if column in owners]
             others = settled.copy()
-            for s in set(range(len(self.steps))) - set(inside):
-                others[self.owners[s]] = False
-            x = np.vstack([self._sampled(s) for s in inside]) @ basis
-            target, regressors = x[:, column], x[:, others]
-            size = np.abs(target).max(initial=0) or 1.0
-            slopes = np.linalg.lstsq(regressors, target)[0]
-            slopes[np.abs(slopes) < 1e-12 * size] = 0  # rounding would make the design dense
-            residual = np.abs(target - regressors @ slopes).max(initial=0)
-            if residual > 1e-11 * size:
-                basis[:, column] -= basis[:, others] @ slopes
-                size = residual / 2
-            basis[:, column] /= size
+            for at in set(range(len(self.blocks))) - set(inside):
+                others[self.owners[at]] = False
+            x = np.vstack([self._sampled(at) for at in inside]) @ basis
+            slopes, size = residual_of(x[:, column], x[:, others])
+            basis[:, column] = (basis[:, column] - basis[:, others] @ slopes) / size
             settled[column] = True
+        for cells, owners in zip(self.blocks, self.owners, strict=True):
+            basis[owners] *= cells.block.unit
+        if self.directions is not None:
+            places = [self.names.index(name) for name in self.directions[0]]
+            basis[np.ix_(places, places)] = self.directions[1]
         return basis
 
+    def to_working(self, beta: Coefficients) -> Coefficients:
+        """The z that gives these coefficients."""
+        return np.linalg.solve(self.basis, beta)
+
     def on_coefficients(
-        self, step: int, matrix: Float[np.ndarray, "row column"]
+        self, block: int, matrix: Float[np.ndarray, "row column"]
     ) -> Float[np.ndarray, "row coefficient"]:
-        """A matrix over a step's own columns, as one over all the model's coefficients."""
+        """A matrix over a block's own columns, as one over all the model's coefficients."""
         wide = np.zeros((len(matrix), len(self.names)))
-        np.add.at(wide.T, self.owners[step], matrix.T)
+        np.add.at(wide.T, self.owners[block], matrix.T)
         return wide
 
     def working(
-        self, step: int, matrix: Float[np.ndarray, "row column"]
+        self, block: int, matrix: Float[np.ndarray, "row column"]
     ) -> Float[np.ndarray, "row coefficient"]:
-        """A matrix over a step's own columns, as one over the working coefficients."""
-        wide = self.on_coefficients(step, matrix)
+        """A matrix over a block's own columns, as one over the working coefficients."""
+        wide = self.on_coefficients(block, matrix)
         changed = np.flatnonzero((self.basis != np.eye(len(self.names))).any(axis=0))
         wide[:, changed] = wide @ self.basis[:, changed]
         return wide
 
-    def at_sample(self, step: int, sample: int = 0) -> Float[np.ndarray, "row column"]:
-        """A step's design for one sampled animal; the first has the mean of each covariate."""
-        layers = self.steps[step].design.layers.items()
+    def at_sample(self, block: int, animal: int = 0) -> Float[np.ndarray, "row column"]:
+        """A block's design for one sampled animal; the first has the mean of each covariate."""
+        layers = self.blocks[block].design.layers.items()
         return sum(
-            (layer * prod(self.samples[name][sample] for name in key) for key, layer in layers),
+            (layer * prod(self.samples[name].values[animal] for name in key) for key, layer in layers),
             start=np.zeros(()),
         )
 
-    def _sampled(self, step: int) -> Float[np.ndarray, "row coefficient"]:
-        names = individual_covariates([self.steps[step]])
-        animals = range(len(self.samples[names[0]]) if names else 1)
-        return self.on_coefficients(step, np.vstack([self.at_sample(step, n) for n in animals]))
-
-    @cached_property
-    def _bounded(self) -> list[tuple[Float[np.ndarray, "row coefficient"], float, float]]:
-        """Design, centre and reach of the steps whose link gives 0 or 1 for a modest η."""
-        links = [cells.stage.link for cells in self.steps]
-        designs = [
-            (self._sampled(s) @ self.basis, link) for s, link in enumerate(links) if link.reach < np.inf
-        ]
-        return [(x[x.any(axis=1)], link.centre, link.reach) for x, link in designs if x.any()]
+    def _sampled(self, block: int) -> Float[np.ndarray, "row coefficient"]:
+        """A block's designs for all the sampled animals, one below another."""
+        names = individual_covariates([self.blocks[block]])
+        animals = range(len(self.samples[names[0]].values) if names else 1)
+        return self.on_coefficients(block, np.vstack([self.at_sample(block, n) for n in animals]))
 
     @cached_property
     def centre(self) -> Coefficients:
-        """Working coefficients that give middling probabilities."""
-        z = np.zeros(len(self.names))
-        for x, centre, _ in self._bounded:
-            z += np.linalg.lstsq(x, centre - x @ z)[0]
-        z[self.deviations] = 0.6
-        return z
+        """The working coefficients that come nearest to giving every block its typical values."""
+        equations = []
+        for at, cells in enumerate(self.blocks):
+            if cells.typical.any():
+                x = self._sampled(at) @ self.basis
+                equations.append(balanced(x, np.resize(cells.typical, len(x))))
+        return least_squares(equations, np.zeros(len(self.names)))
+
+    @cached_property
+    def _narrow(self) -> list[tuple[Float[np.ndarray, "row coefficient"], float]]:
+        """The working design and the safe range of each block whose link gives 0 or 1 for a modest η."""
+        ranges = enumerate(cells.block.link.safe_range for cells in self.blocks)
+        designs = [(self._sampled(at) @ self.basis, most) for at, most in ranges if most < np.inf]
+        return [(x, most) for x, most in designs if x.any()]
 
     def scatter(
         self, noise: Float[np.ndarray, "point coefficient"]
     ) -> Float[np.ndarray, "point coefficient"]:
         """Interior points about the centre, one for each row of `noise`."""
-        noise = noise.copy()
-        noise[:, len(self.names) - len(self.effects.names) :] *= 0.3
-        for x, _, reach in self._bounded:
+        noise = noise * np.where(np.isin(self.names, self.effects.names), _SPREAD_SCATTER, 1)
+        for x, safe_range in self._narrow:
             extent = np.abs(noise @ x.T).max(axis=1, keepdims=True)
-            noise[:, x.any(axis=0)] *= reach / np.hypot(extent, 1)
+            noise[:, x.any(axis=0)] *= safe_range / np.hypot(extent, 1)
         return self.centre + noise
 
 
-def individual_covariates(steps: Sequence[Cells]) -> tuple[str, ...]:
-    return tuple(sorted({name for cells in steps for key in cells.design.layers for name in key}))
+Equations = tuple[Float[np.ndarray, "row coefficient"], Float[np.ndarray, " row"]]  # X and η, of X z = η
 
 
-def lay_out_model(model: Structure, setting: Setting, *, by_previous: bool = False) -> tuple[Cells, ...]:
-    """The cells and design of each step that has free cells."""
-    stages = [stage for stage in model._chain[0] if stage.pattern.width]
-    if not stages:
-        raise ModelError(f"{model.name} has no free cell, so there is nothing to estimate")
-    _check_setting(model, setting)
-    by_cohort = any(
-        named_factors(stage, model.shortcuts) & ({"a", "c", *ages.FACTORS} - set(stage.factors))
-        for stage in stages
-    )
-    n_cohorts = 1
-    if by_cohort:  # animals marked at the last occasion tell only of their initial state
-        n_cohorts = len(setting.occasions) if model.initial else len(setting.occasions) - 1
-    return tuple(lay_out(stage, model, setting, n_cohorts, by_previous) for stage in stages)
+def balanced(x: Float[np.ndarray, "row coefficient"], eta: Float[np.ndarray, " row"]) -> Equations:
+    """The same equations, each divided by its largest entry, so that none is lost for its units."""
+    size = np.abs(x).max(axis=1, initial=0)
+    size[size == 0] = 1
+    return x / size[:, None], eta / size
 
 
-def _check_setting(model: Structure, setting: Setting) -> None:
-    steps = [stage.step for stage in model._chain[0]]
-    if np.any(setting.intervals != 1) and not any(step.per_unit_time for step in steps):
-        raise ModelError(
-            "the data has intervals other than 1, but no step uses them: give survival per_unit_time=True"
-        )
-    if setting.unsampled[:, 1:].any() and not any(step.needs_fieldwork for step in steps):
-        raise ModelError(
-            "the data has occasions without fieldwork, but no step heeds them: "
-            "give capture needs_fieldwork=True"
-        )
+def least_squares(equations: Sequence[Equations], near: Coefficients) -> Coefficients:
+    """The z that best meets all the equations. What they leave undecided stays as it is in `near`."""
+    if not equations:
+        return near
+    x, eta = np.vstack([x for x, _ in equations]), np.concatenate([eta for _, eta in equations])
+    return near + np.linalg.lstsq(x, eta - x @ near)[0]
+
+
+def residual_of(
+    column: Float[np.ndarray, " row"], others: Float[np.ndarray, "row other"], rounding: float = 1e-11
+) -> tuple[Float[np.ndarray, " other"], float]:
+    """The slopes of a column's regression on others, and the divisor that brings its residual within ±2.
+
+    A column of which nothing but rounding would be left is kept as it is, and brought within ±1.
+    """
+    size = np.abs(column).max(initial=0) or 1.0
+    slopes = np.linalg.lstsq(others, column)[0]
+    slopes[np.abs(slopes) < 1e-12 * size] = 0  # rounding would make the design dense
+    residual = np.abs(column - others @ slopes).max(initial=0)
+    return (slopes, residual / 2) if residual > rounding * size else (0 * slopes, size)
+
+
+def individual_covariates(blocks: Sequence[Cells]) -> tuple[str, ...]:
+    """Those that the blocks' sentences use."""
+    return tuple(sorted({name for cells in blocks for key in cells.design.layers for name in key}))
 
 
 def parameterise(
-    model: M, setting: Setting, steps: tuple[Cells, ...], samples: Samples
-) -> Parameterisation[M]:
-    columns = [f"{cells.stage.name}:{column}" for cells in steps for column in cells.design.columns]
+    model: M_co,  # type: ignore[misc]
+    setting: Setting,
+    options: SentenceOptions,
+    chain: Chain,
+    blocks: Sequence[Cells],
+    sample: Sampler,
+) -> Layout[M_co]:
+    """Add the blocks of any random effects, and give every column a coefficient, shared where it is tied."""
+    effects = Effects.of(blocks)
+    blocks = (*blocks, *effects.blocks)
+    columns = [cells.block.coefficient_name(column) for cells in blocks for column in cells.design.columns]
     if len(columns) > MAX_COEFFICIENTS:
         raise ModelError(f"{model.name} has {len(columns):,} coefficients; the limit is {MAX_COEFFICIENTS:,}")
-    leader, effects = np.arange(len(columns)), Effects.of(steps)
-    for tie in model.ties:
+    leader = np.arange(len(columns))
+    for tie in options.ties:
         if spread := [name for name in tie if name in effects.names]:
             raise ModelError(f"cannot tie {spread[0]}, which belongs to a random effect")
         members = [find_coefficient(name, columns) for name in tie]
-        _check_tie([columns[member] for member in members], steps)
+        _check_tie([columns[member] for member in members], blocks)
         leader[np.isin(leader, leader[members])] = leader[members].min()
-    leaders, owners = np.unique(leader, return_inverse=True)
-    names: list[list[str]] = [[] for _ in leaders]
-    for column, owner in zip(columns, owners, strict=True):
-        names[owner].append(column)
-    ends = np.cumsum([len(cells.design.columns) for cells in steps])
-    every = (*map(" = ".join, names), *effects.names)
-    return Parameterisation(
-        model, setting, steps, every, tuple(np.split(owners, ends[:-1])), samples, effects
-    )
+    leaders, owner = np.unique(leader, return_inverse=True)
+    tied: list[list[str]] = [[] for _ in leaders]
+    for column, coefficient in zip(columns, owner, strict=True):
+        tied[coefficient].append(column)
+    names = tuple(map(" = ".join, tied))
+    owners = tuple(np.split(owner, np.cumsum([len(cells.design.columns) for cells in blocks])[:-1]))
+    samples = sample(list(dict.fromkeys([*chain.covariates, *individual_covariates(blocks)])))
+    return Layout(model, setting, options, chain, blocks, names, owners, samples, effects.among(names))
 
 
 def find_coefficient(name: str, names: Sequence[str]) -> int:
@@ -231,13 +286,13 @@ def find_coefficient(name: str, names: Sequence[str]) -> int:
     raise ModelError(f"no coefficient {name!r}; there are {first_few(same_step, 12)}")
 
 
-def _check_tie(columns: Sequence[str], steps: Sequence[Cells]) -> None:
+def _check_tie(columns: Sequence[str], blocks: Sequence[Cells]) -> None:
     """Equal coefficients are equal values only under one link, in rows with one open cell."""
-    inverses = set()
+    links = set()
     for name in columns:
-        step, column = name.split(":", 1)
-        cells = next(cells for cells in steps if cells.stage.name == step)
-        inverses.add(cells.stage.link.inverse)
+        block, column = name.split(":", 1)
+        cells = next(cells for cells in blocks if cells.block.name == block)
+        links.add(cells.block.link)
         at = cells.design.columns.index(column)
         touched = cells.spread(np.any([layer[:, at] != 0 for layer in cells.design.layers.values()], axis=0))
         shared = (cells.is_open.sum(axis=2) > 1) | (cells.fixed.sum(axis=2) > 0)
@@ -246,5 +301,5 @@ def _check_tie(columns: Sequence[str], steps: Sequence[Cells]) -> None:
                 f"cannot tie {name}: its cell shares a row with others, so an equal coefficient would not "
                 "give an equal probability. Split the step so that each row has one free cell"
             )
-    if len(inverses) > 1:
+    if len(links) > 1:
         raise ModelError(f"cannot tie {' and '.join(columns)}: their steps have different links")

@@ -53,7 +53,7 @@ class Step:
             raise ModelError(f"step {self.name!r}: fixed maps terms to probabilities, as {{'others': 0}}")
         if not isinstance(self.link, str) or self.link not in LINKS:
             raise ModelError(f"step {self.name!r}: no link {self.link!r}; there are {', '.join(LINKS)}")
-        if self._parsed.width > 1 and not LINKS[self.link].multinomial:
+        if self._parsed.width > 1 and self.link != DEFAULT_LINK:
             raise ModelError(
                 f"step {self.name!r}: with the {self.link} link, a row of {self._parsed.width} free cells "
                 f"could sum to more than one. Use {DEFAULT_LINK}, or split the step"

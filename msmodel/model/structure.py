@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
 from numbers import Real
 from typing import Literal
@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from msmodel.data.setting import labels
 from msmodel.errors import ModelError
-from msmodel.model.chain import Stage, Support, chain
+from msmodel.model.cells import SentenceOptions
+from msmodel.model.chain import Conditioning, Stage, Support, chain
 from msmodel.model.covariates import ages, tables
 from msmodel.model.step import Step
 
@@ -78,9 +79,19 @@ class Structure:
         return chain(tuple(self.states), self.initial, self.transitions, self.events)
 
     @property
-    def _explains_first_event(self) -> bool:
+    def _conditioning(self) -> Conditioning:
         """With one row of initial states, the event steps apply at marking too."""
-        return bool(self.initial) and self.initial[0]._parsed.shape[0] == 1
+        explains_event = bool(self.initial) and self.initial[0]._parsed.shape[0] == 1
+        return Conditioning.FIRST_OCCASION if explains_event else Conditioning.FIRST_SIGHTING
+
+    @property
+    def _event_names(self) -> tuple[str, ...]:
+        """The names of the events other than "not seen", if the last step gives any."""
+        return () if self.events[-1].columns is None else self._chain[0][-1].columns[1:]
+
+    @property
+    def _sentence_options(self) -> SentenceOptions:
+        return SentenceOptions(**{one.name: getattr(self, one.name) for one in fields(SentenceOptions)})
 
     def __repr__(self) -> str:
         steps = [f"{stage.name}({stage.sentence})" for stage in self._chain[0] if stage.pattern.width]

@@ -14,7 +14,8 @@ from msmodel._arguments import as_int
 from msmodel.data.setting import Setting, position
 from msmodel.errors import ModelError
 from msmodel.model.cells import Cells
-from msmodel.model.parameterisation import individual_covariates, lay_out_model, parameterise
+from msmodel.model.parameterisation import individual_covariates
+from msmodel.model.patterned import lay_out_model, layout_of
 from msmodel.model.structure import Structure
 from msmodel.model.values import from_values
 
@@ -53,18 +54,16 @@ def matrices_at(
     else:
         if names := individual_covariates(steps):
             raise ModelError(f"the matrices differ between animals, by {', '.join(names)}; use predict")
-        layout = parameterise(model, setting, steps, {})
+        layout = layout_of(model, setting, lambda names: {})
         if layout.effects:
             raise ModelError(
                 f"the matrices differ by the random effect {layout.effects}; for those of the median, "
                 "leave it out of the sentence"
             )
         z = from_values(layout, values, exact=True)
-        contents = [
-            cells.probabilities(layout.working(s, cells.design.matrix) @ z) for s, cells in enumerate(steps)
-        ]
+        contents = [cells.values(layout.working(s, cells.design.matrix) @ z) for s, cells in enumerate(steps)]
 
-    chosen = {cells.stage.name: _at(cells, full, *where) for cells, full in zip(steps, contents, strict=True)}
+    chosen = {cells.block.name: _at(cells, full, *where) for cells, full in zip(steps, contents, strict=True)}
     tables = {}
     for stage in model._chain[0]:
         pattern = stage.pattern
@@ -88,7 +87,7 @@ def _at(
     group: int,
     cohort: int,
 ) -> Shaped[np.ndarray, "row slot"]:
-    cohort = time if cells.stage.kind == "initial" else cohort
+    cohort = time if cells.block.kind == "initial" else cohort
     return full[previous if len(full) > 1 else 0, :, :, time, group, cohort if full.shape[-1] > 1 else 0]
 
 

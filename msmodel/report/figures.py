@@ -15,7 +15,6 @@ from msmodel.inference.pipeline.uncertainty import FIXED, UNIDENTIFIABLE
 from msmodel.inference.quantities.predict import covariates_in
 from msmodel.inference.result import Fit
 from msmodel.inference.selection import Comparison, compare
-from msmodel.model.declaration import Model
 from msmodel.report.findings import Findings
 from msmodel.report.plot import rows as fitted
 from msmodel.report.plot import style
@@ -151,7 +150,7 @@ def _of_fits(result: Result, average: bool) -> Iterator[Figure]:
         yield from _without_averaging(result, best)
     else:
         yield from _at_least_one(result, average)
-    if isinstance(best.model, Model):
+    if best._solution.layout.chain.stages:
         caption = f"The states and steps of {best.model!r}. Each arrow is a cell of a step's pattern."
         yield Figure("diagram", caption, partial(diagram, best))
 

@@ -5,7 +5,6 @@ from importlib.metadata import version
 
 from msmodel.inference.result import Fit
 from msmodel.inference.selection import Comparison
-from msmodel.model.parameterisation import Parameterisation
 from msmodel.report.advice.evidence import joined
 from msmodel.report.findings import Findings
 from msmodel.simulation.bootstrap import Bootstrap
@@ -141,8 +140,7 @@ def _cited(sentences: Iterable[str]) -> tuple[str, list[str]]:
 
 
 def _random_effects(fits: Sequence[Fit]) -> Iterator[str]:
-    layouts = [fit._solution.layout for fit in fits]
-    effects = [layout.effects for layout in layouts if isinstance(layout, Parameterisation)]
+    effects = [fit._solution.layout.effects for fit in fits]
     if any(one.individual for one in effects):
         yield "Normal random effects of individuals were integrated out by Gauss-Hermite quadrature."
     if any(one.shared for one in effects):

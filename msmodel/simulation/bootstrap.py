@@ -83,7 +83,7 @@ def bootstrap_lrt(
         faults.append(f"The smaller fit's ĉ = {null.c_hat:.3f} is not applied: the larger fit's decides.")
     richer = max(null.data, alternative.data, key=lambda data: len(getattr(data, "covariates", ())))
     simulated = simulate(null.with_c_hat(1), richer, replicates=replicates, seed=seed)
-    inner, outer = (make_fitter(fit.model, simulated) for fit in (null, alternative))
+    inner, outer = (make_fitter(fit._frozen_model, simulated) for fit in (null, alternative))
 
     def statistics(batch: Replicates) -> tuple[Floats, np.ndarray]:
         found, _, failures = ratio_statistics(*fit_nested(inner, outer, batch))
@@ -115,7 +115,7 @@ def bootstrap_deviance(
             "saturated model. Test the model that has those effects fixed, such as t for random(t)"
         )
     simulated = simulate(fit.with_c_hat(1), replicates=replicates, seed=seed)
-    fitter = make_fitter(fit.model, simulated)
+    fitter = make_fitter(fit._frozen_model, simulated)
 
     def statistics(batch: Replicates) -> tuple[Floats, np.ndarray]:
         results = fitter.fit_all(batch)

@@ -1,31 +1,33 @@
 """One model fitted to replicates, a batch at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
 from jaxtyping import Float
+from numpy.typing import ArrayLike
 
 from msmodel._arguments import seed_of, whole
-from msmodel._workers import n_workers, on_processor, power_of_two
+from msmodel._workers import n_workers, power_of_two
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError
-from msmodel.inference.fitting import Start, most_starts, warm_starts
+from msmodel.inference.fitting import Start, most_starts, values_of, warm_starts
 from msmodel.inference.pipeline.maximise import SAME, Options, Starts
-from msmodel.inference.pipeline.rank import Structure
+from msmodel.inference.pipeline.rank import Identifiability
 from msmodel.inference.pipeline.run import Results, fit_batch
 from msmodel.likelihood.engine import AnyModel, Engine, make_engine
 from msmodel.likelihood.observed import Counts, Ints, Observed
 from msmodel.likelihood.problem import Problem, bind, observe
-from msmodel.model.parameterisation import Floats, Parameterisation
+from msmodel.model.parameterisation import Floats
 from msmodel.model.values import from_other
 from msmodel.simulation.drawing import draw_marrays
 from msmodel.simulation.replicates import Replicates
+from msmodel_jax import on_cpu
 
 STARTS = 3
-_BATCH_NUMBERS = 1 << 22  # in the largest array of a batch, on a processor
+_BATCH_NUMBERS = 1 << 22  # in the largest array of a batch, on a CPU
 DataSets = Sequence[Data | MArray]
 Sliced = TypeVar("Sliced", Replicates, DataSets)
 
@@ -35,11 +37,10 @@ class Fitter:
     """A model, with what all its batches share."""
 
     engine: Engine
-    as_marrays: bool
     capacity: int
     options: Options
     warm: Starts
-    _structures: dict[bytes, Structure] = field(default_factory=dict)
+    _structures: dict[bytes, Identifiability] = field(default_factory=dict)
 
     @property
     def batch_size(self) -> int:
@@ -53,8 +54,8 @@ class Fitter:
 
     def observe(self, replicates: DataSets) -> Observed:
         if isinstance(replicates, Replicates):
-            return replicates._source.observe(self.engine, replicates._indices, self.as_marrays)
-        return observe(self.engine, replicates, self.as_marrays)
+            return replicates._source.observe(self.engine, replicates._indices)
+        return observe(self.engine, replicates)
 
     def fit_all(self, replicates: DataSets, own_means: bool = False) -> Results:
         """Estimates are for an animal with the pilot's mean covariates, or with each replicate's own."""
@@ -95,7 +96,7 @@ def make_fitter(
     options = Options(
         starts, whole(most_starts(starts, max_starts), "max_starts", 1, 100_000), seed_of(seed), int(se)
     )
-    pilot = _pilot(model, replicates)
+    pilot = _pilot(model, replicates, values_of(start))
     if isinstance(pilot.observed, Counts):
         each = pilot.observed.recaptures.size
         if isinstance(replicates, Replicates) and isinstance(
@@ -105,18 +106,16 @@ def make_fitter(
     else:
         n_rows = pilot.observed.count.sum() if isinstance(replicates, Replicates) else len(pilot.observed)
         each = max(int(n_rows) * pilot.data.n_occasions, pilot.inputs.statistics.count.size * 8)
-    most = (512 if on_processor() else 8192) * n_workers()
+    most = (512 if on_cpu() else 8192) * n_workers()
     capacity = power_of_two(min(_budget() // each, most), 1, most)
-    return Fitter(
-        pilot.engine, pilot.method == "m-array", capacity, options, warm_starts(pilot.engine, start)
-    )
+    return Fitter(pilot.engine, capacity, options, warm_starts(pilot.engine, start))
 
 
 def _budget() -> int:
-    return _BATCH_NUMBERS * (1 if on_processor() else 16)
+    return _BATCH_NUMBERS * (1 if on_cpu() else 16)
 
 
-def _pilot(model: AnyModel, replicates: DataSets) -> Problem:
+def _pilot(model: AnyModel, replicates: DataSets, around: Mapping[str, ArrayLike]) -> Problem:
     """The model on one data set, which fixes the method and the covariates' reference.
 
     Simulated replicates count from index 0, so that every batch of a study has the same pilot.
@@ -124,7 +123,7 @@ def _pilot(model: AnyModel, replicates: DataSets) -> Problem:
     if isinstance(replicates, Replicates):
         source = replicates._source
         if source.is_direct and not source.truth.shown:
-            engine = make_engine(model, source.setting, padded=False)
+            engine = make_engine(model, source.setting, padded=False, around=around)
             if engine.takes_marray and engine.layout.n_cohorts == 1:
                 g, k, s = source.truth.marked.shape
                 nobody_seen = np.zeros((g, k - 1, s, k - 1, s), int)
@@ -137,7 +136,7 @@ def _pilot(model: AnyModel, replicates: DataSets) -> Problem:
     else:
         candidates = [data for data in replicates if isinstance(data, MArray)] or replicates
         has_dots = any(isinstance(data, Data) and data.unsearched is not None for data in replicates)
-    engine, errors = make_engine(model, candidates[0], padded=False), []
+    engine, errors = make_engine(model, candidates[0], padded=False, around=around), []
     for data in candidates:
         try:
             return bind(engine, data, "forward" if has_dots else "auto")
@@ -153,7 +152,7 @@ def fit_nested(null: Fitter, alternative: Fitter, replicates: DataSets) -> tuple
     for batch in in_batches(replicates, min(null.batch_size, alternative.batch_size)):
         small, large = null.fit(null.observe(batch)), alternative.fit(observed := alternative.observe(batch))
         worse = np.flatnonzero(large.neg2loglik > small.neg2loglik + SAME)
-        if len(worse) and isinstance(inner, Parameterisation) and isinstance(outer, Parameterisation):
+        if len(worse):
             try:
                 also = np.array([from_other(outer, inner, z) for z in small.z[worse]])
             except ModelError:

@@ -22,9 +22,9 @@ from msmodel.inference.pipeline import freedom
 from msmodel.inference.pipeline.run import Results
 from msmodel.inference.pipeline.uncertainty import Judged
 from msmodel.inference.tables import Columns, frame, interval_columns
-from msmodel.likelihood.animals import Layout
 from msmodel.likelihood.engine import AnyModel
-from msmodel.model.parameterisation import Floats
+from msmodel.model.parameterisation import Floats, Layout
+from msmodel.model.scales import Scale
 from msmodel.simulation.fitter import STARTS, make_fitter
 from msmodel.simulation.replicates import Replicates
 from msmodel_display import Sheet, Shown
@@ -75,18 +75,14 @@ class Fits(Shown):
         With individual covariates, each replicate's are for an animal with the means of its own data.
         """
         parameters = self._layout.parameters
-        return self._frame(
-            parameters.table(), slice(len(parameters.rows)), [row.scale for row in parameters.rows]
-        )
+        return self._frame(parameters.table(), slice(len(parameters.rows)), parameters.scales)
 
     @property
     def coefficients(self) -> "pd.DataFrame":
         names = list(self._layout.names)
-        return self._frame(
-            {"coefficient": names}, slice(-len(names), None), self._layout.effects.scales(len(names))
-        )
+        return self._frame({"coefficient": names}, slice(-len(names), None), self._layout.coefficient_scales)
 
-    def _frame(self, labels: Columns, chosen: slice, scales: list[str]) -> "pd.DataFrame":
+    def _frame(self, labels: Columns, chosen: slice, scales: list[Scale]) -> "pd.DataFrame":
         n, results = len(self), self._results
         judged = Judged._make(
             part[:, chosen].ravel() for part in (results.values, results.se, results.status)

@@ -116,4 +116,6 @@ def simulate(
         )
     elif any(given is not None for given in (setting, values, releases, removals, covariates, individual)):
         raise ModelError("a Scenario is complete: give only replicates and seed with it")
+    else:
+        model = model._as_of_now()
     return draw(model, seed, stream, indices)

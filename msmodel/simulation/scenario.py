@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from msmodel.data import Data
 from msmodel.data.histories import UNSEARCHED
@@ -17,12 +18,13 @@ from msmodel.errors import ModelError, MsmodelWarning
 from msmodel.inference.pipeline.uncertainty import ESTIMATED
 from msmodel.inference.result import Fit
 from msmodel.likelihood.animals import check_heeds_dots
-from msmodel.likelihood.engine import AnyModel, event_codes, make_engine
+from msmodel.likelihood.engine import AnyModel, make_engine
 from msmodel.model.covariates.tables import matched_in_time
 from msmodel.model.declaration import Model
 from msmodel.model.links import LINKS
-from msmodel.model.parameterisation import Floats
+from msmodel.model.parameterisation import Floats, Layout
 from msmodel.model.setting import Study, setting_of
+from msmodel.model.values import from_values
 from msmodel.simulation.drawing import fieldwork
 from msmodel.simulation.drawing.fieldwork import Distribution
 from msmodel.simulation.drawing.truth import Truth
@@ -71,12 +73,16 @@ class Scenario:
                 if ours != theirs and set(ours) == set(theirs):
                     raise ModelError(f"give the {part} in the order of the fit: {', '.join(theirs)}")
             replaced = {*self.values, *self.individual}
-            fitted = zip(layout.names, (layout.basis @ fit._solution.z).tolist(), strict=True)
-            kept = {name: value for name, value in fitted if name.split(":")[0] not in replaced}
+            fitted = zip(
+                layout.names, layout.block_names, (layout.basis @ fit._solution.z).tolist(), strict=True
+            )
+            # A step's random effects go with it.
+            replaced |= {one.name for one in layout.effects.all if one.block_name in replaced}
+            kept = {name: value for name, block, value in fitted if block not in replaced}
             statuses = {*fit._coefficient_columns["status"]}
             vars(self)["_has_arbitrary_values"] = not statuses <= {ESTIMATED}
             vars(self).update(
-                model=fit.model, setting=self.setting or fit.data, values={**kept, **self.values}
+                model=fit._frozen_model, setting=self.setting or fit.data, values={**kept, **self.values}
             )
         if self.setting is None:
             raise ModelError(
@@ -105,13 +111,17 @@ class Scenario:
 
     @property
     def _by_position(self) -> list[str]:
-        steps = getattr(self._truth.engine.layout, "steps", ())
-        found = (one for cells in steps for each in cells.design._matches.values() for one in each)
+        blocks = self._truth.engine.layout.blocks
+        found = (one for cells in blocks for each in cells.design._matches.values() for one in each)
         return list(dict.fromkeys(one.note for one in found if one.note))
 
     @cached_property
     def _truth(self) -> Truth:
         return _resolve(self)
+
+    def _as_of_now(self) -> Scenario:
+        """The same scenario, with any function in its model as that function now is."""
+        return self if self._truth.engine.layout.chain.is_analytic else copy(self)
 
     def __getstate__(self) -> dict[str, object]:
         return {part.name: getattr(self, part.name) for part in fields(self)}
@@ -123,8 +133,8 @@ class Scenario:
         )
 
 
-def _by_label(layout: object) -> set[str]:
-    return {name for cells in getattr(layout, "steps", ()) for name in matched_in_time(cells.design)}
+def _by_label(layout: Layout) -> set[str]:
+    return {name for cells in layout.blocks for name in matched_in_time(cells.design)}
 
 
 def _resolve(scenario: Scenario) -> Truth:
@@ -140,7 +150,7 @@ def _resolve(scenario: Scenario) -> Truth:
     inherited = fieldwork.covariates_of(study)
     inherited = {name: column for name, column in inherited.items() if name not in sources}
     names = (*inherited, *sources)
-    marked = fieldwork.marked(study, scenario.releases, lambda: _releasable(model, setting, names))
+    marked = fieldwork.marked(study, scenario.releases, model._releasable(setting) & ~setting._dead)
     pools = fieldwork.donors(study, marked) if inherited and scenario.releases is not None else []
     draw = fieldwork.covariate_drawer(inherited, sources, marked, pools)
 
@@ -150,28 +160,14 @@ def _resolve(scenario: Scenario) -> Truth:
         histories = (np.arange(len(setting.occasions)) == first[:, None]) * (state + 1)[:, None]
         counts = np.eye(len(setting.groups), dtype=int)[group]
         template = Data(histories, counts, covariates=draw(np.random.default_rng(0)), **setting._frame())
-    engine = make_engine(model, template, padded=False)
+    engine = make_engine(model, template, padded=False, around=values)
     if len(engine.codes) != engine.layout.support.n_events:
         raise ModelError(f"{model.name} can give events that the setting has no state for")
     if UNSEARCHED in names:
         check_heeds_dots(engine.layout)
     removal = fieldwork.removal(study, scenario.removals)
     shown = tuple(name for name in names if not name.startswith(_DRAWN))
-    return Truth(engine, engine.from_values(values, exact=True), marked, removal, draw, shown)
-
-
-def _releasable(model: AnyModel, setting: Setting, covariates: tuple[str, ...]) -> NDArray[np.bool_]:
-    """The codes that an animal can be released in, unlike that of a dead recovery."""
-    alive = ~np.isin(setting.states, setting.deaths)
-    if isinstance(model, Model):
-        support = model._chain[1]
-        codes = event_codes(model, support, setting)
-    elif not covariates:
-        engine = make_engine(model, setting)
-        support, codes = engine.layout.support, engine.codes
-    else:
-        return alive
-    return alive & support.releasable[codes]
+    return Truth(engine, from_values(engine.layout, values, exact=True), marked, removal, draw, shown)
 
 
 def _with_own_probability(

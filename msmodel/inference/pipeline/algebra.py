@@ -1,6 +1,6 @@
 """Decompositions of one small matrix for each data set.
 
-Those of a batch of replicates are made on the devices, which would otherwise wait for the host. One fit
+For a batch of replicates they are made on the devices, which would otherwise wait for the host. One fit
 has too few to repay compiling.
 """
 
@@ -12,10 +12,11 @@ import numpy as np
 from jaxtyping import Float
 
 from msmodel._runtime import compiled
-from msmodel._workers import in_queues, on_processor, power_of_two
+from msmodel._workers import in_queues, power_of_two
 from msmodel.likelihood.matrices import Numbers
 from msmodel.likelihood.objective import in_lanes
 from msmodel.likelihood.problem import Batch
+from msmodel_jax import on_cpu
 
 Sizes = Float[np.ndarray, "set direction"]
 
@@ -23,14 +24,14 @@ Sizes = Float[np.ndarray, "set direction"]
 def eigh(
     batch: Batch, hessians: Float[np.ndarray, "set coefficient coefficient"]
 ) -> tuple[Sizes, Float[np.ndarray, "set coefficient direction"]]:
-    """Eigenvalues, ascending, and eigenvectors."""
+    """The eigenvalues of each matrix, ascending, and its eigenvectors as columns."""
     return np.linalg.eigh(hessians) if batch.capacity == 1 else _on_devices(batch, True, hessians)
 
 
 def svd(
     batch: Batch, rows: Float[np.ndarray, "set row coefficient"]
 ) -> tuple[Sizes, Float[np.ndarray, "set direction coefficient"]]:
-    """Singular values, descending, and right singular vectors."""
+    """The singular values of each matrix, descending, and its right singular vectors as rows."""
     return (
         np.linalg.svd(rows, full_matrices=False)[1:]
         if batch.capacity == 1
@@ -40,9 +41,7 @@ def svd(
 
 def _on_devices(batch: Batch, symmetric: bool, matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     length = power_of_two((1 << 18) // matrices[0].size, 1, batch.capacity)
-    # On a processor, JAX shares a stack of matrices among the threads that run kernels, and waits for them.
-    # With a kernel on every thread that never ends, so there the matrices go one at a time.
-    lanes = 1 if on_processor() else min(length, 256)
+    lanes = 1 if on_cpu() else min(length, 256)  # a CPU takes them one at a time in any case
     sizes, directions = in_queues(partial(_decompose, symmetric, lanes), matrices, length, lanes)
     return np.asarray(sizes), np.asarray(directions)
 

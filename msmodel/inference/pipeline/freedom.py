@@ -8,35 +8,31 @@ number of effects less the number of such coefficients.
 import numpy as np
 from jaxtyping import Float
 
-from msmodel.likelihood.animals import Layout
-from msmodel.model.parameterisation import Parameterisation
+from msmodel.model.parameterisation import Layout
 
 _ROUNDING = 1e-9
 
 
 def of_coefficients(layout: Layout) -> Float[np.ndarray, " coefficient"]:
-    """∞ stands for the normal."""
+    """The degrees of freedom of each coefficient, where ∞ stands for the normal distribution."""
     found = np.full(len(layout.names), np.inf)
     for effect in layout.effects.shared:
-        assert isinstance(layout, Parameterisation)
-        layers, own = layout.steps[effect.step].design.layers, np.unique(layout.owners[effect.step])
-        x = layout.on_coefficients(effect.step, np.vstack(list(layers.values())))[:, own]
+        layers, columns = effect.cells.design.layers, np.unique(layout.owners[effect.block])
+        x = layout.on_coefficients(effect.block, np.vstack(list(layers.values())))[:, columns]
         x /= np.linalg.norm(x, axis=0)
         z = np.pad(effect.term.matrix * effect.unit, ((0, len(x) - len(effect.term.matrix)), (0, 0)))
         weights, _, rank, _ = np.linalg.lstsq(z, x)
         _, sizes, directions = np.linalg.svd(x - z @ weights, full_matrices=False)
+        # These combinations of the coefficients give a design that lies in the span of the effects'.
         absorbed = directions[sizes < _ROUNDING]
         if (df := rank - len(absorbed)) > 0:
-            at = own[(np.abs(absorbed) > _ROUNDING).any(axis=0)]
+            at = columns[(np.abs(absorbed) > _ROUNDING).any(axis=0)]
             found[at] = np.minimum(found[at], df)
     return found
 
 
 def of_parameters(layout: Layout) -> Float[np.ndarray, " parameter"]:
-    """Each has the fewest of its step's coefficients."""
-    by_step = {}
-    if isinstance(layout, Parameterisation) and layout.effects.shared:
-        each = of_coefficients(layout)
-        for cells, owners in zip(layout.steps, layout.owners, strict=True):
-            by_step[cells.stage.name] = each[owners].min(initial=np.inf)
-    return np.array([by_step.get(row.name, np.inf) for row in layout.parameters.rows])
+    """The degrees of freedom of each parameter, which are the fewest among its block's coefficients."""
+    each, pairs = of_coefficients(layout), zip(layout.blocks, layout.owners, strict=True)
+    by_block = {cells.block.name: each[columns].min(initial=np.inf) for cells, columns in pairs}
+    return np.array([by_block[row.name] for row in layout.parameters.rows])

@@ -1,4 +1,7 @@
-"""The search for the maximum likelihood: many starts, the optima that they find, and when to try more."""
+"""The search for the maximum likelihood: many starts, the optima that they find, and when to try more.
+
+A *warm* start is one that the user gave, or that comes from another fit. The others are random.
+"""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
@@ -10,20 +13,24 @@ from msmodel import _progress
 from msmodel.inference.pipeline import newton
 from msmodel.inference.pipeline.newton import Expansions
 from msmodel.inference.pipeline.search import BARRIER, Ends, Jobs, run_jobs
-from msmodel.likelihood.animals import Layout
-from msmodel.likelihood.problem import Batch, Owners, Points
+from msmodel.likelihood.problem import Batch, DataSetIndex, Points
+from msmodel.model.parameterisation import Layout
 
 if TYPE_CHECKING:
     import optax
 
 SAME = 2e-3  # searches whose −2logL differ by less have found one optimum
 _LARGE = 1000  # coefficients, above which a Hessian for every step costs too much
+_REPLACEMENTS = 5  # times that a start at which the likelihood is not finite is brought nearer the centre
 Starts = Float[np.ndarray, "#set start coefficient"]
 
 
 @dataclass(frozen=True)
 class Options:
-    """`finished` is how many of the best optima get Newton's finish. An unsure best always does."""
+    """How hard to search. The arguments of `fit` say what most of these mean.
+
+    `finished` is how many of the best optima get Newton's finish. A best one that is unsure always does.
+    """
 
     starts: int
     max_starts: int
@@ -39,21 +46,23 @@ class Maxima(NamedTuple):
     ends: Ends
     finished: Bool[np.ndarray, "set start"]
     optimum: Int[np.ndarray, "set start"]  # which it reached, from 0 for the best; −1 for none
-    leads: Bool[np.ndarray, "set start"]  # whether it speaks for that optimum
-    points: Expansions  # each set's lowest of those finished
+    leads: Bool[np.ndarray, "set start"]  # whether it is the start that stands for that optimum
+    points: Expansions  # for each data set, the lowest point that was finished
 
     @property
     def best(self) -> Ends:
+        """The lowest end of each data set."""
         start = (self.leads & (self.optimum == 0)).argmax(axis=1)
         return Ends._make(part[np.arange(len(start)), start] for part in self.ends)
 
     @property
     def at_best(self) -> Int[np.ndarray, " set"]:
+        """How many starts reached the best value."""
         return (self.optimum == 0).sum(axis=1)
 
     @property
     def converged(self) -> Bool[np.ndarray, " set"]:
-        """Newton's verdict if the best was finished, else whether any search settled there."""
+        """Newton's verdict if the best was finished, and else whether any search settled there."""
         is_finished = (self.finished & self.leads & (self.optimum == 0)).any(axis=1)
         return np.where(
             is_finished, self.best.converged, (self.ends.converged & (self.optimum == 0)).any(axis=1)
@@ -68,7 +77,11 @@ def random_starts(layout: Layout, seed: int, count: int) -> Points:
 
 
 def maximise(batch: Batch, options: Options, warm: Starts) -> Maxima:
-    """`warm` starts come on top of the random ones, whose number doubles for a data set that is in doubt."""
+    """Search each data set from the warm starts and from random ones.
+
+    A data set is in doubt while its best value has been reached only once, or only twice beside other
+    optima. Its random starts are then doubled, up to `options.max_starts`.
+    """
     n_sets, n = batch.n_sets, batch.engine.n
     ends = _unused(n_sets, 0, n)
     maxima = Maxima(ends, ends.converged, ends.iterations, ends.converged, Expansions.blank(n_sets, n))
@@ -95,11 +108,12 @@ def maximise(batch: Batch, options: Options, warm: Starts) -> Maxima:
 
 
 def _unused(n_sets: int, count: int, n: int) -> Ends:
+    """Room for the ends of `count` starts for each data set."""
     shape = (n_sets, count)
     return Ends(np.zeros((*shape, n)), np.full(shape, np.nan), np.zeros(shape, int), np.zeros(shape, bool))
 
 
-def _local(batch: Batch, options: Options, sets: Owners, warm: Starts, fresh: Points) -> Ends:
+def _local(batch: Batch, options: Options, sets: DataSetIndex, warm: Starts, fresh: Points) -> Ends:
     """For each of these data sets, a search from each warm start and each fresh one."""
     # A warm start also runs without the barrier, which could lead it away to a worse optimum.
     twice = warm.shape[1] if options.optimiser is None else 0
@@ -108,18 +122,28 @@ def _local(batch: Batch, options: Options, sets: Owners, warm: Starts, fresh: Po
     n_sets, count, n = starts.shape
     barrier = np.tile(np.where(np.arange(count) < twice, 0, BARRIER), n_sets)
     jobs = Jobs(starts.reshape(n_sets * count, n), barrier, sets.repeat(count))
-    if options.optimiser is None:
-        ends = run_jobs(batch, jobs, options.max_iterations)
-    else:
-        from msmodel.inference.pipeline import with_optax
-
-        ends = with_optax.run_jobs(batch, options.optimiser, jobs.starts, jobs.owner, options.max_iterations)
+    ends, centre = _run(batch, options, jobs), batch.engine.layout.centre
+    for _ in range(_REPLACEMENTS):
+        if not len(failed := np.flatnonzero(~np.isfinite(ends.value))):
+            break
+        jobs.starts[failed] = centre + (jobs.starts[failed] - centre) / 3
+        again = _run(batch, options, Jobs(jobs.starts[failed], jobs.barrier[failed], jobs.data_set[failed]))
+        for column, part in zip(ends, again, strict=True):
+            column[failed] = part
     bare, barred, others = np.hsplit(np.arange(n_sets * count).reshape(n_sets, count), [twice, 2 * twice])
     kept = np.hstack([np.where(ends.value[bare] < ends.value[barred], bare, barred), others])
     return Ends._make(part[kept] for part in ends)
 
 
-def _finish(batch: Batch, options: Options, maxima: Maxima, sets: Owners, is_last: bool) -> Maxima:
+def _run(batch: Batch, options: Options, jobs: Jobs) -> Ends:
+    if options.optimiser is None:
+        return run_jobs(batch, jobs, options.max_iterations)
+    from msmodel.inference.pipeline import with_optax
+
+    return with_optax.run_jobs(batch, options.optimiser, jobs.starts, jobs.data_set, options.max_iterations)
+
+
+def _finish(batch: Batch, options: Options, maxima: Maxima, sets: DataSetIndex, is_last: bool) -> Maxima:
     """Finish the best few optima of these data sets, which may join or reorder them.
 
     Finishing shows whether two values are two optima, or one search that stopped short.
@@ -136,34 +160,41 @@ def _finish(batch: Batch, options: Options, maxima: Maxima, sets: Owners, is_las
         waiting &= ((maxima.optimum == 0) & needs_best) | (maxima.optimum < allowed)
         if options.optimiser is not None:  # which gives no verdict of its own
             waiting = ~finished
-        owner, start = np.nonzero(waiting & np.isfinite(ends.value))
-        if not len(owner):
+        data_set, start = np.nonzero(waiting & np.isfinite(ends.value))
+        if not len(data_set):
             return maxima
         _progress.stage("finishing")
         allowed -= waiting.sum(axis=1, keepdims=True)
-        found, steps = _newton(batch, ends.z[owner, start], owner, options.max_iterations)
-        ends.z[owner, start], ends.value[owner, start] = found.z, found.value
-        ends.converged[owner, start], finished[owner, start] = found.is_minimum, True
-        ends.iterations[owner, start] += steps
-        lowest = np.where(finished, ends.value, np.inf).argmin(axis=1)[owner] == start
-        points.put(owner[lowest], found.at(lowest))
+        found, steps = _newton(batch, ends.z[data_set, start], data_set, options.max_iterations)
+        ends.z[data_set, start], ends.value[data_set, start] = found.z, found.value
+        ends.converged[data_set, start], finished[data_set, start] = found.is_minimum, True
+        ends.iterations[data_set, start] += steps
+        lowest = np.where(finished, ends.value, np.inf).argmin(axis=1)[data_set] == start
+        points.put(data_set[lowest], found.at(lowest))
 
 
-def _newton(batch: Batch, z: Points, owner: Owners, max_iterations: int) -> tuple[Expansions, np.ndarray]:
+def _newton(
+    batch: Batch, z: Points, data_set: DataSetIndex, max_iterations: int
+) -> tuple[Expansions, np.ndarray]:
+    """Newton's finish. In a very large model, L-BFGS with a long memory does most of the work first."""
     if batch.engine.n <= _LARGE:
-        return newton.finish(batch, z, owner, min(100, max_iterations))
+        return newton.finish(batch, z, data_set, min(100, max_iterations))
     from msmodel.inference.pipeline import with_optax
 
-    z = with_optax.run_jobs(batch, with_optax.lbfgs(), z, owner, max_iterations).z
-    return newton.finish(batch, z, owner, min(5, max_iterations))
+    z = with_optax.run_jobs(batch, with_optax.lbfgs(), z, data_set, max_iterations).z
+    return newton.finish(batch, z, data_set, min(5, max_iterations))
 
 
 def _optima(ends: Ends, finished: Bool[np.ndarray, "set start"]) -> tuple[np.ndarray, np.ndarray]:
-    """The optimum that each start reached, and whether it speaks for it."""
+    """The optimum that each start reached, and whether it stands for it.
+
+    The ends are taken from the lowest up. One that is within `SAME` of the last optimum joins it, and any
+    other opens a new one if its search converged.
+    """
     optimum, leads = np.full(finished.shape, -1), np.zeros(finished.shape, bool)
     sets = np.arange(len(finished))
     number, lowest = np.full(len(sets), -1), np.full(len(sets), np.nan)
-    # A finished start speaks for its optimum, unless another is lower by more than rounding.
+    # A finished start stands for its optimum, unless another is lower by more than rounding.
     order = np.lexsort((ends.value, ends.value - 1e-7 * finished), axis=1)
     for start in order.T:
         value = ends.value[sets, start]

@@ -13,6 +13,7 @@ from jaxtyping import Bool, Float
 
 from msmodel import _progress
 from msmodel.inference.pipeline import uncertainty as local
+from msmodel.inference.pipeline.pull import Pulls
 from msmodel.inference.pipeline.search import BARRIER, Jobs, run_jobs
 from msmodel.inference.pipeline.uncertainty import (
     BOUNDARY,
@@ -26,9 +27,8 @@ from msmodel.inference.pipeline.uncertainty import (
     norm,
     share,
 )
-from msmodel.likelihood.animals import Layout
 from msmodel.likelihood.problem import Batch, Points
-from msmodel.model.parameterisation import Floats
+from msmodel.model.parameterisation import Floats, Layout
 
 _AS_HIGH = 1e-4  # in −2logL; a search stops about 10⁻⁵ short
 _CLOSE, AT_BOUND = 1e-2, 3e-3  # distances from 0 or 1: to be tested, and to be on the boundary if held
@@ -51,6 +51,11 @@ class Ridges(NamedTuple):
     overrules: bool  # whether the searches could show that what seems free is not
 
     def judge(self, uncertainty: Uncertainty, quantities: Quantities, elsewhere: Elsewhere) -> Judged:
+        """The status of quantities whose values at the points are `elsewhere`.
+
+        One that differs among the points is not identifiable. One that has all but stopped moving, or that
+        moves mostly with a parameter near a bound, is on the boundary.
+        """
         slopes = np.where(np.isfinite(quantities.jacobian), quantities.jacobian, 0)
         # `usual` is the change for one unit of a coefficient: about 0.2 for a probability.
         size, usual, se = norm(slopes), norm(quantities.generic_jacobian), norm(slopes @ uncertainty.root)
@@ -72,19 +77,20 @@ class Ridges(NamedTuple):
 def follow_ridges(
     batch: Batch, z: Floats, value: float, uncertainty: Uncertainty, parameters: Quantities, judged: Judged
 ) -> tuple[Ridges | None, Judged]:
-    """For one converged fit.
+    """The ridges of one converged fit, if it needs them, and its parameters judged by them.
 
     `judged` stands if the data hold all that is on a bound, and only the design leaves other directions flat.
     """
     layout, root = batch.engine.layout, uncertainty.root
-    gap, slopes = local.gaps(layout, parameters.values), parameters.jacobian
+    gap, slopes = layout.parameters.gaps(parameters.values), parameters.jacobian
+    with_link = layout.parameters.where
     # Of the directions without curvature, only those that are really there.
     level = _basis(np.hstack([uncertainty.flat, uncertainty.edge]), without=root)
     loose = share(slopes, level) > local.SHARE
     # Where the likelihood levels out just as it meets the bound, a search stops short with some curvature.
     levels_out = (gap > 1e-12) & (gap < AT_BOUND) & (norm(slopes @ root) > 100 * gap)
-    turns = ~loose & (levels_out | (local.with_link(layout, "sine") & (gap < 1e-5)))
-    turns = np.where(local.of_spread(layout), ~loose & (gap < 1e-7), turns)
+    turns = ~loose & (levels_out | (with_link(lambda link: link.turns) & (gap < 1e-5)))
+    turns = np.where(with_link(lambda link: link.is_spread), ~loose & (gap < 1e-7), turns)
     near = slopes.any(axis=1) & (((gap < _CLOSE) & loose) | turns)
     rows, on_bound = local.unit(slopes), near & (gap < AT_BOUND)
     firm = on_bound & ~turns & (judged.status == BOUNDARY)
@@ -100,7 +106,7 @@ def follow_ridges(
     edge = np.hstack([edge, local.unit(rows[near & turns] @ root @ root.T).T])
     pulled = _distinct(rows[near][np.argsort(judged.status[near] == BOUNDARY, kind="stable")])
     most = max(_WORK // batch.work, 32)
-    steep = local.with_link(layout, "sine", "identity")
+    steep = with_link(lambda link: link.safe_range < np.inf)
     stiff = _distinct(rows[near & (turns | steep)])
     points, settled = _equals(batch, z, value, pulled[:most], stiff[:most], flat)
     values = batch.engine.values(points)
@@ -135,16 +141,16 @@ def _equals(
         along = flat @ (flat.T @ np.random.default_rng(2003).normal(size=len(z)))
         along, far = along / np.linalg.norm(along), 1.5 * np.sqrt(flat.shape[1])
         rows, targets = np.vstack([rows, along, along]), np.append(targets, along @ z + [-far, far])
-    owner = np.zeros(len(rows), int)
+    data_set = np.zeros(len(rows), int)
     starts = z + rows * (targets - rows @ z)[:, None]
     # The identity link can clip a start to where the data are impossible, and no search leaves that.
-    for _ in range(4 * local.with_link(batch.engine.layout, "identity").any()):
-        impossible = ~np.isfinite(batch.evaluate(starts, owner)[0])
+    for _ in range(4 * any(cells.block.link.clips for cells in batch.engine.layout.blocks)):
+        impossible = ~np.isfinite(batch.evaluate(starts, data_set)[0])
         starts[impossible] = z + (starts[impossible] - z) / 4
     pulls = np.where(np.arange(len(rows)) < len(stiff), _HARD_PULL + value, _PULL)  # more data hold harder
-    own = np.column_stack([targets, pulls, batch.engine.pad(rows)])
-    ends = run_jobs(batch, Jobs(starts, owner + BARRIER, owner, own), 1000)
-    ends = run_jobs(batch, Jobs(ends.z, owner + 0.0, owner), 1000)
+    pulled = Pulls.of(targets, pulls, batch.engine.pad(rows))
+    ends = run_jobs(batch, Jobs(starts, data_set + BARRIER, data_set, pulled), 1000)
+    ends = run_jobs(batch, Jobs(ends.z, data_set + 0.0, data_set), 1000)
     as_high = np.abs(ends.value - value) < _AS_HIGH
     return np.vstack([z, ends.z[as_high]]), bool((ends.converged | as_high).all())
 
@@ -153,9 +159,9 @@ def _is_relabelled(
     layout: Layout, values: Elsewhere, among: Bool[np.ndarray, " parameter"]
 ) -> Bool[np.ndarray, " point"]:
     """Whether each point is the first with its hidden classes in another order, which is the same answer."""
-    own = values[:, among & [row.is_of_a_class for row in layout.parameters.rows]]
-    ordered = np.sort(np.minimum(own, 1 - own), axis=1)
-    moved, differs = (np.abs(some - some[0]).max(axis=1, initial=0) > 0.01 for some in (own, ordered))
+    classes = values[:, among & [row.is_of_a_class for row in layout.parameters.rows]]
+    ordered = np.sort(np.minimum(classes, 1 - classes), axis=1)
+    moved, differs = (np.abs(some - some[0]).max(axis=1, initial=0) > 0.01 for some in (classes, ordered))
     return moved & ~differs
 
 
@@ -170,4 +176,5 @@ def _basis(columns: Directions, without: Directions | None = None) -> Directions
 
 
 def _distinct(rows: Points) -> Points:
+    """Unit vectors without those that repeat an earlier one, or its negative."""
     return rows[~np.tril(np.abs(rows @ rows.T) > 1 - 1e-6, -1).any(axis=1)]

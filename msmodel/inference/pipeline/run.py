@@ -10,7 +10,13 @@ from msmodel._runtime import small_algebra
 from msmodel._workers import result_of, threads
 from msmodel.errors import ModelError
 from msmodel.inference.pipeline.maximise import Maxima, Options, Starts, maximise
-from msmodel.inference.pipeline.rank import UNDEFINED, Structure, generic_points, structure
+from msmodel.inference.pipeline.rank import (
+    UNDEFINED,
+    Identifiability,
+    generic_points,
+    identifiability,
+    near_estimates,
+)
 from msmodel.inference.pipeline.uncertainty import assess_uncertainty, coefficients_at
 from msmodel.likelihood.effects.quadrature import AGREE
 from msmodel.likelihood.engine import Engine
@@ -35,6 +41,7 @@ class Results(NamedTuple):
 
     @classmethod
     def blank(cls, count: int, engine: Engine) -> "Results":
+        """Room for the results of `count` data sets."""
         shape = (count, len(engine.layout.parameters.rows) + engine.n)
         return cls(
             neg2loglik=np.full(count, np.nan),
@@ -61,25 +68,30 @@ class Results(NamedTuple):
 
 
 def locate(
-    batch: Batch, options: Options, warm: Starts, known: dict[bytes, Structure] | None = None
-) -> tuple[Maxima, Structure]:
+    batch: Batch, options: Options, warm: Starts, known: dict[bytes, Identifiability] | None = None
+) -> tuple[Maxima, Identifiability]:
     """Each data set's maximum and rank. Neither needs the other, so they compile and run side by side."""
     with small_algebra(batch.engine.n), threads(2) as pool:
-        ranking = pool.submit(structure, batch, known)
+        ranking = pool.submit(identifiability, batch, known)
         warming = pool.submit(batch.engine.values, batch.engine.layout.centre[None])
         maxima = maximise(batch, options, warm)
         result_of(warming)
-        return maxima, result_of(ranking)
+        return maxima, near_estimates(batch, result_of(ranking), maxima.best.z)
 
 
 def check_defined(batch: Batch, at: int, rank: int = 0) -> None:
     """Raise `ModelError` for a data set that the model rules out, or that has no rank under it."""
     layout = batch.engine.layout
-    check_possible(batch.engine, batch.observed.of_sets(np.array([at])), generic_points(layout)[0])
+    check_possible(
+        batch.engine,
+        batch.observed.of_sets(np.array([at])),
+        layout.centre if not layout.chain.is_analytic else generic_points(layout)[0],
+    )
     if rank == UNDEFINED:
         raise ModelError(
-            f"{layout.model.name} gives NaN for ordinary values of its parameters, so its rank cannot be "
-            "found. Keep its matrices valid for all values, with the scales of its blocks"
+            f"the derivatives of {layout.model.name} are NaN at all the values that were tried, so its rank "
+            "cannot be found. Look for a root, a logarithm or a division at 0, even in a branch of jnp.where "
+            "that is not taken"
         )
 
 
@@ -89,7 +101,7 @@ def fit_batch(
     capacity: int,
     options: Options,
     warm: Starts,
-    known: dict[bytes, Structure],
+    known: dict[bytes, Identifiability],
     own_means: bool = False,
 ) -> Results:
     """Fit each data set, with standard errors if the options finish its maximum. One that fails says why.
@@ -128,9 +140,8 @@ def fit_batch(
         except ModelError as error:
             results.failure[at] = str(error)
     if len(rough := np.flatnonzero(batch.quadrature_error(best.z) > AGREE)):
-        if engine.can_refine:
-            warm = warm if len(warm) == 1 else warm[rough]
-            finer, again = engine.refined(), observed.of_sets(rough)
+        if finer := engine.refined():
+            warm, again = warm if len(warm) == 1 else warm[rough], observed.of_sets(rough)
             results.put(rough, fit_batch(finer, again, capacity, options, warm, known, own_means))
         else:
             results.failure[rough] = "the quadrature over ind has too few nodes"

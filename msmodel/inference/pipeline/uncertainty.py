@@ -1,10 +1,15 @@
 """Standard errors by the delta method, and the status that says when there can be none.
 
+The covariance is 2 H⁻¹, for the Hessian H of −2logL, on the directions along which H is curved. The other
+directions are of three kinds, which `Uncertainty` lists. Any quantity takes its status from how its
+gradient lies among them: along a redundant or a flat direction it is not identifiable, and along one that
+leads to the boundary it is on the boundary.
+
 The arrays here have a first axis for the data sets of a batch, or none for one fit. This rule looks only
 at the estimate, so it is cheap enough for batches; `ridges` checks a single fit further.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -12,18 +17,18 @@ import numpy as np
 from jaxtyping import Bool, Float, Shaped
 
 from msmodel.inference.pipeline.newton import Expansions
-from msmodel.inference.pipeline.rank import Structure
-from msmodel.likelihood.animals import Layout
+from msmodel.inference.pipeline.rank import Identifiability
 from msmodel.likelihood.designs import Means
 from msmodel.likelihood.problem import Batch
-from msmodel.model.effects import CORRELATION, SD
-from msmodel.model.parameterisation import Floats, Parameterisation
+from msmodel.model.parameterisation import Floats
+from msmodel.model.scales import Scale
 
 ESTIMATED, FIXED, BOUNDARY, UNIDENTIFIABLE = "estimated", "fixed", "boundary", "not identifiable"
 _STATUSES = np.array([FIXED, UNIDENTIFIABLE, BOUNDARY, ESTIMATED], object)
 _NO_CURVATURE = 2e-5  # of −2logL: a standard error above 300 on the working scale
 SHARE = 1e-3  # of a gradient that must lie along a direction for it to count
-_ON, _NEAR = 1e-7, 1e-3  # distances from 0 or 1
+_ON, _NEAR = 1e-7, 1e-3  # gaps from a bound: to be on it, and to be on it if there is no curvature
+_REDUNDANT = 1e-6  # as `SHARE`, for a redundant direction, which is known far more precisely
 Directions = Float[np.ndarray, "*set coefficient direction"]
 
 
@@ -36,12 +41,14 @@ class Quantities(NamedTuple):
     generic_jacobian: Float[np.ndarray, "*set quantity coefficient"]
 
     def unclipped(self) -> "Quantities":
-        """For cells. One that the identity link has clipped gets back the direction of its slope."""
+        """The same cells, with the direction of its slope given back to any that a link has clipped."""
         clipped = ~self.jacobian.any(axis=-1, keepdims=True)
         return self._replace(jacobian=np.where(clipped, 1e-30 * self.generic_jacobian, self.jacobian))
 
 
 class Judged(NamedTuple):
+    """Quantities with their statuses. The standard error is NaN unless one is estimated or fixed."""
+
     values: Float[np.ndarray, "*set quantity"]
     se: Float[np.ndarray, "*set quantity"]
     status: Shaped[np.ndarray, "*set quantity"]
@@ -56,45 +63,47 @@ class Uncertainty(NamedTuple):
     flat: Directions  # at the estimate: these data do not tell them
 
     def judge(self, quantities: Quantities) -> Judged:
+        """The status of each quantity, and its standard error by the delta method."""
         values, slopes, _, generic = quantities
         slopes = np.where(np.isfinite(slopes), slopes, 0)
         generic_size = norm(generic)
         vanishes = norm(slopes) <= _ON * generic_size
         fixed = (generic_size == 0) & vanishes
-        unknown = (share(slopes, self.flat) > SHARE) | (share(generic, self.redundant) > 1e-6)
+        unknown = (share(slopes, self.flat) > SHARE) | (share(generic, self.redundant) > _REDUNDANT)
         at_edge = (share(slopes, self.edge) > SHARE) | vanishes
         se = np.where(unknown | at_edge, np.nan, norm(slopes @ self.root))
         return Judged(values, se, _STATUSES[np.select([fixed, unknown, at_edge], [0, 1, 2], 3)])
 
 
 def coefficients_at(basis: Floats, z: Floats, generic: Floats) -> Quantities:
-    """The coefficients that users see."""
+    """The coefficients β = basis @ z that users see, as quantities."""
     return Quantities(z @ basis.T, basis, generic @ basis.T, basis)
 
 
 def assess_uncertainty(
-    batch: Batch, points: Expansions, structure: Structure, means: Means | None = None
+    batch: Batch, points: Expansions, identified: Identifiability, means: Means | None = None
 ) -> tuple[Uncertainty, Quantities, Judged]:
     """The uncertainty of each data set's fit, and the model's own parameters with their statuses."""
-    engine, curvatures = batch.engine, points.curvatures
-    generic, which = np.unique(structure.point, axis=0, return_inverse=True)
+    engine, curvatures, listed = batch.engine, points.curvatures, batch.engine.layout.parameters
+    generic, which = np.unique(identified.point, axis=0, return_inverse=True)
     if means is not None:  # then no two data sets have the same parameters
-        generic, which = structure.point, np.arange(len(means))
+        generic, which = identified.point, np.arange(len(means))
     parameters = Quantities(
         *engine.slopes(points.z, means), *(part[which.ravel()] for part in engine.slopes(generic, means))
     ).unclipped()
-    gap, moves = gaps(engine.layout, parameters.values), parameters.generic_jacobian.any(axis=-1)
+    gap, moves = listed.gaps(parameters.values), parameters.generic_jacobian.any(axis=-1)
 
     # Where the boundary is a turning point, its curvature is not counted in the rank.
-    turning = moves & (gap < _ON) & (with_link(engine.layout, "sine") | of_spread(engine.layout))
+    turning = moves & (gap < _ON) & listed.where(lambda link: link.turns)
     curved = curvatures > _NO_CURVATURE + 1e-13 * curvatures.max(axis=1, initial=0, keepdims=True)
-    curved &= np.arange(engine.n) >= engine.n - (structure.rank + turning.sum(axis=1))[:, None]
+    curved &= np.arange(engine.n) >= engine.n - (identified.rank + turning.sum(axis=1))[:, None]
     root = points.axes * np.sqrt(2 * curved / np.where(curved, curvatures, 1))[:, None]
     flat = (points.axes * ~curved[:, None])[:, :, : (~curved).sum(axis=1).max()]
 
+    # A parameter is *loose* if it moves along a direction without curvature.
     along = _along(parameters.jacobian, flat)
     loose = norm(along) > SHARE
-    identifiable = share(parameters.generic_jacobian, structure.redundant) <= 1e-6
+    identifiable = share(parameters.generic_jacobian, identified.redundant) <= _REDUNDANT
     at_edge = moves & identifiable & ((gap < _ON) | ((gap < _NEAR) & loose))
     if (tested := at_edge & loose).any():
         at_edge[tested] = _is_held(batch, points, parameters, along @ flat.swapaxes(1, 2), tested, means)
@@ -111,37 +120,12 @@ def assess_uncertainty(
         edge = np.concatenate([edge, (leading * turns[:, ever, None]).swapaxes(1, 2)], axis=2)
     # Curvature away from a maximum says nothing about precision.
     root[~points.is_minimum] = np.nan
-    uncertainty = Uncertainty(root, structure.redundant, edge, flat)
+    uncertainty = Uncertainty(root, identified.redundant, edge, flat)
 
     judged = uncertainty.judge(parameters)
     judged.status[judged.status == BOUNDARY] = UNIDENTIFIABLE
     judged.status[at_edge], judged.se[at_edge] = BOUNDARY, np.nan
     return uncertainty, parameters, judged
-
-
-def gaps(layout: Layout, values: Floats) -> Floats:
-    """How far each parameter is from its nearest bound; NaN if it has none.
-
-    For a standard deviation it is the working variance, which nears 0 as a sine link's probability does.
-    """
-    ends = [{"probability": 1, "positive": np.inf}.get(row.scale, np.nan) for row in layout.parameters.rows]
-    found = np.minimum(np.abs(values), np.abs(np.array(ends) - values))
-    for at, effect in enumerate(layout.effects.all, -len(layout.effects.names)):
-        found[..., at] = (values[..., at] / effect.unit) ** 2
-    if layout.effects.correlation:
-        found[..., -1] = 1 - np.abs(values[..., -1])
-    return found
-
-
-def of_spread(layout: Layout) -> Bool[np.ndarray, " parameter"]:
-    """The standard deviations and correlations of random effects."""
-    return np.array([row.scale in (SD, CORRELATION) for row in layout.parameters.rows], bool)
-
-
-def with_link(layout: Layout, *links: str) -> Bool[np.ndarray, " parameter"]:
-    steps = layout.steps if isinstance(layout, Parameterisation) else ()
-    names = {cells.stage.name for cells in steps if cells.stage.step.link in links}
-    return np.array([row.name in names for row in layout.parameters.rows], bool)
 
 
 def _is_held(
@@ -156,52 +140,65 @@ def _is_held(
 
     One that the data say nothing of can end there too, carried along by the search.
     """
-    (owner, row), near, along = (
-        np.nonzero(tested),
-        Quantities._make(p[tested] for p in parameters),
+    (data_set, row), listed = np.nonzero(tested), batch.engine.layout.parameters
+    near, along, each = (
+        Quantities._make(part[tested] for part in parameters),
         along[tested],
+        np.arange(len(row)),
     )
-    generic, is_low = np.abs(near.generic_values), near.values < 0.5
-    steepness = norm(near.generic_jacobian) / np.where(generic < 1, generic * (1 - generic), generic)
+    scales = [listed.rows[at].scale for at in row]
+    # `steepness` is how fast the parameter's logit, or its log, changes with the coefficients.
+    steepness = norm(near.generic_jacobian) / by_scale(scales, Scale.slope, near.generic_values)
+    is_low = by_scale(scales, lambda scale, x: x - scale.lower < scale.upper - x, near.values) > 0
     inwards = along * (np.where(is_low, 1, -1) / (steepness * norm(along) ** 2))[:, None]
-    gap = norm(near.jacobian) / steepness  # keeps its precision where 1 − p has rounded to 0
-    z, least, distance = points.z[owner], points.value[owner] + 1e-5, np.log(0.2 / gap)
+    # The gap is taken from the slope, which keeps its precision where 1 − p has rounded to 0.
+    per_gap = (
+        by_scale(scales, Scale.distance, near.generic_values) / listed.gaps(parameters.generic_values)[tested]
+    )
+    gap = norm(near.jacobian) / steepness / per_gap
+    z, least, distance = points.z[data_set], points.value[data_set] + 1e-5, np.log(0.2 / gap)
     pulled = z + distance[:, None] * inwards
-    held = batch.evaluate(pulled, owner)[0] > least
+    held = batch.evaluate(pulled, data_set)[0] > least
     # That distance suits the logit. With a link that is flatter near the boundary, it falls short.
     if len(at := np.flatnonzero(~held)):
-        values = batch.engine.values(pulled[at], None if means is None else means[owner[at]])
-        reached = values[np.arange(len(at)), row[at]]
-        left = np.where(is_low[at], reached, 1 - reached)
+        values = batch.engine.values(pulled[at], None if means is None else means[data_set[at]])
+        reached = values[each[: len(at)], row[at]]
+        bound = np.array([scales[one].lower if is_low[one] else scales[one].upper for one in at])
+        left = np.abs(reached - bound) / per_gap[at]
         at, left = at[left < 0.01], left[left < 0.01]
         if len(at):
-            reach = distance[at] ** 2 / np.log(np.maximum(left, 2 * gap[at]) / gap[at])
-            held[at] = batch.evaluate(z[at] + reach[:, None] * inwards[at], owner[at])[0] > least[at]
+            further = distance[at] ** 2 / np.log(np.maximum(left, 2 * gap[at]) / gap[at])
+            held[at] = batch.evaluate(z[at] + further[:, None] * inwards[at], data_set[at])[0] > least[at]
     return held
 
 
+def by_scale(scales: Sequence[Scale], function: Callable[..., Floats], *arrays: Floats) -> Floats:
+    """function(scale, *arrays), where each position along the arrays' last axis has a scale of its own."""
+    numbers: dict[Scale, int] = {}
+    which, found = (
+        np.array([numbers.setdefault(one, len(numbers)) for one in scales]),
+        np.empty(arrays[-1].shape),
+    )
+    for scale, number in numbers.items():
+        found[..., which == number] = function(scale, *(array[..., which == number] for array in arrays))
+    return found
+
+
 def wald(
-    values: Floats, se: Floats, scales: Sequence[str], level: float, df: Floats | float = np.inf
+    values: Floats, se: Floats, scales: Sequence[Scale], level: float, df: Floats | float = np.inf
 ) -> tuple[Floats, Floats]:
-    """Limits symmetric on the logit scale for probabilities, and the log scale for positive values."""
+    """Limits that are symmetric on each scale's line, such as the logit, by the normal or by Student's t."""
     quantile: Floats | float = NormalDist().inv_cdf((1 + level) / 2)
     if np.isfinite(df).any():
         from scipy.special import stdtrit
 
         quantile = np.where(np.isfinite(df), stdtrit(df, (1 + level) / 2), quantile)
-    reach = quantile * np.stack([-se, se])
-    kinds = np.array(scales)
-    with np.errstate(all="ignore"):
-        odds = values / (1 - values) * np.exp(reach / (values * (1 - values)))
-        limits = np.where(np.isin(kinds, ("positive", SD)), values * np.exp(reach / values), values + reach)
-        if CORRELATION in scales:
-            fisher = np.tanh(np.arctanh(values) + reach / (1 - values**2))
-            limits = np.where(kinds == CORRELATION, fisher, limits)
-        lower, upper = np.where(kinds == "probability", 1 / (1 + 1 / odds), limits)
+    lower, upper = by_scale(scales, Scale.wald, values, quantile * np.stack([-se, se]))
     return lower, upper
 
 
 def norm(rows: Floats) -> Floats:
+    """The length of each row."""
     size = np.sqrt(np.einsum("...i,...i->...", rows, rows))
     tiny = size < 1e-100  # near the boundary, where the squares of slopes underflow
     size[tiny] = np.linalg.norm(rows[tiny] * 1e200, axis=-1) / 1e200
@@ -209,6 +206,7 @@ def norm(rows: Floats) -> Floats:
 
 
 def unit(rows: Floats) -> Floats:
+    """Each row brought to length one, unless it is 0."""
     size = norm(rows)[..., None]
     return rows / np.where(size > 0, size, 1)
 
@@ -222,4 +220,5 @@ def _along(rows: Floats, directions: Directions) -> Floats:
 
 
 def share(rows: Floats, directions: Directions) -> Floats:
+    """How much of each row lies in the span of some orthonormal directions, from 0 to 1."""
     return np.linalg.norm(_along(rows, directions), axis=-1)

@@ -13,14 +13,14 @@ from msmodel.errors import MsmodelError
 from msmodel.inference.pipeline.search import Ends
 from msmodel.likelihood.matrices import Numbers
 from msmodel.likelihood.objective import Inputs, Objective
-from msmodel.likelihood.problem import Batch, Owners, Points
+from msmodel.likelihood.problem import Batch, DataSetIndex, Points
 
 _State = tuple[Array, optax.OptState, tuple[Array, Array, Array, Array]]
 
 
 @cache
 def lbfgs() -> optax.GradientTransformation:
-    """One instance, so that its compiled code is reused."""
+    """L-BFGS with a long memory. There is one instance, so that its compiled code is reused."""
     return optax.lbfgs(memory_size=30)
 
 
@@ -30,11 +30,16 @@ def check_optimiser(optimiser: object) -> None:
 
 
 def run_jobs(
-    batch: Batch, optimiser: optax.GradientTransformation, starts: Points, owner: Owners, max_iterations: int
+    batch: Batch,
+    optimiser: optax.GradientTransformation,
+    starts: Points,
+    data_set: DataSetIndex,
+    max_iterations: int,
 ) -> Ends:
+    """Minimise −2logL from each start, on its data set."""
     engine = batch.engine
     found = _search(
-        engine.deviance, optimiser, batch.inputs, engine.pad(starts), owner, np.array(max_iterations)
+        engine.objective, optimiser, batch.inputs, engine.pad(starts), data_set, np.array(max_iterations)
     )
     ends = Ends(*map(np.array, found))
     return ends._replace(z=ends.z[:, : engine.n])
@@ -46,17 +51,17 @@ def _search(
     optimiser: optax.GradientTransformation,
     inputs: Inputs,
     starts: Numbers,
-    owner: Numbers,
+    data_set: Numbers,
     max_iterations: Numbers,
 ) -> tuple[Array, ...]:
     """Each row of `starts` runs until its gradient is small, and gives the best point that it met."""
     optimiser = optax.with_extra_args_support(optimiser)
 
     def run(start: Array, data_set: Array) -> tuple[Array, ...]:
-        own = inputs.in_lanes(data_set[None])
+        chosen = inputs.in_lanes(data_set[None])
 
         def value_of(z: Array) -> Array:
-            return objective(z[:, None], None, own)[0]
+            return objective(z[:, None], None, chosen)[0]
 
         def step(carry: _State) -> _State:
             z, state, (best, least, iterations, _) = carry
@@ -72,4 +77,4 @@ def _search(
         nothing = start, jnp.array(jnp.inf, float), jnp.zeros((), int), jnp.zeros((), bool)
         return jax.lax.while_loop(is_going, step, (start, optimiser.init(start), nothing))[-1]
 
-    return jax.vmap(run)(jnp.asarray(starts), jnp.asarray(owner))
+    return jax.vmap(run)(jnp.asarray(starts), jnp.asarray(data_set))

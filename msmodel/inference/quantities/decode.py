@@ -16,7 +16,7 @@ from msmodel.inference.solution import Solution
 from msmodel.inference.tables import with_words
 from msmodel.likelihood import animals, forward
 from msmodel.likelihood.matrices import Numbers
-from msmodel.likelihood.objective import Deviance, Inputs
+from msmodel.likelihood.objective import Encounters, Inputs
 from msmodel.likelihood.observed import Records
 from msmodel_display import Sheet, Shown, sheet
 
@@ -62,8 +62,8 @@ def decode(solution: Solution, c_hat: float) -> Decoded:
         )
     every = Records.of(data, engine.codes, layout.individual_covariates)
     records, which = every.distinct()
-    inputs = Inputs(engine.arrays, animals.in_chunks(layout, records))
-    found = _decode(engine.deviance, inputs, engine.pad(solution.z[None]).T)
+    inputs = Inputs(engine.arrays, (animals.in_chunks(layout, records),))
+    found = _decode(engine.encounters, inputs, engine.pad(solution.z[None]).T)
     smoothed, paths = (np.concatenate(np.asarray(part))[which] for part in found)
 
     occasions = np.arange(data.n_occasions)
@@ -87,15 +87,15 @@ def decode(solution: Solution, c_hat: float) -> Decoded:
 
 
 @compiled(1, "quick")
-def _decode(deviance: Deviance, inputs: Inputs, z: Numbers) -> tuple[jax.Array, jax.Array]:
-    histories, support = inputs.in_lanes(np.zeros(1, int)).statistics, deviance.support
+def _decode(encounters: Encounters, inputs: Inputs, z: Numbers) -> tuple[jax.Array, jax.Array]:
+    histories, support = inputs.in_lanes(np.zeros(1, int)).statistics, encounters.support
     assert isinstance(histories, forward.Histories)
     event, origin, state = np.indices((support.n_events + 1, support.n_states, support.n_states))
 
     def of_chunk(chunk: forward.Histories) -> tuple[jax.Array, jax.Array]:
-        matrices = deviance.matrices(z, None, inputs.arrays, chunk.animals)
+        matrices = encounters.matrices(z, None, inputs.arrays, chunk.animals)
         start, followed = forward.begin(matrices, support, chunk)
-        by_event = forward.own(matrices.kernel(origin, state, event), chunk)
+        by_event = chunk.of_each(matrices.kernel(origin, state, event))
         kernels = (by_event * (event[..., None, None, None] == chunk.events[1:])).sum(axis=0)
         kernels = jnp.where(followed, kernels, np.eye(support.n_states)[..., None, None, None])
         each = start[..., 0].T, kernels[..., 0].transpose(3, 2, 0, 1)

@@ -17,14 +17,11 @@ from msmodel.inference.pipeline.ridges import Elsewhere, Ridges
 from msmodel.inference.pipeline.uncertainty import ESTIMATED, Judged, Quantities, norm
 from msmodel.inference.solution import Solution
 from msmodel.inference.tables import frame, interval_columns
-from msmodel.likelihood.animals import Layout
-from msmodel.model.function import FunctionModel
-from msmodel.model.parameterisation import Floats, find_coefficient
+from msmodel.model.parameterisation import Floats, Layout, find_coefficient
+from msmodel.model.scales import SCALES
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_RANGES = {"real": (-np.inf, np.inf), "positive": (0, np.inf), "probability": (0, 1)}
 
 
 class Values(Mapping[str, jax.Array]):
@@ -40,9 +37,8 @@ class Values(Mapping[str, jax.Array]):
         if ":" in name and name not in list(self):
             return self._vector[len(layout.parameters.rows) + find_coefficient(name, layout.names)]
         rows = self._vector[np.array(layout.parameters.select(name, {}))]
-        if isinstance(layout.model, FunctionModel):
-            return rows.reshape(dict(layout.model.blocks)[name]._dims)
-        return rows
+        cells = layout.cells_of(name)
+        return rows if cells is None or cells.block.shape is None else rows.reshape(cells.block.shape)
 
     def at(self, name: str, /, **levels: object) -> jax.Array:
         """The one value of a parameter at these levels, named as in `estimates`; write `from_` for `from`."""
@@ -120,7 +116,7 @@ def _results(solution: Solution, function: Quantity) -> Derived:
 def judge(solution: Solution, function: Quantity, scale: str) -> Derived:
     check_scale(scale)
     names, judged, _ = found = _results(solution, function)
-    least, most = _RANGES[scale]
+    least, most = SCALES[scale].lower, SCALES[scale].upper
     for name, value, status in zip(names, judged.values, judged.status, strict=True):
         if status == ESTIMATED and not least < value < most:
             raise MsmodelError(
@@ -136,10 +132,10 @@ def derive(solution: Solution, function: Quantity, scale: str, c_hat: float, lev
         each = np.append(freedom.of_parameters(solution.layout), freedom.of_coefficients(solution.layout))
         slopes = _slopes(solution, function, [])(solution.everything.generic_values)[0]
         df = np.where(slopes != 0, each, np.inf).min(axis=1)
-    columns = interval_columns(judged, [scale] * len(names), c_hat, level, df)
+    columns = interval_columns(judged, [SCALES[scale]] * len(names), c_hat, level, df)
     return frame({"quantity": names, **columns}).set_index("quantity")
 
 
 def check_scale(scale: str) -> None:
-    if scale not in list(_RANGES):
+    if scale not in list(SCALES):
         raise MsmodelError(f"scale is 'real', 'positive' or 'probability', not {scale!r}")

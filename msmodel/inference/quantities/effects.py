@@ -17,7 +17,7 @@ from msmodel._runtime import compiled
 from msmodel.data import Data
 from msmodel.inference.fitted import Fitted
 from msmodel.inference.pipeline import freedom
-from msmodel.inference.pipeline.uncertainty import ESTIMATED, Judged, of_spread
+from msmodel.inference.pipeline.uncertainty import ESTIMATED, Judged
 from msmodel.inference.solution import Solution
 from msmodel.inference.tables import Columns, frame, interval_columns
 from msmodel.likelihood import animals
@@ -29,8 +29,10 @@ from msmodel.likelihood.objective import Inputs
 from msmodel.likelihood.observed import Records
 from msmodel.model.cells import Cells
 from msmodel.model.effects import Effect
-from msmodel.model.parameterisation import Floats, Parameterisation
+from msmodel.model.links import Deviation
+from msmodel.model.parameterisation import Floats
 from msmodel.model.parameters import HEADINGS
+from msmodel.model.scales import REAL
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,11 +68,13 @@ def remarks(fit: Fitted) -> list[str]:
     for effect in effects.shared:
         if (count := len(effect.term.columns)) < _FEW_LEVELS:
             found.append(f"The standard deviation of {effect} rests on only {count} of its effects.")
-    for row in np.flatnonzero(of_spread(fit._solution.layout)):
+    for row in np.flatnonzero(
+        fit._solution.layout.parameters.where(lambda link: isinstance(link, Deviation))
+    ):
         name, value, se, kind = (
             fit._columns[key][row] for key in ("parameter", "estimate", "se", "interval")
         )
-        if ":sd(" in name and kind != "profile" and value < 3 * se:
+        if kind != "profile" and value < 3 * se:
             found.append(
                 f"{name} may be 0, which its Wald interval cannot show. Quote its profile interval: "
                 "--profile all, or Fit.profile."
@@ -79,24 +83,22 @@ def remarks(fit: Fitted) -> list[str]:
 
 
 def standard_deviations(fit: Fitted) -> "pd.DataFrame":
-    rows = np.flatnonzero(of_spread(fit._solution.layout))
+    rows = np.flatnonzero(fit._solution.layout.parameters.where(lambda link: link.is_spread))
     names = "parameter", *_FIGURES, "interval"
     return frame({name: [fit._columns[name][row] for row in rows] for name in names}).set_index("parameter")
 
 
 def shared_effects(fit: Fitted) -> "pd.DataFrame":
     solution, layout = fit._solution, fit._solution.layout
-    if not isinstance(layout, Parameterisation) or not layout.effects.shared:
+    if not layout.effects.shared:
         return frame({name: [] for name in ("step", "term", "column", *_FIGURES)})
     means, variances, slopes = _shared(solution)
     owners = [effect for effect in layout.effects.shared for _ in effect.term.columns]
     levels = [
-        _levels(layout.steps[effect.step], column)
-        for effect in layout.effects.shared
-        for column in effect.term.matrix.T
+        _levels(effect.cells, column) for effect in layout.effects.shared for column in effect.term.matrix.T
     ]
     columns: Columns = {
-        "step": [effect.step_name for effect in owners],
+        "step": [effect.block_name for effect in owners],
         "term": [effect.term.name for effect in owners],
         "column": [name for effect in layout.effects.shared for name in effect.term.columns],
     }
@@ -116,21 +118,21 @@ def individual_effects(fit: Fitted) -> "pd.DataFrame":
     if layout.effects.shared:
         means, _, drift = _shared(solution)
         shared, slopes = np.append(shared, means), np.vstack([slopes, drift])
-    inputs = Inputs(engine.arrays, animals.in_chunks(layout, records))
+    inputs = Inputs(engine.arrays, (animals.in_chunks(layout, records),))
     parts = _given_histories(_marginal(solution), inputs, shared, slopes)
     found = [part.reshape(-1, *part.shape[2:])[which].reshape(-1, *part.shape[3:]) for part in parts]
     owners = list(own) * len(every)
     columns: Columns = {
         "row": (every.row + 1).repeat(len(own)).tolist(),
         "group": np.array(data.groups)[every.group].repeat(len(own)).tolist(),
-        "step": [effect.step_name for effect in owners],
+        "step": [effect.block_name for effect in owners],
         "term": [effect.term.name for effect in owners],
     }
     return frame(columns | _predicted(fit, owners, *found))
 
 
 def _marginal(solution: Solution) -> Marginal:
-    marginal = solution.engine.deviance
+    marginal = solution.engine.encounters
     assert isinstance(marginal, Marginal)
     return marginal
 
@@ -149,14 +151,14 @@ def _predicted(
     )
     se = np.sqrt(variances + fit.c_hat * ((slopes @ solution.uncertainty.root) ** 2).sum(axis=1))
     judged = Judged(np.asarray(means) * units, np.where(status == ESTIMATED, se * units, np.nan), status)
-    return interval_columns(judged, ["real"] * len(owners), 1, fit.level)
+    return interval_columns(judged, [REAL] * len(owners), 1, fit.level)
 
 
 def _levels(cells: Cells, column: Floats) -> dict[str, str]:
     """The label of each factor that the sentence names, where the cells of a column have only one."""
     inside, found = cells.spread(column != 0), {}
     for name in sorted(cells.named & set(cells.codes)):
-        codes = np.unique(np.broadcast_to(cells.codes[name], cells.shape)[:, :, :-1][inside])
+        codes = np.unique(cells.free(np.broadcast_to(cells.codes[name], cells.shape))[inside])
         if len(codes) == 1 and codes[0]:
             found[HEADINGS.get(name, name)] = cells.levels[name][codes[0] - 1]
     return found
@@ -171,7 +173,7 @@ def _at_mode(
     marginal: Marginal, inputs: Inputs, z: Float[Numbers, "coefficient 1"]
 ) -> tuple[Array, Array, Array]:
     """The likeliest shared effects, their variances, and their Jacobian in the coefficients."""
-    joint = partial(marginal.joint, inputs.in_lanes(np.zeros(1, int)))
+    joint = partial(marginal.joint, inputs.arrays, inputs.in_lanes(np.zeros(1, int)).statistics)
     mode = laplace.find_mode(joint, jnp.asarray(z), marginal.n_shared)
     deviations = marginal.shared_effects(z, jnp.ones(1))[:, 0]
     direct = jax.jacfwd(marginal.shared_effects)(z, mode.u)[:, 0, :, 0]

@@ -21,9 +21,9 @@ from msmodel.inference.pipeline.uncertainty import (
 )
 from msmodel.inference.solution import Solution
 from msmodel.inference.tables import frame, interval_columns
-from msmodel.likelihood.designs import step_arrays
+from msmodel.likelihood.designs import design_arrays
 from msmodel.model.cells import Cells
-from msmodel.model.parameterisation import Floats, Parameterisation, individual_covariates
+from msmodel.model.parameterisation import Floats, Layout, individual_covariates
 from msmodel.model.parameters import Parameters, in_words
 from msmodel.model.values import as_numbers
 
@@ -47,23 +47,25 @@ def predict(
 
 def curves_of(solution: Solution, parameter: str, covariates: Mapping[str, ArrayLike]) -> Curves:
     engine, layout = solution.engine, solution.layout
-    if not isinstance(layout, Parameterisation):
-        raise ModelError(
-            "predict serves models made of steps; for a function, write the prediction for derive"
-        )
-    rows = layout.parameters.select(parameter, {})
-    if parameter not in [cells.stage.name for cells in layout.steps]:
+    rows, step = layout.parameters.select(parameter, {}), layout.number_of(parameter)
+    assert step is not None
+    link = layout.blocks[step].block.link
+    if link.is_spread:
         raise ModelError(f"{parameter} is of a random effect, and does not depend on covariates")
-    step = next(number for number, cells in enumerate(layout.steps) if cells.stage.name == parameter)
-    grid = grid_of([layout.steps[step]], covariates)
+    if layout.blocks[step].block.sentence is None:
+        raise ModelError(
+            f"{parameter} has no sentence, so it does not depend on covariates. Give its Block one, or write "
+            "the prediction as a function for derive"
+        )
+    grid = grid_of([layout.blocks[step]], covariates)
 
-    generic, link = solution.structure.point, layout.steps[step].stage.step.link
-    if link == "identity":  # which would clip it, beyond the data's covariates
+    generic = solution.identified.point
+    if link.clips:  # as it would here, beyond the data's covariates
         generic = layout.centre + 1e-4 * (generic - layout.centre)
     points, engines = [], []
     for values in zip(*grid.values(), strict=True):
         moved = _with_values(layout, step, dict(zip(grid, values, strict=True)))
-        arrays = step_arrays(moved, engine.size, padded=engine.is_padded)
+        arrays = design_arrays(moved, engine.size, padded=engine.is_padded)
         engines.append(replace(engine, arrays=arrays))
         at, slopes = engines[-1].slopes(np.stack([solution.z, generic]))
         points.append([at[0, rows], slopes[0, rows], at[1, rows], slopes[1, rows]])
@@ -72,7 +74,9 @@ def curves_of(solution: Solution, parameter: str, covariates: Mapping[str, Array
     # Rows that only the covariate told apart, such as the years of a weather effect, are now one.
     alike: dict[bytes, list[int]] = {}
     for number, values in enumerate(np.hstack([stacked.generic_values, stacked.values])):
-        alike.setdefault(values.round(12).tobytes(), []).append(number)
+        alike.setdefault((values / np.abs(stacked.generic_values).max()).round(12).tobytes(), []).append(
+            number
+        )
     kept = [members[0] for members in alike.values()]
 
     def elsewhere(ridges: Ridges) -> Elsewhere:
@@ -87,10 +91,10 @@ def curves_of(solution: Solution, parameter: str, covariates: Mapping[str, Array
     judged.status[clipped], judged.se[clipped] = BOUNDARY, np.nan
     # These links reach a bound with finite coefficients, so a prediction inside is not on its way there.
     inside = (judged.status == BOUNDARY) & (np.minimum(judged.values, 1 - judged.values) > AT_BOUND)
-    if link == "sine":
+    if link.turns:
         judged.status[inside] = ESTIMATED
         judged.se[inside] = norm(predicted.jacobian[inside] @ solution.uncertainty.root)
-    elif link == "identity":  # the line is free to turn beyond the clipped cell
+    elif link.clips:  # the line is free to turn beyond the clipped cell
         judged.status[inside] = UNIDENTIFIABLE
     return Curves(rows, list(alike.values()), grid, judged, freedom.of_parameters(layout)[rows[0]])
 
@@ -101,7 +105,9 @@ def table_of(curves: Curves, parameters: Parameters, c_hat: float, level: float)
     for heading, column in parameters.table().items():
         labels = [_label(parameters, heading, column, rows, members) for members in alike]
         columns[heading] = [label for label in labels for _ in range(len(judged.values) // len(alike))]
-    results = interval_columns(judged, ["probability"] * len(judged.values), c_hat, level, df)
+    results = interval_columns(
+        judged, [parameters.rows[rows[0]].scale] * len(judged.values), c_hat, level, df
+    )
     for name, along in grid.items():
         is_taken = name in columns or name in results
         columns[f"{name}_" if is_taken else name] = np.tile(along, len(alike)).tolist()
@@ -132,7 +138,7 @@ def grid_of(steps: Sequence[Cells], covariates: Mapping[str, ArrayLike]) -> dict
     covariates = _by_indicator(steps, covariates)
     if unknown := [name for name in covariates if name not in known]:
         raise ModelError(
-            f"{steps[0].stage.name} does not depend on {unknown[0]!r}; "
+            f"{steps[0].block.name} does not depend on {unknown[0]!r}; "
             f"its covariates are {', '.join(known) or 'none'}"
         )
     values = [np.atleast_1d(as_numbers(given, name)) for name, given in covariates.items()]
@@ -156,13 +162,16 @@ def _by_indicator(steps: Sequence[Cells], given: Mapping[str, ArrayLike]) -> dic
     return found
 
 
-def _with_values(layout: Parameterisation, step: int, values: Mapping[str, float]) -> Parameterisation:
-    steps, design = list(layout.steps), layout.steps[step].design
+def _with_values(layout: Layout, step: int, values: Mapping[str, float]) -> Layout:
+    steps, design = list(layout.blocks), layout.blocks[step].design
     if shared := [name for name in values if name in design.covariates]:
         steps[step] = replace(
             steps[step], design=design._with_values({name: values[name] for name in shared})
         )
-    samples = {name: np.array([values.get(name, sample[0])]) for name, sample in layout.samples.items()}
-    moved = replace(layout, steps=tuple(steps), samples=samples)
+    samples = {
+        name: sample._replace(values=np.array([values.get(name, sample.values[0])]))
+        for name, sample in layout.samples.items()
+    }
+    moved = replace(layout, blocks=tuple(steps), samples=samples)
     vars(moved)["basis"] = layout.basis  # the working coefficients must keep their meaning
     return moved

@@ -1,7 +1,7 @@
 """Profile likelihoods, which need no curvature and so work at a boundary.
 
-The quantity is pulled towards each target by a quadratic penalty. Wherever it comes to rest, the other
-parameters are at their best for that value, so the point lies on the profile though it misses the target.
+The quantity is pulled towards each of some targets, as `pipeline.pull` describes. That is done on the line of
+its scale, such as the logit of a probability.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
 from statistics import NormalDist
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,16 +21,17 @@ from msmodel._runtime import compiled
 from msmodel.errors import MsmodelError
 from msmodel.inference.fitted import Fitted
 from msmodel.inference.pipeline.maximise import random_starts
+from msmodel.inference.pipeline.pull import Pull, Pulls
 from msmodel.inference.pipeline.search import BARRIER, Jobs, run_jobs
 from msmodel.inference.pipeline.uncertainty import BOUNDARY, ESTIMATED, FIXED
 from msmodel.inference.quantities import derived
 from msmodel.inference.tables import Limits
-from msmodel.likelihood.animals import Layout
+from msmodel.likelihood.designs import Arrays
 from msmodel.likelihood.effects.quadrature import AGREE
 from msmodel.likelihood.matrices import Numbers
-from msmodel.likelihood.objective import ByLane, Deviance, Inputs, KernelArrays
-from msmodel.model.effects import CORRELATION, SD
+from msmodel.likelihood.objective import ByLane, Encounters
 from msmodel.model.parameterisation import Floats, find_coefficient
+from msmodel.model.scales import REAL, SCALES, Scale
 from msmodel_display import Sheet, Shown, sheet
 
 if TYPE_CHECKING:
@@ -39,7 +40,6 @@ if TYPE_CHECKING:
 _FAR = 14.0  # on the logit scale: within a millionth of 0 or 1
 _TINY = 1e-12
 _MOST_TARGETS = 24  # at one time
-_Either = TypeVar("_Either", np.ndarray, jax.Array)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,55 +68,40 @@ class Profile(Shown):
 
 
 @dataclass(frozen=True)
-class _Pulled:
-    """Each job is told its target, the weight of the pull, and which quantity it is of.
+class _OnLine:
+    """A function of the model's cells and working coefficients, or else the cell at a pull's place."""
 
-    That is a place among the model's cells; or −1, and then the weights of the working coefficients.
-    """
+    encounters: Encounters
+    scale: Scale
+    margin: float  # by which the scale's bounds are moved out, so that the quantity is finite at them
+    function: Callable[[jax.Array, jax.Array], jax.Array] | None = None
 
-    deviance: Deviance
-    scale: str
-    function: Callable[[jax.Array, jax.Array], jax.Array] | None
-
-    def quantity(self, z: Numbers, arrays: KernelArrays, own: Numbers) -> jax.Array:
-        cells = self.deviance.values(z, arrays)
+    def __call__(self, z: ByLane, arrays: Arrays, pulls: Pulls) -> jax.Array:
+        cells = self.encounters.values(z, arrays)
         if self.function is not None:
-            return _to_link(jax.vmap(self.function, -1)(cells, jnp.asarray(z)), self.scale)
-        place, row = own[2].astype(int), own[3:]
-        chosen = jnp.take_along_axis(cells, place[None], axis=0)[0]
-        return _to_link(jnp.where(place < 0, (row * z).sum(axis=0), chosen), self.scale)
-
-    def __call__(self, z: ByLane, nudge: ByLane | None, inputs: Inputs) -> jax.Array:
-        assert inputs.own is not None
-        target, weight = inputs.own[:2]
-        miss = self.quantity(z, inputs.arrays, inputs.own) - target
-        return self.deviance(z, nudge, inputs) + weight * miss**2
+            return self.scale.to_line(jax.vmap(self.function, -1)(cells, jnp.asarray(z)), self.margin)
+        return self.scale.to_line(jnp.take_along_axis(cells, pulls.place[None], axis=0)[0], self.margin)
 
 
-_attained = compiled(1, "brief")(_Pulled.quantity)
-
-
-def _to_link(value: _Either, scale: str) -> _Either:
-    if scale == "real":
-        return value
-    log = value.__array_namespace__().log
-    return log(value + _TINY) - (log(1 - value + _TINY) if scale == "probability" else 0)
-
-
-def _from_link(link: Floats, scale: str) -> Floats:
-    with np.errstate(over="ignore"):
-        return link if scale == "real" else np.exp(link) if scale == "positive" else 1 / (1 + np.exp(-link))
+@compiled(1, "brief")
+def _attained(pull: Pull, z: Numbers, arrays: Arrays, pulls: Pulls) -> jax.Array:
+    """The value that the pulled quantity has in each lane."""
+    return pull.quantity(jnp.asarray(z), arrays, pulls)
 
 
 class _Quantity(NamedTuple):
+    """What is profiled: its estimate, and how to pull it."""
+
     name: str
     value: float
     se: float
     status: str
-    objective: _Pulled
-    place: int = -1
+    pull: Pull = Pull()
+    scale: Scale = REAL  # on whose line it is pulled
+    margin: float = _TINY
+    place: int = 0
     row: Floats | None = None
-    bounds: tuple[float, float] = (-np.inf, np.inf)  # on the link scale
+    bounds: tuple[float, float] = (-np.inf, np.inf)  # on that line
     unit: float | None = None  # a modest change, for one that has no standard error
 
 
@@ -136,13 +121,12 @@ def _identify(
             return jnp.ravel(jax.tree.leaves(parameter(derived.Values(layout, vector)))[0])[0]
 
         value, se, status = (part[0] for part in judged)
-        return _Quantity(names[0], value, se, status, _Pulled(engine.deviance, scale, function))
-    if isinstance(parameter, str) and ":" in parameter and not _is_spread(layout, parameter):
+        pull = Pull(_OnLine(engine.encounters, SCALES[scale], _TINY, function))
+        return _Quantity(names[0], value, se, status, pull, SCALES[scale])
+    if isinstance(parameter, str) and ":" in parameter and layout.number_of(_tidy(parameter)) is None:
         at = find_coefficient(parameter, layout.names)
         value, se, status = (part[at] for part in solution.judged_coefficients)
-        return _Quantity(
-            layout.names[at], value, se, status, _Pulled(engine.deviance, "real", None), -1, layout.basis[at]
-        )
+        return _Quantity(layout.names[at], value, se, status, row=layout.basis[at])
     at = (
         int(parameter)
         if isinstance(as_int(parameter), Integral)
@@ -151,23 +135,24 @@ def _identify(
     if not 0 <= at < len(rows):
         raise MsmodelError(f"the estimates have rows 0 to {len(rows) - 1}, not {at}")
     value, se, status = (part[at] for part in solution.judged)
-    found = _Quantity(
-        str(rows[at]), value, se, status, _Pulled(engine.deviance, rows[at].scale, None), engine.places[at]
+    row = rows[at]
+    # A standard deviation or a correlation reaches its bounds with finite coefficients, and needs no line.
+    line = REAL if row.link.is_spread else row.scale
+    margin = _TINY * (
+        float(line.distance(line.from_line(np.array(row.typical)))) if line.n_bounds == 1 else 1
     )
-    if rows[at].scale not in (SD, CORRELATION):
+    pull = Pull(_OnLine(engine.encounters, line, margin))
+    found = _Quantity(str(row), value, se, status, pull, line, margin, engine.places[at])
+    if not row.link.is_spread:
         return found
-    # These reach their bounds with finite coefficients, so they need no link.
-    unit = next((effect.unit for effect in layout.effects.all if effect.name == rows[at].name), 1.0)
-    bounds = (0.0, 8 * unit + 2 * value) if rows[at].scale == SD else (-1.0, 1.0)
-    return found._replace(objective=_Pulled(engine.deviance, "real", None), bounds=bounds, unit=unit / 8)
+    unit = next((effect.unit for effect in layout.effects.all if effect.name == row.name), 1.0)
+    return found._replace(
+        bounds=(row.scale.lower, min(row.scale.upper, 8 * unit + 2 * abs(value))), unit=unit / 8
+    )
 
 
 def _tidy(name: object) -> str:
     return str(name).replace(": ", ":").strip() if ":" in str(name) else str(name)
-
-
-def _is_spread(layout: Layout, name: str) -> bool:
-    return _tidy(name) in [row.name for row in layout.effects.parameters(0)]
 
 
 def _points(fit: Fitted, quantity: _Quantity, weight: float, targets: Floats) -> Floats:
@@ -176,29 +161,25 @@ def _points(fit: Fitted, quantity: _Quantity, weight: float, targets: Floats) ->
     Each is the best of several starts.
     """
     solution, problem = fit._solution, fit._solution.problem
-    engine = problem.engine
+    engine, centre = problem.engine, problem.engine.layout.centre
     # Far out on the logit scale the pull has no grip, so one start is brought in.
     starts = [
         solution.z,
-        np.clip(solution.z, -6, 6),
+        centre + np.clip(solution.z - centre, -6, 6),
         *solution.others,
         *random_starts(engine.layout, fit.search.seed, 2),
     ]
     row = np.zeros(engine.n) if quantity.row is None else quantity.row
-    told = np.concatenate([[weight, quantity.place], engine.pad(row[None])[0]])
-    jobs = Jobs(
-        np.tile(starts, (len(targets), 1)),
-        np.tile(np.where(np.arange(len(starts)) == 0, 0, BARRIER), len(targets)),
-        np.zeros(len(starts) * len(targets), int),
-        own := np.column_stack([targets, np.tile(told, (len(targets), 1))]).repeat(len(starts), axis=0),
-    )
-    ends = run_jobs(problem, jobs, 1000, quantity.objective)
+    pulls = Pulls.of(targets.repeat(len(starts)), weight, engine.pad(row[None])[0], quantity.place)
+    barrier = np.tile(np.where(np.arange(len(starts)) == 0, 0, BARRIER), len(targets))
+    jobs = Jobs(np.tile(starts, (len(targets), 1)), barrier, np.zeros(len(barrier), int), pulls)
+    ends = run_jobs(problem, jobs, 1000, quantity.pull)
     best = ends.value.reshape(len(targets), -1).argmin(axis=1) + len(starts) * np.arange(len(targets))
     lanes = best[np.arange(_MOST_TARGETS) % len(best)]
-    reached = np.asarray(
-        _attained(quantity.objective, engine.pad(ends.z[lanes]).T, engine.arrays, own[lanes].T)
-    )
-    reached = reached[: len(best)]
+    chosen = Pulls._make(part[lanes].T for part in pulls)
+    reached = np.asarray(_attained(quantity.pull, engine.pad(ends.z[lanes]).T, engine.arrays, chosen))[
+        : len(best)
+    ]
     rise = (ends.value[best] - weight * (reached - targets) ** 2 - solution.value) / fit.c_hat
     errors = problem.quadrature_error(ends.z[best], np.zeros(len(best), int))
     points = np.column_stack([targets, reached, rise, ends.converged[best], errors])
@@ -222,11 +203,10 @@ def _explore(
     fit: Fitted, quantity: _Quantity, cutoff: float, *, filled: bool
 ) -> tuple[Floats, Floats, list[str]]:
     """The points of the curve, the two limits on the link scale, and what is in doubt."""
-    scale, value = quantity.objective.scale, np.float64(quantity.value)
-    centre = float(_to_link(np.array(value), scale))
-    slope = {"real": 1, "positive": value, "probability": value * (1 - value)}[scale]
-    se = quantity.se / slope * np.sqrt(fit.c_hat) if np.isfinite(quantity.se) else np.nan
-    if scale == "probability":
+    scale, value = quantity.scale, np.array(quantity.value)
+    centre = float(scale.to_line(value, quantity.margin))
+    se = quantity.se / scale.slope(value) * np.sqrt(fit.c_hat) if np.isfinite(quantity.se) else np.nan
+    if scale.n_bounds == 2:
         centre, span = float(np.clip(centre, -_FAR, _FAR)), np.array([0.4, 1.2, 2.2, 3.5, 5, 8, _FAR])
         targets = np.concatenate([-span, span])
     else:
@@ -234,12 +214,12 @@ def _explore(
         targets = centre + unit * np.outer([-1, 1], [0.5, 4, 7, 9, 16, 40]).ravel()
     if se > 0:
         near = centre + se * np.outer([-1, 1], [1, 2, 3]).ravel()
-        targets = np.append(targets, near[np.abs(near) < _FAR] if scale == "probability" else near)
+        targets = np.append(targets, near[np.abs(near) < _FAR] if scale.n_bounds == 2 else near)
     weight = 25 * fit.c_hat / se**2 if se > 0 else 100
     if quantity.unit:
         targets = np.unique(np.clip(targets, *quantity.bounds))
         weight = 25 * fit.c_hat / np.fmin(se, quantity.unit) ** 2
-    more = partial(_points, fit, quantity, weight if scale == "real" else max(weight, 100))
+    more = partial(_points, fit, quantity, max(weight, 100) if scale.n_bounds else weight)
     points = np.vstack([[centre, centre, 0, 1, 0], more(targets)])
 
     def open_brackets() -> list[Floats]:
@@ -263,8 +243,12 @@ def _explore(
     if quantity.unit:  # only a standard deviation's upper bound is no more than the end of the search
         limits = np.clip(limits, quantity.bounds[0], 1 if quantity.bounds[0] else np.inf)
     if points[points[:, 2] < cutoff + 1e-2, 4].max() > 10 * AGREE:
-        if fit._solution.engine.can_refine:
-            return _explore(*_refined(fit, quantity), cutoff, filled=filled)
+        solution = fit._solution
+        if finer := solution.engine.refined():  # a standard deviation above the estimate can need more nodes
+            refined = replace(
+                fit, _solution=replace(solution, problem=replace(solution.problem, engine=finer))
+            )
+            return _explore(refined, quantity, cutoff, filled=filled)
         notes.append("The quadrature over ind has too few nodes near a limit, so the limits are rough.")
     if (fall := -points[:, 2].min() * fit.c_hat) > 2e-3:
         notes.append(f"The profile found a −2logL lower by {fall:.3f}: the fit is not the maximum.")
@@ -276,19 +260,16 @@ def _explore(
         notes.append("The search for a limit did not converge, so the limits are rough.")
     if filled:
         shown = points[points[:, 2] < 4 * cutoff, 1]
-        least, most = _from_link(np.array([shown.min(), shown.max()]), scale)
+        least, most = _from_line(np.array([shown.min(), shown.max()]), scale)
         even = np.linspace(least, most, 26)[1:-1]
-        points = np.vstack([points, more(_to_link(even, scale))])
+        points = np.vstack([points, more(scale.to_line(even, quantity.margin))])
     return points[np.argsort(points[:, 1])], limits, notes
 
 
-def _refined(fit: Fitted, quantity: _Quantity) -> tuple[Fitted, _Quantity]:
-    """With more nodes, which a standard deviation above the estimate can need."""
-    solution, engine = fit._solution, fit._solution.engine.refined()
-    return (
-        replace(fit, _solution=replace(solution, problem=replace(solution.problem, engine=engine))),
-        quantity._replace(objective=replace(quantity.objective, deviance=engine.deviance)),
-    )
+def _from_line(values: Floats, scale: Scale) -> Floats:
+    """Values on their own scale, where an infinite one stands for a bound."""
+    with np.errstate(over="ignore"):
+        return np.where(values == -np.inf, scale.lower, scale.from_line(values))
 
 
 def _cutoff(fit: Fitted) -> float:
@@ -307,9 +288,8 @@ def profile(
         if quantity.status == FIXED:
             raise MsmodelError(f"{quantity.name} is fixed, so it has no profile")
         points, limits, notes = _explore(fit, quantity, cutoff, filled=True)
-    scale = quantity.objective.scale
-    lower, upper = _from_link(limits, scale).tolist()
-    curve = pd.DataFrame({"value": _from_link(points[:, 1], scale), "rise": points[:, 2]})
+    lower, upper = _from_line(limits, quantity.scale).tolist()
+    curve = pd.DataFrame({"value": _from_line(points[:, 1], quantity.scale), "rise": points[:, 2]})
     return Profile(
         quantity.name, float(quantity.value), lower, upper, fit.level, cutoff, curve, tuple(notes), fit.c_hat
     )
@@ -328,6 +308,6 @@ def profile_limits(fit: Fitted, which: str) -> dict[int, Limits]:
             stage(f"parameter {number} of {len(rows)}")
             quantity = _identify(fit, row, "real", {})
             _, limits, notes = _explore(fit, quantity, cutoff, filled=False)
-            lower, upper = _from_link(limits, quantity.objective.scale).tolist()
+            lower, upper = _from_line(limits, quantity.scale).tolist()
             found[row] = lower, upper, tuple(f"Profile of {quantity.name}: {note}" for note in notes)
     return found

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from msmodel.inference.fitted import Fitted
 from msmodel.inference.tables import Columns
-from msmodel.model.declaration import Model
 
 
 def name_columns(
@@ -14,10 +13,11 @@ def name_columns(
     whole: tuple[Columns, list[str]] = {"model": list(names)}, []
     families, sentences = [], []
     for name, fit in zip(names, fits, strict=True):
-        if not isinstance(model := fit.model, Model) or not name.startswith(repr(model)):
+        blocks = [cells.block for cells in fit._solution.layout.blocks if cells.block.sentence is not None]
+        if not blocks or not name.startswith(repr(fit.model)):
             return whole
-        families.append(model.name + name.removeprefix(repr(model)))
-        sentences.append({stage.name: stage.sentence for stage in model._chain[0] if stage.pattern.width})
+        families.append(fit.model.name + name.removeprefix(repr(fit.model)))
+        sentences.append({block.name: str(block.sentence) for block in blocks})
     steps = {step: [own.get(step, "") for own in sentences] for one in sentences for step in one}
     if len(names) == 1 or steps.keys() & {"model", *reserved}:
         return whole

@@ -7,7 +7,6 @@ from jaxtyping import Bool
 
 from msmodel.inference.pipeline.uncertainty import UNIDENTIFIABLE
 from msmodel.inference.solution import Solution
-from msmodel.model.parameterisation import Parameterisation
 
 
 def cannot_occur(solution: Solution) -> Bool[np.ndarray, "parameter"]:
@@ -15,9 +14,9 @@ def cannot_occur(solution: Solution) -> Bool[np.ndarray, "parameter"]:
     layout = solution.layout
     # Whatever the patterns suggest, a row that has an estimate is kept.
     found = np.asarray(solution.judged.status == UNIDENTIFIABLE)
-    if not isinstance(layout, Parameterisation) or not found.any():
+    if not layout.chain.stages or not found.any():
         return np.zeros_like(found)
-    stages, support = layout.model._chain
+    stages, support = layout.chain.stages, layout.support
     initial = [stage.pattern.support for stage in stages if stage.kind == "initial"]
     by_age = [reduce(np.matmul, initial).any(axis=0) if initial else support.emits.any(axis=1)]
     for _ in layout.setting.occasions[2:]:
@@ -29,9 +28,9 @@ def cannot_occur(solution: Solution) -> Bool[np.ndarray, "parameter"]:
             before[stage.name] = occupied[:, stage.pattern.free_rows].T
             occupied = occupied @ stage.pattern.support
 
-    for cells, rows in zip(layout.steps, layout.parameters.row_of_cell, strict=True):
+    for cells, rows in zip(layout.blocks, layout.parameters.row_of_cell, strict=True):
         met = rows >= 0
-        if (at_age := before.get(cells.stage.name)) is not None:
+        if (at_age := before.get(cells.block.name)) is not None:
             _, row, _, time, _, cohort = np.indices(cells.shape, sparse=True)
             if cells.shape[-1] == 1:  # one cell serves every age so far
                 at_age = np.logical_or.accumulate(at_age, axis=1)

@@ -23,6 +23,8 @@ _SHORT = 1e-6  # after a Newton step so short, the error is about its square
 
 
 class Mode(NamedTuple):
+    """The best effects found so far in each lane, with f and its derivatives there."""
+
     u: Float[Array, "effect lane"]
     value: Float[Array, " lane"]  # f
     gradient: Float[Array, "stacked lane"]
@@ -34,6 +36,7 @@ class Mode(NamedTuple):
 
     @property
     def marginal(self) -> Float[Array, " lane"]:
+        """Laplace's approximation, or NaN where the mode was not found."""
         return jnp.where(self.done, self.value + self.log_det, jnp.nan)
 
 
@@ -82,10 +85,13 @@ def drift(mode: Mode) -> Float[Array, "effect coefficient lane"]:
 
 
 def _axes(n: int, q: int, lanes: int) -> Float[Array, "effect stacked lane"]:
+    """The unit vector of each of the q effects, which follow the n coefficients."""
     return jnp.broadcast_to(np.eye(q, n + q, n)[..., None], (q, n + q, lanes))
 
 
 def _with_curvature(joint: Joint, x: Array, axis: Array) -> tuple[Array, Array, Array]:
+    """f, its gradient, and its Hessian times `axis`."""
+
     def first(at: Array) -> tuple[Array, Array]:
         value, pull_back = jax.vjp(joint, at)
         return pull_back(jnp.ones_like(value))[0], value

@@ -35,7 +35,7 @@ def rule(order: int, n_effects: int) -> tuple[Float[np.ndarray, "effect node"], 
 
 
 def at_nodes(chunk: Histories, n_nodes: int) -> Histories:
-    """With each lane's data once for each of its nodes."""
+    """The same histories, with each lane's data once for each of its nodes."""
     wide = jax.tree.map(lambda a: a if a.shape[-1] == 1 else jnp.repeat(a, n_nodes, axis=-1), chunk)
     return replace(wide, count=chunk.count)
 

@@ -11,7 +11,7 @@ from jaxtyping import Bool, Int
 from msmodel._arguments import as_label, as_list
 from msmodel.data.setting import Setting
 from msmodel.errors import ModelError
-from msmodel.model.chain import Stage
+from msmodel.model.blocks import ModelBlock
 
 AGE, CLASS = FACTORS = "trueage", "ageclass"
 AtMarking = float | Sequence[float] | Mapping[str, float]
@@ -63,7 +63,7 @@ def _by_group(at_marking: AtMarking | None, groups: Sequence[str]) -> np.ndarray
 
 
 def true_ages(
-    stage: Stage,
+    block: ModelBlock,
     named: frozenset[str],
     setting: Setting,
     cuts: Sequence[float] | None,
@@ -72,13 +72,13 @@ def true_ages(
 ) -> Ages:
     """The factors that the sentence names. An interval has the age at its start."""
     codes, levels, covariates, notes = {}, {}, {}, []
-    if not (wanted := named.intersection(FACTORS) - set(stage.factors)):
+    if not (wanted := named.intersection(FACTORS) - set(block.factors)):
         return Ages({}, {}, {}, ())
     occurs = exists.any(axis=(0, 1, 2), keepdims=True)
     time, group, cohort = np.ix_(*(np.arange(size) for size in occurs.shape))[3:]
     clock = setting._clock.time
     born = clock[group, cohort] - _by_group(at_marking, setting.groups)[group]
-    age = (clock[group, time + stage.first_occasion] - born).round(_DIGITS)
+    age = (clock[group, time + block.first_occasion] - born).round(_DIGITS)
     if AGE in wanted:
         distinct = np.unique(age[occurs])
         codes[AGE] = np.where(occurs, np.searchsorted(distinct, age) + 1, 0)
@@ -86,20 +86,20 @@ def true_ages(
     if CLASS in wanted:
         if not cuts:
             raise ModelError(
-                f"the sentence for {stage.name} names {CLASS}, so say at which ages the classes are cut: "
+                f"the sentence for {block.name} names {CLASS}, so say at which ages the classes are cut: "
                 "age_cuts=[1, 3], or --age-cuts 1,3"
             )
         edges = np.round(cuts, _DIGITS)
         codes[CLASS] = np.where(occurs, np.searchsorted(edges, age, "right") + 1, 0)
         spans = [f"{low:g} to <{high:g}" for low, high in pairwise((0, *cuts))]
         levels[CLASS] = (*spans, f"{cuts[-1]:g}+")
-        if stage.kind == "transition" and not stage.first_occasion:
+        if block.kind == "transition" and not block.first_occasion:
             end = (clock[group, time + 1] - born).round(_DIGITS)
             for cut in edges:
                 if (across := np.argwhere(occurs & (age < cut) & (cut < end))).size:
                     at = tuple(across[0])
                     notes.append(
-                        f"In {stage.name}, some animals pass the cut at age {cut:g} inside an interval, as "
+                        f"In {block.name}, some animals pass the cut at age {cut:g} inside an interval, as "
                         f"from {age[at]:g} to {end[at]:g} after occasion {setting.occasions[at[3]]}. The "
                         "whole interval has the class of its start."
                     )

@@ -33,10 +33,6 @@ def stored(covariates: Mapping[str, object]) -> dict[str, object]:
     }
 
 
-def any_beyond_lists(covariates: Mapping[str, object]) -> bool:
-    return any(one and (one.labels or one.values.ndim > 1) for one in map(Covariate.of, covariates.values()))
-
-
 def matched_in_time(design: Design) -> list[str]:
     """The covariates that were matched to occasions by their labels."""
     return [str(name) for name, found in design._matches.items() if any(one.in_time for one in found)]

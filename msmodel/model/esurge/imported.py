@@ -65,10 +65,10 @@ class Imported(Model):
 
     def _differences(self, run: Run, steps: Sequence[Cells], neg2loglik: float, rank: int) -> list[str]:
         found = [
-            f"Step {cells.stage.name} has {len(cells.design.columns)} free coefficients here and {theirs} "
+            f"Step {cells.block.name} has {len(cells.design.columns)} free coefficients here and {theirs} "
             "in E-SURGE, so check its design before you take the two for one model."
             for cells in steps
-            if (theirs := self._n_free[cells.stage.name]) != len(cells.design.columns)
+            if (theirs := self._n_free.get(cells.block.name)) not in (None, len(cells.design.columns))
         ]
         gain, same_data = run.deviance - neg2loglik, f"Check that the data is that of {run.data_file}"
         if gain > _SAME and run.at_limit:

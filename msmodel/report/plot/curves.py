@@ -23,6 +23,7 @@ from msmodel.inference.selection import Comparison
 from msmodel.model.cells import Cells
 from msmodel.model.covariates import ages
 from msmodel.model.parameterisation import Floats
+from msmodel.model.scales import PROBABILITY
 from msmodel.report.plot import rows as fitted
 from msmodel.report.plot import style
 from msmodel.report.plot.fitted import ALONG, draw, scale, status_key
@@ -109,7 +110,7 @@ def prediction(
         seen, foot = seen[(x[0] <= seen) & (seen <= x[-1])], ax.get_xaxis_transform()
         ax.plot(seen, np.full(len(seen), 0.015), "|", color=style.GREY, alpha=0.5, transform=foot)
     style.open_frame(ax)
-    scale(ax, True, UNIDENTIFIABLE in statuses)
+    scale(ax, source_of(fit).cells[parameter].block.link.scale == PROBABILITY, UNIDENTIFIABLE in statuses)
     measure = f"{parameter}, with pointwise {fitted.interval_words(fit)}"
     ax.set(xlabel=style.literal(name), ylabel=style.literal(measure, 45))
     style.legend(ax, key)
@@ -210,7 +211,7 @@ def yearly_points(
 
 
 def _frame(cells: Cells) -> object:
-    return cells.stage.pattern, {name: own for name, own in cells.levels.items() if name not in ages.FACTORS}
+    return cells.block.meaning, {name: own for name, own in cells.levels.items() if name not in ages.FACTORS}
 
 
 def _by_cell(cells: Cells, name: str) -> Float[np.ndarray, "previous row slot time group cohort"]:
@@ -230,7 +231,7 @@ def _by_cell(cells: Cells, name: str) -> Float[np.ndarray, "previous row slot ti
     free = np.append(by_row, np.nan)[cells.index]
     # A complement has a value when the cells beside it agree on one.
     low, high = (extreme.reduce(free, axis=2, keepdims=True) for extreme in (np.fmin, np.fmax))
-    return np.concatenate([free, np.where(low == high, low, np.nan)], axis=2)
+    return np.concatenate([free, np.where(low == high, low, np.nan)], axis=2)[:, :, : cells.shape[2]]
 
 
 def _and(label: str, status: str) -> str:

@@ -17,8 +17,8 @@ from msmodel.inference.result import Fit
 from msmodel.model.cells import Cells
 from msmodel.model.chain import Stage
 from msmodel.model.declaration import Model, ReadyMade
-from msmodel.model.parameterisation import lay_out_model
 from msmodel.model.pattern import COMPLEMENT
+from msmodel.model.patterned import lay_out_model
 from msmodel.model.setting import Study, setting_of
 from msmodel.report.plot import style
 
@@ -128,7 +128,7 @@ def _declared(given: Model | ReadyMade | Fit, study: Study | None) -> tuple[Mode
             )
         return model, {}
     model = model.on(study)
-    return model, {cells.stage.name: cells for cells in lay_out_model(model, setting_of(study))}
+    return model, {cells.block.name: cells for cells in lay_out_model(model, setting_of(study))}
 
 
 def _is_idle(stage: Stage) -> bool:
@@ -162,7 +162,7 @@ def _sentence(stage: Stage, known: bool) -> str:
     if not stage.pattern.width:
         return ""
     fixed = [] if known else [f"{term} fixed at {value:g}" for term, value in stage.step.fixed.items()]
-    return style.literal("; ".join([stage.sentence, *fixed]).replace("+", " + "), 22)
+    return style.literal("; ".join([str(stage.sentence), *fixed]).replace("+", " + "), 22)
 
 
 def _arrows(stage: Stage, cells: Cells | None) -> dict[tuple[int, int], str]:

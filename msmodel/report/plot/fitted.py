@@ -14,6 +14,7 @@ from matplotlib.typing import ColorType
 
 from msmodel.errors import MsmodelError
 from msmodel.inference.pipeline.uncertainty import ESTIMATED, UNIDENTIFIABLE
+from msmodel.model.scales import PROBABILITY
 from msmodel.report.plot import rows as fitted
 from msmodel.report.plot import style
 from msmodel.report.plot.rows import Row
@@ -47,7 +48,7 @@ def estimates(
     rows, axis, names, keys, series = arrange(fit, parameter, along, levels)
     colours = style.colours(len(series), fitted.remedy(keys))
     statuses = {row.status for row in rows}
-    probability, strip = rows[0].about.scale == "probability", UNIDENTIFIABLE in statuses
+    probability, strip = rows[0].about.scale == PROBABILITY, UNIDENTIFIABLE in statuses
     measure = style.literal(f"{parameter}, with {fitted.interval_words(fit)}", 45)
 
     if not axis and len(names) * (max(map(len, names)) + 2) > _CHARACTERS_ACROSS:

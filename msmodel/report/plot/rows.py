@@ -63,7 +63,7 @@ def plain_rows(fit: Result, parameter: str, levels: Mapping[str, object]) -> lis
 def without_marking(fit: Result, parameter: str, rows: dict[int, Row]) -> dict[int, Row]:
     """An event step has the first encounter as its age 1. Certain capture there is no result, and no age."""
     cells = source_of(fit).cells.get(parameter)
-    if cells is None or cells.stage.kind != "event":
+    if cells is None or cells.block.kind != "event":
         return rows
     every = rows_of(fit, parameter, {}).values()
     first = [row for row in every if "1" in row.about.levels["age"]]
@@ -83,14 +83,14 @@ def has_moves(fit: Result, parameter: str, cells: pd.DataFrame) -> bool:
 
 
 def levels_of(fit: Result, parameter: str) -> dict[str, tuple[str, ...]]:
-    """Every level of each of the step's factors, in order. A model given as a function has none."""
+    """Every level of each of the step's factors, in order. A block without a sentence has none."""
     cells = source_of(fit).cells.get(parameter)
     return {} if cells is None else {HEADINGS.get(name, name): own for name, own in cells.levels.items()}
 
 
 def is_over_intervals(fit: Result, parameter: str) -> bool:
     cells = source_of(fit).cells.get(parameter)
-    return cells is not None and cells.stage.kind == "transition" and not cells.stage.first_occasion
+    return cells is not None and cells.block.kind == "transition" and not cells.block.first_occasion
 
 
 def cells_of(fit: Result, parameter: str, levels: Mapping[str, object]) -> pd.DataFrame:
@@ -153,7 +153,7 @@ def heading(fit: Result, parameter: str, levels: Mapping[str, object], *, means:
     if failed := sum(not one.converged for one in source.fits):
         which = f"{failed} OF THE FITS" if isinstance(fit, Comparison) else "THE FIT"
         cautions.append(f"{which} DID NOT CONVERGE")
-    if cells is not None and cells.stage.step.per_unit_time and (source.fits[0].data.intervals != 1).any():
+    if cells is not None and cells.block.per_unit_time and (source.fits[0].data.intervals != 1).any():
         cautions.append("for one unit of time")
     if means and (names := covariates_of(fit, parameter)):
         samples = {name: one for own in source.fits for name, one in own._solution.layout.samples.items()}

@@ -48,8 +48,9 @@ def source_of(result: Result) -> Source:
             _AVERAGES[result] = _of_comparison(result)
         return _AVERAGES[result]
     layout = result._solution.layout
-    cells = {own.stage.name: own for own in getattr(layout, "steps", ())}
-    numbers = dict(zip(cells, layout.parameters.row_of_cell, strict=False))
+    pairs = zip(layout.blocks, layout.parameters.row_of_cell, strict=True)
+    numbers = {own.block.name: rows for own, rows in pairs if own.block.sentence is not None}
+    cells = {own.block.name: own for own in layout.blocks if own.block.name in numbers}
     parameters = _tidied(layout.parameters, cells)
     return Source(result.model.name, (result,), parameters, result._columns, cells, numbers)
 
@@ -59,7 +60,9 @@ def _of_comparison(comparison: Comparison) -> Source:
     parameters, joint = averaging.matched(fits)
     row_of = {tuple(rows): number for number, rows in enumerate(joint)}
     each, cells, numbers = [source_of(fit) for fit in fits], {}, {}
-    for name in dict.fromkeys(row.name for row in parameters.rows):
+    for name in dict.fromkeys(
+        row.name for row in parameters.rows if all(row.name in one.cells for one in each)
+    ):
         together = np.stack(np.broadcast_arrays(*(one.numbers[name] for one in each)), axis=-1)
         distinct, inverse = np.unique(together.reshape(-1, len(fits)), axis=0, return_inverse=True)
         found = np.array([row_of.get(tuple(rows), -1) for rows in distinct.tolist()])
@@ -69,7 +72,9 @@ def _of_comparison(comparison: Comparison) -> Source:
         codes = {factor: code for own in steps for factor, code in own.codes.items()}
         levels = {factor: labels for own in steps for factor, labels in own.levels.items()}
         cells[name] = replace(steps[-1], codes=codes, levels=levels, exists=numbers[name] >= 0)
-    parameters = Parameters(tuple(_with_runs(row, cells[row.name]) for row in parameters.rows))
+    parameters = Parameters(
+        tuple(_with_runs(row, cells[row.name]) if row.name in cells else row for row in parameters.rows)
+    )
     columns = averaging.of_parameters(fits, weights_of(comparison), comparison.c_hat)
     name = f"Average of {len(fits)} models by {comparison.criterion}" if fits[1:] else each[0].name
     return Source(name, fits, _tidied(parameters, cells), columns, cells, numbers)
@@ -100,7 +105,7 @@ def _tidied(parameters: Parameters, cells: Mapping[str, Cells]) -> Parameters:
 def says_state_twice(cells: Cells) -> bool:
     pair = [
         (factor.of, factor.labels, factor.codes.tolist())
-        for name, factor in cells.stage.factors.items()
+        for name, factor in cells.block.factors.items()
         if name in ("f", "to")
     ]
     return len(pair) == 2 and pair[0] == pair[1]

@@ -11,8 +11,9 @@ from jaxtyping import Bool, Float, Int
 
 from msmodel._runtime import compiled
 from msmodel.likelihood.animals import contexts
+from msmodel.likelihood.designs import Arrays
 from msmodel.likelihood.matrices import Matrices, Numbers, true_in_rows
-from msmodel.likelihood.objective import Deviance, KernelArrays, in_lanes
+from msmodel.likelihood.objective import Encounters, in_lanes
 from msmodel.likelihood.steps import Animals
 from msmodel.model.chain import Support
 from msmodel.model.parameterisation import Floats
@@ -21,7 +22,7 @@ from msmodel.simulation.drawing.truth import Truth
 
 
 class Plan(NamedTuple):
-    arrays: KernelArrays
+    arrays: Arrays
     z: Float[Numbers, "coefficient 1"]
     context: Int[Numbers, " animal"]
     first: Int[Numbers, " animal"]
@@ -62,20 +63,20 @@ def random_effects(truth: Truth, rngs: Iterable[np.random.Generator]) -> tuple[F
     effects = truth.engine.layout.effects
     if not effects:
         return None, None
-    spread, n_own = truth.z[-len(effects.names) :], len(effects.individual)
+    deviations, n_own = truth.z[list(effects.spread.deviations)], len(effects.individual)
     shape = len(truth.animals[0]), n_own
     pairs = [(rng.normal(size=effects.n_shared), rng.normal(size=shape)) for rng in rngs]
     shared, own = map(np.array, zip(*pairs, strict=True))
-    if effects.correlation:
-        own[..., 1] = own @ [np.sin(spread[-1]), np.cos(spread[-1])]
-    shared *= spread[: len(effects.shared)].repeat(effects.widths)
-    own *= spread[len(effects.shared) :][:n_own]
+    if (angle := effects.spread.angle) is not None:
+        own[..., 1] = own @ [np.sin(truth.z[angle]), np.cos(truth.z[angle])]
+    shared *= deviations[: len(effects.shared)].repeat(effects.widths)
+    own *= deviations[len(effects.shared) :]
     return np.pad(shared, ((0, 0), (0, n_own)))[..., None], own if n_own else None
 
 
 @compiled(4)
 def draw(
-    deviance: Deviance,
+    encounters: Encounters,
     draws_first_event: bool,
     n_occasions: int,
     lanes: int,
@@ -84,8 +85,11 @@ def draw(
     wanted: Wanted,
     count: Numbers,
 ) -> tuple[Int[Array, "replicate animal occasion"], Bool[Array, "replicate animal"]]:
-    """For each replicate: the events, and whether each animal was removed."""
-    support, n = deviance.support, len(plan.first)
+    """For each replicate: the events, and whether each animal was removed.
+
+    An event is −1 where the model has no valid matrix to draw it from.
+    """
+    support, n = encounters.support, len(plan.first)
     state_of, event_of, possible = _outcomes(support)
     origin = np.arange(support.n_states)[:, None]
 
@@ -93,7 +97,7 @@ def draw(
         own = its.covariates, its.unsearched, its.effects
         animals = Animals(plan.context[:, None], *own) if jax.tree.leaves(own) else None
         z = plan.z if its.shared is None else jnp.vstack([plan.z, its.shared])
-        matrices = Deviance(deviance.kernel, support).matrices(z, None, plan.arrays, animals)
+        matrices = encounters.kernel.matrices(jnp.asarray(z), None, plan.arrays, animals)
         context = jnp.asarray(plan.context) if animals is None else jnp.arange(n)
         table = matrices.kernel(origin, state_of, event_of)[..., 0] * possible[:, :, None, None]
         ladders = jnp.cumsum(
@@ -112,14 +116,10 @@ def draw(
         def advance(carry: tuple[Array, Array], now: tuple[Array, Array]) -> _Step:
             (state, gone), (occasion, pair) = carry, now
             ladder = ladders[0] if len(ladders) == 1 else ladders[occasion - 1]
-            outcome = _pick(ladder[context % len(ladder), state], pair[0])
-            return record(
-                occasion,
-                jnp.asarray(state_of)[state, outcome],
-                jnp.asarray(event_of)[state, outcome],
-                gone,
-                pair[1],
-            )
+            ladder = ladder[context % len(ladder), state]
+            outcome = _pick(ladder, pair[0])
+            event = jnp.where(ladder[:, -1] > 0, jnp.asarray(event_of)[state, outcome], -1)
+            return record(occasion, jnp.asarray(state_of)[state, outcome], event, gone, pair[1])
 
         carry, opening = record(0, born, 0, jnp.zeros(n, bool), keys[1, 0])
         (_, gone), later = jax.lax.scan(advance, carry, (jnp.arange(1, n_occasions), keys.T[1:]))
@@ -153,4 +153,4 @@ def _start(
     if not draws_event:
         joint = joint * (jnp.arange(support.n_events) == plan.event[:, None])[:, :, None]
     event, state = jnp.divmod(_pick(jnp.cumsum(joint.reshape(len(joint), -1), axis=1), key), support.n_states)
-    return state, event
+    return state, jnp.where(joint.sum(axis=(1, 2)) > 0, event, -2)

@@ -35,6 +35,8 @@ def plan(truth: Truth) -> Plan:
     fates = np.concatenate([again.reshape(*never.shape, -1), never[..., None]], axis=-1)
     fates = fates.reshape(-1, n_times, n_states, fates.shape[-1]).transpose(1, 3, 0, 2)
     left = np.cumsum(fates[:, ::-1], axis=1)[:, ::-1]
+    if not np.allclose(left[:, 0], 1):
+        raise truth.refusal()
     removal = truth.removal[:, :-1].repeat(n_cohorts, axis=0).swapaxes(0, 1)
     chances = np.concatenate([removal[:, None], fates / np.where(left > 0, left, 1)], axis=1)
     own_cohort = np.eye(n_times, n_cohorts) if n_cohorts > 1 else np.ones((n_times, 1))

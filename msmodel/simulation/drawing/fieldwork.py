@@ -26,7 +26,7 @@ class _FromSciPy(Protocol):
 Distribution = _FromSciPy | Callable[[np.random.Generator, int], ArrayLike]
 
 
-def marked(study: Study, releases: ArrayLike | None, releasable: Callable[[], NDArray[np.bool_]]) -> Ints:
+def marked(study: Study, releases: ArrayLike | None, releasable: NDArray[np.bool_]) -> Ints:
     """The newly marked animals, by group, occasion and state: those given, or else those of the data."""
     setting = setting_of(study)
     if releases is None:
@@ -41,7 +41,7 @@ def marked(study: Study, releases: ArrayLike | None, releasable: Callable[[], ND
     counts = _spread(given, setting, "releases")
     # What one number stands for leaves out the states and occasions where nobody can be marked.
     for allowed, explicit, what in (
-        (releasable(), given.ndim > 1, "in a state that is final"),
+        (releasable, given.ndim > 1, "in a state that is final"),
         (~setting.unsampled[:, :, None], given.ndim > 0, "at an occasion without fieldwork"),
     ):
         if explicit and np.any(counts * ~allowed):

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Int
 
-from msmodel._workers import IN_HAND, in_queues, n_workers, on_processor, power_of_two
+from msmodel._workers import IN_HAND, in_queues, n_workers, power_of_two
 from msmodel.data import Data
 from msmodel.data.histories import UNSEARCHED
 from msmodel.data.setting import Setting
@@ -23,13 +23,13 @@ from msmodel.likelihood.observed import (
     Records,
     distinct_rows,
     last_followed,
-    with_dots,
 )
 from msmodel.likelihood.problem import observe
 from msmodel.model.parameterisation import Floats
 from msmodel.simulation.drawing import draw_animals, draw_marrays
 from msmodel.simulation.drawing.seeds import Seeds
 from msmodel.simulation.drawing.truth import Truth
+from msmodel_jax import on_cpu
 
 _ONE_AT_A_TIME = threading.RLock()
 _QUEUE_CELLS = 1 << 22
@@ -79,7 +79,7 @@ class Source:
             differ = layout.individual_covariates or layout.effects.individual or self.truth.has_dots
             width = layout.support.n_states ** (2 if differ else 1)
             cells = self.truth.marked.sum() * len(self.setting.occasions) * width
-        if on_processor():
+        if on_cpu():
             return power_of_two(_QUEUE_CELLS // cells, 1, 512), power_of_two((1 << 13) // cells, 1, 32)
         length = power_of_two(16 * _QUEUE_CELLS // cells, 1, 8192)
         return length, min(length, 1024)
@@ -118,10 +118,12 @@ class Source:
         dots = covariates[UNSEARCHED].swapaxes(1, 2)[..., None] > 0 if self.truth.has_dots else None
         effects = draw_animals.random_effects(self.truth, (self.rng(index, 2) for index in indices.tolist()))
         wanted = draw_animals.Wanted(indices, self._for_kernel(covariates, len(indices)), dots, *effects)
-        fixed = engine.deviance, engine.layout.explains_first_event, len(self.setting.occasions), lanes
+        fixed = engine.encounters, engine.layout.explains_first_event, len(self.setting.occasions), lanes
         events, removed = in_queues(
             partial(draw_animals.draw, *fixed, self.plan, seeds), wanted, length, lanes
         )
+        if np.min(events) < 0:
+            raise self.truth.refusal()
         return Lives(np.asarray(events), np.asarray(removed), covariates)
 
     @property
@@ -188,12 +190,12 @@ class Source:
                 return counts
         return Counts.of(self.data_sets(indices), by_cohort=by_cohort)
 
-    def observe(self, engine: Engine, indices: range, as_marrays: bool) -> Observed:
+    def observe(self, engine: Engine, indices: range) -> Observed:
         """What a model needs of these replicates, if possible without making a `Data` of each."""
-        if as_marrays:
+        if engine.algorithm == "m-array":
             return self.marrays(indices, by_cohort=engine.layout.n_cohorts > 1)
         if self.is_direct or not isinstance(lives := self.drawn(indices), Lives):
-            return observe(engine, self.data_sets(indices), as_marrays)
+            return observe(engine, self.data_sets(indices))
         events = np.append(0, engine.codes + 1).astype(np.int16)[self._codes][lives.events]
         records = self._records(lives._replace(events=events), engine.layout.individual_covariates)
         # Without covariates, the rows of the data are not animals.
@@ -215,9 +217,8 @@ class Source:
             group=np.tile(self.truth.animals[0], n_sets),
             count=np.ones(len(events)),
             row=np.tile(np.arange(n), n_sets),
-            owner=np.arange(n_sets).repeat(n),
-            covariates={
-                name: np.concatenate(lives.covariates[name]) for name in with_dots(names, lives.covariates)
-            },
+            data_set=np.arange(n_sets).repeat(n),
+            dots=np.concatenate(lives.covariates[UNSEARCHED]) > 0 if self.truth.has_dots else None,
+            covariates={name: np.concatenate(lives.covariates[name]) for name in names},
             n_sets=n_sets,
         )

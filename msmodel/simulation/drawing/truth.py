@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from msmodel.data.histories import UNSEARCHED
+from msmodel.errors import ModelError
 from msmodel.likelihood.engine import Engine
 from msmodel.likelihood.observed import Ints
 from msmodel.model.parameterisation import Floats
@@ -28,6 +29,13 @@ class Truth:
     @property
     def has_dots(self) -> bool:
         return UNSEARCHED in self.shown
+
+    def refusal(self) -> ModelError:
+        """The error for true values at which there is nothing to draw from."""
+        return ModelError(
+            f"at the values given, {self.engine.layout.model.name} has a row that is not made of "
+            "probabilities that sum to one, for some animal or occasion, so nothing can be simulated from it"
+        )
 
     @cached_property
     def animals(self) -> tuple[Ints, ...]:

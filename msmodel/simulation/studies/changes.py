@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
-from msmodel.model.function import FunctionModel
+from msmodel.model.functions.declaration import FunctionModel
 from msmodel.simulation.scenario import Scenario
 from msmodel.simulation.studies.reach import Reach
 from msmodel.simulation.studies.store import Batch, Definition

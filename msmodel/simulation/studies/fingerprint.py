@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 
 from msmodel.data import Data, MArray
+from msmodel.data.setting import Setting
 from msmodel.model.declaration import Model, ReadyMade
 from msmodel.model.files import model_to_dict
-from msmodel.model.setting import Setting
 from msmodel.simulation.drawing.source import Lives
 from msmodel.simulation.replicates import Replicates
 

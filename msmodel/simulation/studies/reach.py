@@ -21,12 +21,12 @@ from typing import Any
 
 import numpy as np
 
+from msmodel.data.setting import Setting
 from msmodel.errors import MsmodelError
 from msmodel.inference.result import Fit
 from msmodel.model.declaration import Model, ReadyMade
 from msmodel.model.files import model_to_dict
-from msmodel.model.function import FunctionModel
-from msmodel.model.setting import Setting
+from msmodel.model.functions.declaration import FunctionModel
 from msmodel.simulation.studies.fingerprint import instructions, stored_name
 
 _OURS = ("msmodel", "gof", "formula_grammar", "msmodel_display")

@@ -5,16 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msmodel.likelihood.animals import Layout
-from msmodel.model.parameterisation import Parameterisation, individual_covariates
+from msmodel.model.links import Link
+from msmodel.model.parameterisation import Layout, individual_covariates
 from msmodel.model.parameters import Parameter
+from msmodel.model.scales import REAL, Scale
 from msmodel.simulation.drawing.truth import Truth
 
 
 class Reported(NamedTuple):
     columns: list[int]  # among the parameters and coefficients
     names: list[str]
-    scales: list[str]
+    scales: list[Scale]
     truths: list[float]
 
 
@@ -27,34 +28,31 @@ def reported(layout: Layout, truth: Truth) -> Reported:
     true_rows = list(zip(source.parameters.rows, truth.engine.values(truth.z[None])[0], strict=True))
     own, varying = _with_covariates(layout), _with_covariates(source)
     # The truth's values are medians, which are what a model estimates only if it has the same effects.
-    varying |= {one.step_name for one in source.effects.all if one.name not in layout.effects.names}
+    varying |= {one.block_name for one in source.effects.all if one.name not in layout.effects.names}
     found = {
         column: (str(row), row.scale, np.nan if row.name in varying else _true_value(row, rows, true_rows))
         for column, row in enumerate(rows)
         if row.name not in own and not row.is_of_a_class
     }
-    random = {effect.step_name for one in (layout, source) for effect in one.effects.all}
+    random = {effect.block_name for one in (layout, source) for effect in one.effects.all}
     true_coefficients = dict(zip(source.names, source.basis @ truth.z, strict=True))
-    for column, name in enumerate(layout.names, len(rows)):
-        if (step := name.split(":")[0]) in own | random and name not in layout.effects.names:
-            ours, theirs = (
-                {other for other in one.names if other.split(":")[0] == step} - set(one.effects.names)
-                for one in (layout, source)
-            )
-            same = _link(layout, step) == _link(source, step) and theirs and theirs <= ours
-            found[column] = name, "real", true_coefficients.get(name, 0.0) if same else np.nan
+    for column, (name, block) in enumerate(zip(layout.names, layout.block_names, strict=True), len(rows)):
+        if block in own | random:
+            (ours, link), (theirs, true_link) = _coefficients(layout, block), _coefficients(source, block)
+            same = link == true_link and theirs and theirs <= ours
+            found[column] = name, REAL, true_coefficients.get(name, 0.0) if same else np.nan
     names, scales, truths = zip(*found.values(), strict=True) if found else ((), (), ())
     return Reported(list(found), list(names), list(scales), list(truths))
 
 
 def _with_covariates(layout: Layout) -> set[str]:
-    steps = layout.steps if isinstance(layout, Parameterisation) else ()
-    return {cells.stage.name for cells in steps if individual_covariates([cells])}
+    return {cells.block.name for cells in layout.blocks if individual_covariates([cells])}
 
 
-def _link(layout: Layout, step: str) -> str | None:
-    steps = layout.steps if isinstance(layout, Parameterisation) else ()
-    return next((cells.stage.step.link for cells in steps if cells.stage.name == step), None)
+def _coefficients(layout: Layout, block: str) -> tuple[set[str], Link | None]:
+    """The names of a block's coefficients, and its link."""
+    cells, pairs = layout.cells_of(block), zip(layout.names, layout.block_names, strict=True)
+    return {name for name, own in pairs if own == block}, None if cells is None else cells.block.link
 
 
 def _true_value(row: Parameter, rows: Sequence[Parameter], truth: Sequence[tuple[Parameter, float]]) -> float:

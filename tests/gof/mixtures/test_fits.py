@@ -83,9 +83,9 @@ def test_the_kernel_lowers_for_cuda(lanes):
 
 def test_the_layout_for_an_accelerator_finds_the_same_maximum(monkeypatch):
     counts = np.random.default_rng(0).multinomial(200, np.eye(3, 7)[[0, 1, 0, 1, 2]] * 0.3 + 0.1)
-    on_processor = gof.mixture(counts, bases=3)
+    on_cpu = gof.mixture(counts, bases=3)
     monkeypatch.setattr(newton, "_lanes", lambda m, s, room: room)
-    assert gof.mixture(counts, bases=3).g2 == pytest.approx(on_processor.g2, abs=1e-9)
+    assert gof.mixture(counts, bases=3).g2 == pytest.approx(on_cpu.g2, abs=1e-9)
 
 
 def test_a_maximum_on_the_boundary_is_reached():

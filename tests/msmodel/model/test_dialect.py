@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 import msmodel
 from msmodel import Model, ModelError, Setting, Step
 from msmodel.model.files import model_to_dict, write_model
-from msmodel.model.parameterisation import lay_out_model
+from msmodel.model.patterned import lay_out_model
 
 
 def assert_same(model, other, study):
@@ -102,9 +102,9 @@ def test_others_in_a_sentence_that_a_ready_made_model_wraps(make, step, rest):
     assert_same(make(**{step: "t(2)+others"}), make(**{step: f"t(2)+{rest}"}), study)
     assert_same(make(**{step: "others"}), make(**{step: "i"}), study)
     held = make(**{step: "t(2)+others"}, fixed={step: {"others": 0.25}})
-    (ours,) = (cells for cells in lay_out_model(held.on(study), study) if cells.stage.name == step)
+    (ours,) = (cells for cells in lay_out_model(held.on(study), study) if cells.block.name == step)
     (free,) = (
-        c for c in lay_out_model(make(**{step: "t(2)+others"}).on(study), study) if c.stage.name == step
+        c for c in lay_out_model(make(**{step: "t(2)+others"}).on(study), study) if c.block.name == step
     )
     is_rest = free.spread(free.design.matrix)[..., 1] == 1
     assert is_rest.any() and len(ours.design.columns) == 1

@@ -9,12 +9,12 @@ from numpy.testing import assert_allclose
 
 import msmodel
 from msmodel import ModelError, MsmodelError, Setting, read_model
-from msmodel.model import esurge
+from msmodel.model import esurge, patterned
 from msmodel.model.esurge.indices import columns_in_order
 from msmodel.model.esurge.layouts import layout_of
 from msmodel.model.esurge.lines import Lines
 from msmodel.model.files import model_to_dict, write_model
-from msmodel.model.parameterisation import lay_out_model, parameterise
+from msmodel.model.patterned import lay_out_model
 
 FIXTURES = Path(__file__).with_name("fixtures")
 OUT, DEF, PAT, SHORTCUTS = (
@@ -163,7 +163,7 @@ def test_an_imported_model_is_written_as_a_model_file(tmp_path, edited):
 
 def test_the_start_has_the_coefficients_of_the_file():
     model = read_model(OUT)
-    layout = parameterise(model, STUDY, lay_out_model(model, STUDY), {})
+    layout = patterned.layout_of(model, STUDY, lambda names: {})
     assert_allclose(esurge.starts(layout), [[-0.4, 0.9, -0.1, 1.3, 0.2, 0.5, 0.1, 0.35]], atol=1e-7)
 
 
@@ -197,7 +197,7 @@ def test_real_coefficients_are_numbered_as_we_count_them(name, public_data):
 def test_the_likelihood_at_real_estimates_is_esurges_deviance(public_data):
     data, model = msmodel.read(public_data / "ruff_age.inp"), read_model(public_data / "ruff_age.out")
     study = Setting(8, groups=8)
-    (beta,) = esurge.starts(parameterise(model, study, lay_out_model(model, study), {}))
+    (beta,) = esurge.starts(patterned.layout_of(model, study, lambda names: {}))
     assert -2 * msmodel.log_likelihood(model, data)(beta) == pytest.approx(14299.184, abs=5e-4)
 
 
