@@ -1,6 +1,7 @@
 """The files of any release open to the same results, and its studies resume with the same data."""
 
 import json
+import re
 import shutil
 
 import pandas as pd
@@ -19,7 +20,10 @@ EXACT = {"rel": 1e-6, "abs": 1e-8}
 def files(pattern):
     paths = [path for release in RELEASES for path in sorted(release.glob(pattern))]
     assert paths
-    return [pytest.param(path, id=f"{path.parent.name}-{path.name}") for path in paths]
+    return [
+        pytest.param(path, id=f"{path.parent.name}-{path.name}", marks=released.marks(path.name))
+        for path in paths
+    ]
 
 
 @pytest.fixture(scope="module")
@@ -80,6 +84,22 @@ def cut_short(path, target):
     assert 0 < len(kept) < len(batches)
     target.write_bytes(content := b"".join([first, *kept]))
     return content
+
+
+@pytest.mark.parametrize(
+    ("pattern", "marker", "versions"),
+    [
+        ("*.fit.json", r'"version": (\d+)', "1234"),
+        ("*.results.jsonl", r'"version":(\d+)', "12"),
+        ("*.model.toml", r"version = (\d+)", "12"),
+        ("study.toml", r"version = (\d+)", "1"),
+        ("*marray.labels.csv", r"version (\d+)", "12"),
+        ("*.labels.*", r"/\* msmodel (\d+)", "12"),
+    ],
+)
+def test_a_file_of_every_released_version_is_pinned(pattern, marker, versions):
+    texts = [path.read_text(encoding="utf-8") for release in RELEASES for path in release.glob(pattern)]
+    assert {found for text in texts for found in re.findall(marker, text)} >= set(versions)
 
 
 @pytest.mark.parametrize("path", files("*.fit.json"))

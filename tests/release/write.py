@@ -4,14 +4,17 @@ At the commit of the release, and never again for that version, run from the top
 
     PYTHONPATH=.:tests/support python tests/release/write.py
 
-It fills tests/release/VERSION. Model and study files are written by users, so they are copied from
-tests/release/declared, and what the release makes of them is recorded.
+It fills tests/release/VERSION, or the folder there that is named as an argument. Model and study files
+are written by users, so they are copied from tests/release/declared, and what the release makes of them
+is recorded.
 """
 
+import contextlib
 import dataclasses
 import inspect
 import json
 import shutil
+import sys
 import tempfile
 from collections.abc import Mapping
 from importlib.metadata import version
@@ -45,6 +48,22 @@ CALLS = [
     "command('fit @one_site.inp --survival i --survival t --capture i --average --bootstrap 2')",
     "command('convert @one_site.inp --out @converted.csv')",
     "command('simulate @study.toml --store @new.jsonl --replicates 1')",
+    "command('fit @one_site.inp --survival i --survival t --capture i --table @a.csv --report @a.html')",
+    "command('fit @two_groups.inp --model @voles.model.def --fix E:firste=1 --age-classes 2')",
+    "msmodel.to_columns(fit)",
+    "msmodel.journal_table(fit, 'estimates')",
+    "msmodel.journal_table(fit, 'coefficients')",
+    "msmodel.journal_table(comparison, 'models')",
+    "msmodel.journal_table(comparison, 'averages')",
+    "msmodel.journal_table(suite, 'tests')",
+    "msmodel.journal_table(suite, 'directional')",
+    "msmodel.journal_table(unequal, 'heterogeneity')",
+    "msmodel.journal_table(lrt, 'lrt')",
+    "msmodel.journal_table(deviance, 'deviance')",
+    "msmodel.journal_table(bootstrap, 'bootstrap')",
+    "msmodel.journal_table(study, 'estimates')",
+    "msmodel.journal_table(study, 'rejections')",
+    "msmodel.compare([by_mass]).predict('survival', {'mass': [40, 50]})",
 ]
 
 
@@ -55,6 +74,9 @@ def write_files(folder, scenarios):
     shutil.copytree(HERE / "declared", folder)
     drawn("plain").write(folder / "one_site.inp")
     drawn("mixture").write(folder / "two_classes.inp")
+    labels = {"states": ["alive", "shot"], "deaths": ["shot"]}  # its name does not tell that it is a death
+    with_deaths = msmodel.Data(drawn("deaths").histories, drawn("deaths").counts, **labels)
+    drawn("age").write(folder / "two_groups.inp")
     fits = {
         "marray": msmodel.fit(released.SITES, drawn("groups and removals").marray(), level=0.9),
         "multievent": msmodel.fit(released.UNCERTAIN, drawn("multievent")),
@@ -62,6 +84,11 @@ def write_files(folder, scenarios):
         "covariate": msmodel.fit(released.BY_MASS, drawn("covariate")),
         "function": msmodel.fit(released.HAZARD, drawn("function")),
         "profiles": msmodel.fit(msmodel.cjs(), drawn("plain")).with_profiles("all"),
+        "deaths": msmodel.fit(released.BURNHAM, with_deaths),
+        "dots": msmodel.fit(released.CONSTANT, with_dots(folder / "dots.labels.inp")),
+        "years": msmodel.fit(released.BY_YEAR, drawn("random years")),
+        "frailty": msmodel.fit(released.FRAILTY, drawn("frailty")),
+        "aged": msmodel.fit(released.AGED, drawn("true age")),
     }
     for name, fit in fits.items():
         assert fit.converged, name
@@ -73,11 +100,29 @@ def write_files(folder, scenarios):
             )
     for replicates in (released.STORED, 3):
         run("simulate", folder / "study.toml", "--replicates", replicates, "--json").json()
+    # Version 1 is no longer written, but a store keeps its version as replicates are added to it.
+    first, batch, *_ = (HERE / "0.1.0" / "fits.results.jsonl").read_bytes().splitlines(keepends=True)
+    (folder / "fits.continued.results.jsonl").write_bytes(first + batch)
+    released.run_study("fits", scenarios, folder / "fits.continued.results.jsonl")
 
+    msmodel.write_model(fits["aged"].model, folder / "aged.model.toml")
+    with_deaths.write(folder / "deaths.labels.inp")
+    with_deaths.marray().write(folder / "deaths_marray.labels.csv", "marray")
+    drawn("groups and removals").marray().write(folder / "marray.labels.csv", "marray")
     labels = {"groups": ["M", "F; old"], "occasions": ["2001", "2002", "2004"], "intervals": [1, 2]}
     data = msmodel.Data([[1, 0, 1], [1, 1, 0]], [[4, 0], [2, -1]], states=["côte"], **labels)
     data.write(folder / "release.labels.txt", "release")
     data.with_covariates(mass=[50.5, 48]).write(folder / "headed.labels.txt", "headed")
+
+
+def with_dots(path):
+    """Two groups, in which some animals were not looked for at the third occasion."""
+    rows = [f"{n:05b} {1 + n * 7 % 11} {2 + n * 5 % 13};" for n in range(1, 32)]
+    path.write_text("\n".join([*rows, "11.01 3 2;", "10.10 1 4;\n"]))
+    with contextlib.chdir(path.parent):  # so that the saved fit holds no folder's name
+        data = msmodel.read(path.name)
+    assert data.unsearched.any()
+    return data
 
 
 def is_ours(kind):
@@ -135,7 +180,8 @@ def surface(examples):
 
 
 def main():
-    folder, scenarios = HERE / version("msmodel"), released.scenarios()
+    folder = HERE / (sys.argv[1] if len(sys.argv) > 1 else version("msmodel"))
+    scenarios = released.scenarios()
     write_files(folder, scenarios)
     with tempfile.TemporaryDirectory() as scratch:
         examples = released.Examples(folder, Path(scratch))
@@ -147,9 +193,9 @@ def main():
                 name: released.options(name) for name in ("assess", "gof", "fit", "convert", "simulate")
             },
             "digests": {name: released.digests(name, scenario) for name, scenario in scenarios.items()},
-            "models": {
-                path.name: released.model_content(path) for path in sorted(folder.glob("*.model.toml"))
-            },
+            "streams": released.streams(),
+            "moments": {name: released.moments(name, scenario) for name, scenario in scenarios.items()},
+            "models": {path.name: released.model_content(path) for path in sorted(folder.glob("*.model.*"))},
             "labels": {
                 path.name: released.data_content(msmodel.read(path))
                 for path in sorted(folder.glob("*.labels.*"))

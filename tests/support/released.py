@@ -1,7 +1,7 @@
 """What tests/release pins, and how it is described. Only public names are used.
 
-The stored studies know `hazard` and `sightings` by their code, and were drawn from `scenarios`: add to
-these, but never change them.
+The stored studies were drawn from `scenarios`, and hold the results of the functions here: add to these,
+but never change them.
 """
 
 import hashlib
@@ -17,6 +17,7 @@ from importlib.metadata import version
 from pathlib import Path
 from unittest import mock
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -41,6 +42,13 @@ SITES = msmodel.arnason_schwarz("f", "f.to", "to")
 BY_MASS = msmodel.cjs("i+xind(mass)", "i")
 MIXTURE = msmodel.heterogeneity("i", capture="class", mixture="i")
 UNCERTAIN = msmodel.multievent("f", "f.to", "i", "i", "i")
+BY_YEAR = msmodel.cjs("i+random(t)", "i")
+FRAILTY = msmodel.cjs("i", "i+ind")
+BURNHAM = msmodel.burnham("i", "i", "i", "i")
+# The covariate's labels are out of order, and the classes of age are in units of time.
+AGED = msmodel.cjs(
+    "ageclass+t*x(rain)", "i", covariates={"rain": {"4": 2.0, "1": 3.0, "2": 8.0, "3": 5.0}}, age_cuts=[1]
+)
 
 
 def hazard(p):
@@ -50,6 +58,14 @@ def hazard(p):
 
 def sightings(data):
     return int(np.abs(data.counts).sum(axis=1) @ (data.histories > 0).sum(axis=1))
+
+
+def share_above(cut):
+    return lambda data: float(np.mean(data.covariates["mass"] > cut))
+
+
+def masses(rng, n):
+    return rng.normal(50, 10, n)
 
 
 HAZARD = msmodel.from_function(
@@ -88,6 +104,26 @@ def scenarios():
             CONSTANT, five, {"survival": 0.8}, releases=30, individual={"capture": stats.beta(4, 3)}
         ),
         "function": Scenario(HAZARD, five, {"rate": 0.25, "capture": 0.5}, releases=100),
+        "own distribution": Scenario(BY_MASS, five, slope, releases=30, covariates={"mass": masses}),
+        "random years": Scenario(
+            BY_YEAR, five, {"survival:i": 1.0, "survival:sd(random(t))": 0.8, "capture": 0.5}, releases=100
+        ),
+        "frailty": Scenario(
+            FRAILTY, five, {"survival": 0.8, "capture:i": 0.0, "capture:sd(ind)": 1.0}, releases=30
+        ),
+        "deaths": Scenario(
+            BURNHAM,
+            Setting(5, ["alive", "dead"]),
+            values | {"recovery": 0.3, "fidelity": 0.9},
+            releases=100,
+        ),
+        "true age": Scenario(
+            AGED,
+            Setting(5, 1, 2, intervals=[[0.5, 0.5, 1, 1], [1, 1, 1, 2]]),
+            {f"survival:{term}": 0.2 for term in ("ageclass(1)", "ageclass(2)", "t*x(rain)")}
+            | {"capture": 0.5},
+            releases=50,
+        ),
     }
 
 
@@ -100,6 +136,9 @@ STUDIES = {
     "covariates": (["covariate", "resampled covariate"], {"fit": BY_MASS}, 3),
     "individual": (["individual"], {"transients": "3.SR"}, 67),
     "functions": (["function"], {"sightings": sightings}, 67),
+    "function fits": (["function"], {"fit": HAZARD}, 3),
+    "closures": (["own distribution"], {"heavy": share_above(55)}, 4),
+    "effects": (["random years", "frailty"], {"transients": "3.SR"}, 3),
 }
 
 
@@ -112,10 +151,16 @@ def run_study(name, scenarios, store, replicates=None):
 def pinned(part):
     """A case for each entry of one part of each release's snapshot: its folder, name and value."""
     return [
-        pytest.param(release, name, value, id=f"{release.name}-{name}")
+        pytest.param(release, name, value, id=f"{release.name}-{name}", marks=marks(name))
         for release in RELEASES
-        for name, value in snapshot(release)[part].items()
+        for name, value in snapshot(release).get(part, {}).items()
     ]
+
+
+def marks(name):
+    """Entries that compile kernels of their own for over a second are left to the slow tests."""
+    is_slow = re.match(r"by_year|frailty|aged\b(?!\.model)|function_fits|command.*voles", name)
+    return [pytest.mark.slow] if is_slow else []
 
 
 @cache
@@ -144,15 +189,56 @@ def digests(name, scenario):
     return found
 
 
+def streams():
+    """A digest of each library's own random numbers, of the kinds that simulating uses, without msmodel."""
+    first, second = jax.random.split(jax.random.fold_in(jax.random.key(SEED, impl="threefry2x32"), 1))
+    trials = np.repeat([5.0, 500.0], 20)  # a small mean and a large one are drawn by different methods
+    of_jax = [jax.random.uniform(first, (20,), "float64"), jax.random.binomial(second, trials, 0.3)]
+
+    def rng():
+        return np.random.default_rng(np.random.SeedSequence(SEED, spawn_key=(1, 2)))
+
+    of_numpy = [rng().permutation(20), rng().choice(50, 20)]
+    of_numpy += [getattr(rng(), name)(2, 3, 20) for name in ("normal", "lognormal", "uniform", "gamma")]
+    of_scipy = [one.rvs(size=20, random_state=rng()) for one in (stats.norm(50, 10), stats.beta(4, 3))]
+    return {
+        library: hashlib.sha256(np.concatenate(drawn).astype("<f4").tobytes()).hexdigest()[:16]
+        for library, drawn in {"jax": of_jax, "numpy": of_numpy, "scipy": of_scipy}.items()
+    }
+
+
+def moments(name, scenario, seed=SEED):
+    """The means of some totals over many replicates, and the standard errors of those means."""
+
+    def totals(data):
+        animals, seen = np.abs(data.counts), data.histories > 0
+        by_state = [(data.histories == code + 1).sum(axis=1) for code in range(data.n_states)]
+        by_history = np.array([*by_state, seen.sum(axis=1) > 1, seen[:, 1], seen[:, -1]])
+        covariates = [summary(one) for one in data.covariates.values() for summary in (np.mean, np.std)]
+        return [*(by_history @ animals).ravel(), animals[data.counts < 0].sum(), *covariates]
+
+    each = np.array(
+        [totals(data) for data in msmodel.simulate(scenario, replicates=64, seed=seed, stream=name)]
+    )
+    return {"mean": each.mean(axis=0).round(4).tolist(), "se": stats.sem(each).round(4).tolist()}
+
+
 def data_content(data):
     names = ("states", "groups", "occasions", "intervals", "unsampled", "histories", "counts")
+    if isinstance(data, msmodel.MArray):
+        names = (*names[:-2], "deaths", "releases", "recaptures")
+        return {name: np.asarray(getattr(data, name)).tolist() for name in names}
     content = {name: np.asarray(getattr(data, name)).tolist() for name in names}
+    if data.deaths:
+        content["deaths"] = list(data.deaths)
     return content | {"covariates": {name: values.tolist() for name, values in data.covariates.items()}}
 
 
 def model_content(path):
-    """What a model file declares, on five occasions and three codes."""
+    """What a model file declares, on five occasions."""
     model, setting = msmodel.read_model(path), Setting(5, 3)
+    if path.name.startswith(("aged", "voles")):  # these have one site
+        setting = Setting(5, 1, 2)
     return {
         step: {
             "columns": list(design.columns),
@@ -221,7 +307,7 @@ class Examples(dict):
     def __init__(self, release, folder):
         shutil.copytree(release, folder, dirs_exist_ok=True)
         super().__init__(msmodel=msmodel, gof=gof, formula_grammar=formula_grammar, folder=folder)
-        self.update(CONSTANT=CONSTANT, SITES=SITES, HAZARD=HAZARD, command=self.command)
+        self.update(CONSTANT=CONSTANT, SITES=SITES, HAZARD=HAZARD, command=cache(self.command))
 
     def __call__(self, expression):
         return eval(expression, {}, self)
@@ -270,4 +356,14 @@ EXAMPLES = {
     "design": "formula_grammar.design('i+t', {'t': [1, 2, 3]})",
     "sentence": "formula_grammar.parse('i+t')",
     "block": "msmodel.Block()",
+    "by_year": "msmodel.load(folder / 'years.fit.json')",
+    "frailty": "msmodel.load(folder / 'frailty.fit.json')",
+    "aged": "msmodel.load(folder / 'aged.fit.json')",
+    "with_deaths": "msmodel.load(folder / 'deaths.fit.json')",
+    "dotted": "msmodel.read(folder / 'dots.labels.inp')",
+    "imported": "msmodel.read_model(folder / 'voles.model.def')",
+    "outline": "suite.outline",
+    "covariate": "formula_grammar.Covariate.of({2001: 3.5, 2002: 4.0})",
+    "random_design": "formula_grammar.design('i+random(t)', {'t': [1, 2, 3]})",
+    "random_term": "random_design.random[0]",
 }
