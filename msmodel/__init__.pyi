@@ -31,6 +31,8 @@ from .simulation.scenario import Scenario
 from .simulation.study import run_study
 from .simulation.study_results import StudyResults, load_study
 
+__version__: str
+
 __all__ = [
     "Assessment",
     "Block",

@@ -7,9 +7,11 @@ import os
 import sys
 import threading
 import warnings
+from typing import Annotated
 
 import typer
 
+import msmodel
 from msmodel._files import one_command
 from msmodel.cli.assess import assess_command
 from msmodel.cli.convert import convert
@@ -32,6 +34,21 @@ app.command("gof")(gof_command)
 app.command("fit")(fit_command)
 app.command("convert")(convert)
 app.command("simulate")(simulate_command)
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        typer.echo(f"msmodel {msmodel.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Declare the options that come before a subcommand."""
 
 
 def main() -> None:
