@@ -3,7 +3,9 @@
 import json
 import re
 import shutil
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 import released
@@ -52,11 +54,20 @@ def skip_if_changed(release, libraries, what):
         pytest.skip(f"{what}, and so does a version: {'; '.join(changed)}")
 
 
-def check_draws(release, name, scenarios):
-    found, saved = released.digests(name, scenarios[name]), snapshot(release)["digests"][name]
-    if found != saved:
-        skip_if_changed(release, ("jax", "jaxlib", "numpy", "scipy"), "the draws differ")
-    assert found == saved
+def draws_are_the_same(release, name, scenarios):
+    """Only a library whose own random numbers have changed excuses other draws; its version does not."""
+    if released.digests(name, scenarios[name]) == snapshot(release)["digests"][name]:
+        return True
+    # The first release recorded no streams. It had the same libraries as the second.
+    streams = snapshot(release).get("streams") or snapshot(RELEASES[1])["streams"]
+    assert released.streams() != streams, f"{name} has other draws, though the libraries' are the same"
+    return False
+
+
+def assert_same_distribution(name, scenario, seed=released.SEED):
+    found, saved = released.moments(name, scenario, seed), snapshot(RELEASES[-1])["moments"][name]
+    difference = np.abs(np.subtract(found["mean"], saved["mean"]))
+    assert np.all(difference <= 4.5 * np.hypot(found["se"], saved["se"])), (found, saved)
 
 
 def stored_rows(path):
@@ -134,15 +145,36 @@ def test_labels_in_comments_are_read(release, name, content):
 
 @pytest.mark.parametrize(("release", "name", "digests"), pinned("digests"))
 def test_each_replicate_has_the_same_data(release, name, digests, scenarios):
-    check_draws(release, name, scenarios)
+    if not draws_are_the_same(release, name, scenarios):
+        assert_same_distribution(name, scenarios[name])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", snapshot(RELEASES[-1])["moments"])
+def test_other_random_numbers_give_the_released_distribution(name, scenarios):
+    assert_same_distribution(name, scenarios[name], seed=released.SEED + 1)
+
+
+def test_other_draws_are_excused_only_by_other_streams_and_never_another_distribution(scenarios, monkeypatch):
+    wrong = {"plain": replace(scenarios["plain"], values={"survival": 0.8, "capture": 0.53})}
+    recorded = snapshot(RELEASES[-1])["streams"]
+    monkeypatch.setattr(released, "streams", lambda: recorded)
+    with pytest.raises(AssertionError, match="plain has other draws"):
+        draws_are_the_same(RELEASES[-1], "plain", wrong)
+    monkeypatch.setattr(released, "streams", lambda: recorded | {"jax": "other"})
+    assert not draws_are_the_same(RELEASES[-1], "plain", wrong)
+    with pytest.raises(AssertionError):
+        assert_same_distribution("plain", wrong["plain"])
 
 
 @pytest.mark.parametrize("path", [one for one in files("*.results.jsonl") if "-study." not in one.id])
 def test_a_study_resumes_and_adds_the_same_replicates(path, scenarios, tmp_path):
     name, store = path.name.split(".")[0].replace("_", " "), tmp_path / path.name
-    for scenario in released.STUDIES[name][0]:
-        check_draws(path.parent, scenario, scenarios)
     before = cut_short(path, store)
+    if not all(draws_are_the_same(path.parent, one, scenarios) for one in released.STUDIES[name][0]):
+        with pytest.raises(msmodel.MsmodelError, match="cannot resume"):
+            released.run_study(name, scenarios, store)
+        return
     try:
         results = released.run_study(name, scenarios, store)
     except msmodel.MsmodelError:
@@ -155,10 +187,13 @@ def test_a_study_resumes_and_adds_the_same_replicates(path, scenarios, tmp_path)
 
 @pytest.mark.parametrize("path", files("study.results.jsonl"))
 def test_a_study_file_resumes_and_adds_the_same_replicates(path, scenarios, tmp_path):
-    for scenario in ("groups and removals", "covariate", "resampled covariate"):
-        check_draws(path.parent, scenario, scenarios)
     shutil.copytree(path.parent, tmp_path, dirs_exist_ok=True)
     before = cut_short(path, store := tmp_path / path.name)
-    run("simulate", tmp_path / "study.toml", "--json").json()
+    done = run("simulate", tmp_path / "study.toml", "--json")
+    alike = ("groups and removals", "covariate", "resampled covariate")  # drawn as the file's scenarios are
+    if not all(draws_are_the_same(path.parent, one, scenarios) for one in alike):
+        assert done.code == 2 and "cannot resume" in done.err
+        return
+    done.json()
     assert store.read_bytes().startswith(before)
     assert_same_table(msmodel.load_study(store).table, stored_rows(path))
