@@ -98,8 +98,11 @@ def test_latex_compiles_and_obeys_no_label(models, fits, birds, tmp_path):
     write_table(pd.concat([fits[2].estimates] * 6), "d.tex")
     text = (tmp_path / "a.tex").read_text(encoding="utf-8")
     assert text.isascii() and r"\input" not in text and r"5\% \#" in text
-    if not shutil.which("pdflatex"):
+    if not (shutil.which("pdflatex") and shutil.which("kpsewhich")):
         pytest.skip("pdflatex is not installed")
+    for package in ("booktabs", "longtable"):
+        if subprocess.run(["kpsewhich", f"{package}.sty"], capture_output=True).returncode:
+            pytest.skip(f"LaTeX's package {package} is not installed")
     (tmp_path / "paper.tex").write_text(
         r"\documentclass{article}\usepackage{booktabs,longtable}"
         r"\begin{document}\input{a}\input{b}\input{c}\input{d}\end{document}"
