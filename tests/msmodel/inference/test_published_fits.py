@@ -17,9 +17,9 @@ def free(fit, parameter):
 
 def test_assess_on_geese(geese):
     result = msmodel.assess(geese)
-    # The U-CARE manual; its M.ITEC stops short of a maximum on the boundary, hence the wider margins.
+    # The U-CARE manual. Its M.ITEC stops short of a maximum on the boundary, hence the wider margin.
     published = {"WBWA": (472.855, 20, 0.005), "3G.SR": (117.753, 12, 0.005), "3G.Sm": (302.769, 119, 0.005)}
-    published |= {"M.ITEC": (68.18, 27, 0.06), "M.LTEC": (20.99, 19, 0.06)}
+    published |= {"M.ITEC": (68.225, 27, 0.06), "M.LTEC": (20.988, 19, 0.005)}
     for name, (statistic, df, margin) in published.items():
         assert (result.gof[name].statistic, result.gof[name].df) == (pytest.approx(statistic, abs=margin), df)
     assert [fit.neg2loglik for fit in result.fits.values()] == pytest.approx([73420.901, 73321.994], abs=1e-3)
