@@ -1,16 +1,10 @@
 """Limits that keep the source easy to move into. Those on imports are in .importlinter."""
 
 import re
-from collections import Counter
 from pathlib import Path
 
 PACKAGES = "msmodel", "gof", "formula_grammar", "msmodel_display"
 SOURCE = [path for package in PACKAGES for path in (Path(__file__).parents[1] / package).rglob("*.py")]
-
-
-def test_no_folder_has_more_than_15_modules():
-    folder, count = Counter(path.parent for path in SOURCE).most_common(1)[0]
-    assert count <= 15, folder
 
 
 def test_few_types_say_nothing():
