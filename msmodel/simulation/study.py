@@ -5,8 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import nullcontext
-from functools import partial
+from contextlib import ExitStack
 from itertools import chain, islice
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -18,16 +17,14 @@ from msmodel.errors import MsmodelError, MsmodelWarning
 from msmodel.inference.result import Fit
 from msmodel.simulation.replicates import draw
 from msmodel.simulation.scenario import Scenario
-from msmodel.simulation.studies import fingerprint
 from msmodel.simulation.studies import store as files
-from msmodel.simulation.studies.analyses import ESTIMATE, Analysis, analyse, check_analysis, nesting_doubt
-from msmodel.simulation.studies.changes import Functions, changes
+from msmodel.simulation.studies.analyses import Analysis, analyse, check_analysis, nesting_doubt
+from msmodel.simulation.studies.resuming import Checker
 from msmodel.simulation.study_results import StudyResults, assemble
 
 if TYPE_CHECKING:
     from distributed import Client
 
-_CHECKED = 32  # replicates that are run again, where a digest cannot tell
 _PILOTS = 5  # replicates that are tried, to find one on which a pair of models can be checked
 
 
@@ -61,8 +58,10 @@ def run_study(
     returns a number, a test with a `p_value`, or a dictionary of them.
 
     With `store`, each batch is saved as it finishes. The same call then resumes, or adds replicates, and
-    any other change is refused, as is a second writer. With a Dask `client`, the batches run on its
-    workers. A replicate's data depends only on the seed, the scenario with its name, and its own index.
+    any other change is refused, as is a second writer. To check that, resuming runs a few saved replicates
+    again. With a Dask `client`, the batches run on its workers.
+
+    A replicate's data depends only on the seed, the scenario with its name, and its own index.
 
     >>> import msmodel
     >>> model = msmodel.cjs("i", "i")
@@ -93,11 +92,20 @@ def run_study(
     ]
     _warn(doubts)
     definition["notes"] = [f"{name}: {note}" for name, one in named.items() for note in one._notes] + doubts
-    with nullcontext() if store is None else files.Writer(store) as writer:
+
+    def run(tasks: Sequence[_Task]) -> Iterator[files.Batch]:
+        return chain.from_iterable(map(_run, tasks)) if client is None else _on_cluster(client, tasks)
+
+    def rerun(name: str, indices: range) -> files.Batch:
+        (found,) = run([_Task(name, named[name], dict(analyses), seed, level, [indices])])
+        return found
+
+    with ExitStack() as stack:
         done: list[files.Batch] = []
-        if writer is not None:
-            functions = Functions(named, analyses)
-            done, unchecked = _resume(writer, definition, named, analyses, functions)
+        if store is not None:
+            writer, checker = stack.enter_context(files.Writer(store)), Checker(named, analyses, rerun)
+            stack.callback(checker.note_running)
+            done, unchecked = writer.resume(definition, checker.digests, checker.check)
             _warn(unchecked)
             definition["notes"] += unchecked
         tasks = [
@@ -109,12 +117,8 @@ def run_study(
         ]
         with progress_bar("Simulating", len(named) * replicates, progress) as advance:
             advance(len(named) * replicates - sum(len(indices) for task in tasks for indices in task.batches))
-            for finished in (
-                chain.from_iterable(map(_run, tasks)) if client is None else _on_cluster(client, tasks)
-            ):
-                if writer is not None:
-                    if drifted := functions.drifted():
-                        finished["functions"] = drifted
+            for finished in run(tasks):
+                if store is not None:
                     writer.append(finished)
                 done.append(finished)
                 advance(finished["stop"] - finished["first"])
@@ -128,71 +132,12 @@ def _warn(notes: Sequence[str]) -> None:
         warnings.warn("; ".join(notes[:3]), MsmodelWarning, stacklevel=3)
 
 
-def _resume(
-    writer: files.Writer,
-    definition: files.Definition,
-    scenarios: Mapping[str, Scenario],
-    analyses: Mapping[str, Analysis],
-    functions: Functions,
-) -> tuple[list[files.Batch], list[str]]:
-    """The batches that are saved, and what could not be checked about them."""
-    seed, level = definition["seed"], definition["level"]
-    settings = [scenario._truth.engine.layout.setting for scenario in scenarios.values()]
-    ours: files.Definition = {
-        **definition,
-        "scenarios": {
-            name: fingerprint.of_scenario(draw(one, seed, name, range(1))) for name, one in scenarios.items()
-        },
-        "analyses": {
-            name: [fingerprint.of_analysis(one, setting) for setting in settings]
-            for name, one in analyses.items()
-        },
-        "functions": functions.digests,
-        "libraries": functions.libraries,
-    }
-
-    def gives_again(name: str, saved: list[files.Batch]) -> bool:
-        return _gives_again(_Task(name, scenarios[name], analyses, seed, level, []), saved)
-
-    saved, done = writer.resume(ours, partial(changes, ours, gives_again))
-    return done, list(functions.unchecked(saved)) if done else []
-
-
 def _run(task: _Task) -> Iterator[files.Batch]:
     replicates = draw(task.scenario, task.seed, task.name, range(task.batches[-1].stop))
     for indices, columns in zip(
         task.batches, analyse(task.analyses, replicates, task.batches, task.level), strict=True
     ):
         yield {"scenario": task.name, "first": indices.start, "stop": indices.stop, "columns": columns}
-
-
-def _gives_again(task: _Task, saved: Sequence[files.Batch]) -> bool:
-    """Whether a scenario from a fit gives the saved results, though its coefficients differ.
-
-    Those that are not identifiable, or on the boundary, end wherever a search happens to leave them. That
-    changes between releases and machines, and the data does not.
-    """
-    if not task.scenario._has_arbitrary_values:
-        return False
-    if not saved:
-        return True
-    first = min(saved, key=lambda batch: batch["first"])
-    indices = range(first["first"], first["stop"])[:_CHECKED]
-    ours, theirs = _figures(next(_run(task._replace(batches=[indices]))), indices), _figures(first, indices)
-    varies = len(set(theirs.values())) > len({key[1:] for key in theirs})
-    return (
-        varies and ours.keys() == theirs.keys() and all(abs(ours[key] - theirs[key]) < 0.01 for key in ours)
-    )
-
-
-def _figures(batch: files.Batch, indices: range) -> dict[tuple[int, str, str], float]:
-    """All but the estimates, which may be arbitrary too."""
-    columns = (batch["columns"][name] for name in ("replicate", "analysis", "quantity", "kind", "value"))
-    return {
-        (index, analysis, quantity): value
-        for index, analysis, quantity, kind, value in zip(*columns, strict=True)
-        if index in indices and kind != ESTIMATE and value is not None and np.isfinite(value)
-    }
 
 
 def _as_scenario(name: str, given: object) -> Scenario:

@@ -46,14 +46,6 @@ def assert_holds(found, saved, tolerance=EXACT, where=""):
         assert found == (pytest.approx(saved, **tolerance) if isinstance(saved, float) else saved), where
 
 
-def skip_if_changed(release, libraries, what):
-    then, now = snapshot(release)["versions"], released.versions()
-    if changed := [
-        f"{name} was {then[name]}, is {now[name]}" for name in libraries if then[name] != now[name]
-    ]:
-        pytest.skip(f"{what}, and so does a version: {'; '.join(changed)}")
-
-
 def draws_are_the_same(release, name, scenarios):
     """Only a library whose own random numbers have changed excuses other draws; its version does not."""
     if released.digests(name, scenarios[name]) == snapshot(release)["digests"][name]:
@@ -175,14 +167,30 @@ def test_a_study_resumes_and_adds_the_same_replicates(path, scenarios, tmp_path)
         with pytest.raises(msmodel.MsmodelError, match="cannot resume"):
             released.run_study(name, scenarios, store)
         return
-    try:
-        results = released.run_study(name, scenarios, store)
-    except msmodel.MsmodelError:
-        if name == "functions":
-            skip_if_changed(path.parent, ["python"], "the code of a function differs")
-        raise
+    results = released.run_study(name, scenarios, store)
+    assert not [note for note in results.notes if "resumed" in note]
     assert store.read_bytes().startswith(before)
     assert_same_table(results.table, stored_rows(path))
+
+
+@pytest.mark.parametrize("path", files("functions.results.jsonl"))
+def test_a_released_study_is_refused_once_its_functions_or_values_change(path, scenarios, tmp_path):
+    def faster(p):
+        return released.hazard(p | {"rate": 1.2 * p["rate"]})
+
+    store, same = shutil.copy(path, tmp_path), scenarios["function"]
+    blocks = {"rate": msmodel.Block(scale="positive"), "capture": msmodel.Block()}
+    for scenario, analysis in [
+        (same, lambda data: released.sightings(data) + 1),
+        (replace(same, model=msmodel.from_function(faster, blocks, ["alive", "dead"])), released.sightings),
+        (replace(same, values={"rate": 0.251, "capture": 0.5}), released.sightings),
+        (replace(same, releases=101), released.sightings),
+    ]:
+        with pytest.raises(msmodel.MsmodelError, match="the value of sightings was"):
+            msmodel.run_study(
+                {"function": scenario}, {"sightings": analysis}, seed=released.SEED, store=store
+            )
+    assert (tmp_path / path.name).read_bytes() == path.read_bytes()
 
 
 @pytest.mark.parametrize("path", files("study.results.jsonl"))

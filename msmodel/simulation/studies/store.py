@@ -17,7 +17,7 @@ from msmodel._files import check_target, write_atomically
 from msmodel.errors import MsmodelError, MsmodelWarning
 from msmodel_display import plain
 
-FORMAT, VERSION = "msmodel study", 2
+FORMAT, VERSION = "msmodel study", 3
 WORDS = ("analysis", "quantity", "kind", "status", "failure")
 NUMBERS = ("value", "se", "lower", "upper", "truth", "df", "p_value")
 Columns = dict[str, np.ndarray]
@@ -30,10 +30,8 @@ class Definition(TypedDict):
     level: float
     scenarios: Mapping[str, object]
     analyses: Mapping[str, object]
-    # Version 1 has none of these. It is resumed as it is, since they cannot be known after the event.
-    functions: NotRequired[Mapping[str, str]]  # fuller digests of the parts that hold users' functions
-    libraries: NotRequired[Mapping[str, str]]  # the versions of those that they use
-    notes: NotRequired[list[str]]
+    values: NotRequired[Mapping[str, str]]  # the digest of each scenario's values, since version 3
+    notes: NotRequired[list[str]]  # since version 2
 
 
 class Batch(TypedDict):
@@ -41,7 +39,10 @@ class Batch(TypedDict):
     first: int
     stop: int
     columns: Columns
-    functions: NotRequired[Mapping[str, str]]  # their digests after this batch, where it changed them
+
+
+class StudyChanged(Exception):
+    """The study is not the one that was saved. The message says how they differ."""
 
 
 def read(path: str | os.PathLike[str]) -> tuple[Definition, list[Batch], int]:
@@ -105,6 +106,7 @@ class Writer:
         short = self._path.name if len(name) <= 200 else hashlib.sha256(name).hexdigest()
         self._lock = FileLock(self._path.with_name(f".{short}.lock"))
         self._left = (0, b"")  # the file's length and first line, as this writer left them
+        self._whole = 0  # its length without a last line that was cut short
 
     def __enter__(self) -> "Writer":
         from filelock import Timeout
@@ -125,27 +127,34 @@ class Writer:
         self._lock.release()
 
     def resume(
-        self, definition: Definition, changes: Callable[[Definition, list[Batch]], Iterable[str]]
-    ) -> tuple[Definition, list[Batch]]:
-        """What is saved. A file without batches, as after a mistake in the study, is begun afresh.
+        self,
+        definition: Definition,
+        digests: Mapping[str, Mapping[str, str]],
+        check: Callable[[Definition, list[Batch]], Iterable[str]],
+    ) -> tuple[list[Batch], list[str]]:
+        """The saved batches, and the doubts that `check` has of them. It may raise `StudyChanged`.
 
-        `changes` says how the study differs from a saved one.
+        A file without batches, as after a mistake in the study, is begun afresh with these `digests`.
         """
         saved, batches, length = read(self.name) if self._path.exists() else (definition, [], 0)
         if not batches:
-            saved = definition
-            first = _line({"format": FORMAT, "version": VERSION, **definition})
+            first = _line({"format": FORMAT, "version": VERSION, **definition, **digests})
             write_atomically(self.name, first, "study results")
-        elif change := next(iter(changes(saved, batches)), None):
+            saved, length = definition, len(first)
+        with open(self._path, "rb") as file:
+            self._left, self._whole = _extent(file), length
+        try:
+            for key in ("seed", "level"):
+                if definition[key] != saved[key]:
+                    raise StudyChanged(f"its {key} was {saved[key]}")
+            doubts = list(check(saved, batches)) if batches else []
+        except StudyChanged as change:
             raise MsmodelError(
                 f"cannot resume from {self.name}, since the study has changed: {change}. "
                 "Name another file, or delete that one"
-            )
-        elif length < self._path.stat().st_size:
-            os.truncate(self._path, length)
-        with open(self._path, "rb") as file:
-            self._left = _extent(file)
-        return saved, batches
+            ) from None
+        advice = "If its results would differ now, start again with another file"
+        return batches, [f"the study resumed, but {doubt}. {advice}" for doubt in doubts]
 
     def append(self, batch: Batch) -> None:
         try:
@@ -156,11 +165,12 @@ class Writer:
                         f"{self.name} was changed by another program while this study ran, "
                         "so nothing more is added to it"
                     )
-                file.seek(-1, os.SEEK_END)
+                file.truncate(self._whole)
+                file.seek(self._whole - 1)
                 file.write(b"\n" * (file.read(1) != b"\n") + _line(batch))
                 file.flush()
                 os.fsync(file.fileno())
-                self._left = _extent(file)
+                self._whole, self._left = file.tell(), _extent(file)
         except OSError as error:
             raise MsmodelError(
                 f"cannot write {self.name}: {error.strerror}; the batches before this one are saved"

@@ -10,10 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
-from msmodel import MsmodelError, MsmodelWarning, Setting, run_study
-from msmodel.simulation.studies.fingerprint import of_analysis
-from msmodel.simulation.studies.reach import Reach
+from msmodel import MsmodelError, MsmodelWarning, Scenario, Setting, cjs, fit, from_function, load, run_study
 
 IMPORTS = """
 import abc, collections, dataclasses, enum, functools, re, types, typing
@@ -52,7 +51,8 @@ CHANGES = {
     "wrapper of ours": "@functools.wraps(gof.leslie)\ndef f(d): return @@",
     "cached": "@functools.cache\ndef g(): return @@\nf = lambda d: g()",
     "jitted": "g = jax.jit(lambda x: jnp.exp(x) * @@)\nf = lambda d: g(1.0)",
-    "mapped partial": "g = jax.vmap(functools.partial(lambda c, x: c * x, @@))\nf = lambda d: g(d.counts)",
+    "mapped partial": "g = jax.vmap(functools.partial(lambda c, x: c * x, @@))\n"
+    "f = lambda d: g(np.ones(2)).sum()",
     "library's test": "t = scipy.stats.ttest_1samp\nf = lambda d: t(d.counts[:, 0], @@)",
     "vectorised": "g = np.vectorize(lambda x: x * @@)\nf = lambda d: g(1.0)",
     "ufunc": "g = [0, np.sin, np.cos][@@]\nf = lambda d: g(1.0)",
@@ -63,6 +63,12 @@ CHANGES = {
     "bytes": "c = b'@@'\nf = lambda d: c[0]",
     "deque": "c = collections.deque([@@])\nf = lambda d: c[0]",
     "set": "c = {'a', 'b', 'c', 'x@@'}\nf = lambda d: 'x1' in c",
+    "keyword": "def g(a1=0, a2=0): return a1\nf = lambda d: g(a@@=0)",
+    "name of an argument": "def g(a@@, a3=0): return 0\nf = lambda d: g(0)",
+    "rare branch": "f = lambda d: @@ if d.n_animals < 0 else 0",
+    "named partial": "def g(d, c): return 0\nf = functools.update_wrapper(functools.partial(g, c=@@), g)",
+    "bound function": "f = types.MethodType(lambda self, d: 0 * self * @@, 1)",
+    "namesake": "import statistics\ng = [0, statistics.median, jnp.median][@@]\nf = lambda d: g is None",
     "data": "c = msmodel.Data([[1, 0, 1]], [@@])\nf = lambda d: c.n_animals",
     "model": "m = msmodel.cjs('t(@@)+i', 'i')\nf = lambda d: msmodel.fit(m, d).aic",
     "model for other data": "m = msmodel.cjs('t(1@@)+i', 'i')\nf = lambda d: len(m.name)",
@@ -72,10 +78,6 @@ CHANGES = {
 def defined(source, value=1):
     exec(IMPORTS + source.replace("@@", str(value)), scope := {"__name__": "__main__"})
     return scope["f"]
-
-
-def reach(source, value=1):
-    return Reach(defined(source, value), Setting(5))
 
 
 @pytest.fixture
@@ -89,38 +91,38 @@ def run(small, tmp_path):
     return run
 
 
-@pytest.mark.parametrize("name", CHANGES)
-def test_a_change_shows_and_nothing_else_does(name):
-    first, moved, changed = reach(CHANGES[name]), reach("# note\n\n" + CHANGES[name]), reach(CHANGES[name], 2)
-    assert first.digest == moved.digest != changed.digest
-    assert not first.unwatched
-
-
-@pytest.mark.parametrize("name", CHANGES)
-def test_what_the_first_releases_digest_misses_is_known_to_be_in_doubt(name):
-    first, changed = (of_analysis(defined(CHANGES[name], value), Setting(5)) for value in (1, 2))
-    assert first != changed or not reach(CHANGES[name]).is_plain
-
-
-def test_digests_are_the_same_in_another_process():
-    code = (
-        "import json, runpy, sys; t = runpy.run_path(sys.argv[1]);"
-        "print(json.dumps({name: t['reach'](source).digest for name, source in t['CHANGES'].items()}))"
-    )
-    env = {**os.environ, "PYTHONHASHSEED": "7"}
-    theirs = subprocess.run([sys.executable, "-c", code, __file__], env=env, capture_output=True, check=True)
-    assert json.loads(theirs.stdout) == {name: reach(source).digest for name, source in CHANGES.items()}
-
-
-@pytest.mark.parametrize("name", ["global", "partial", "class attribute", "private attribute"])
-def test_a_study_with_a_changed_function_is_refused(name, run, tmp_path):
-    run(defined(CHANGES[name]), 2)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name == "model")) for name in CHANGES]
+)
+def test_a_changed_function_is_refused_and_an_unchanged_one_resumes(name, run, tmp_path):
+    first = run(defined(CHANGES[name]), 1)
+    assert first.table["failure"].isna().all()
     saved = (tmp_path / "study.jsonl").read_bytes()
     with pytest.raises(MsmodelError, match="'x' among its analyses is not the same, in its code"):
-        run(defined(CHANGES[name], 2), 4)
+        run(defined(CHANGES[name], 2), 2)
     assert (tmp_path / "study.jsonl").read_bytes() == saved
-    resumed = run(defined(CHANGES[name]), 4)
-    assert resumed.table["value"].tolist() == [1] * 4 and not resumed.notes
+    resumed = run(defined("# note\n\n" + CHANGES[name]), 2)
+    assert resumed.table["replicate"].tolist() == [0, 1] and not resumed.notes
+
+
+def with_every_function(store, replicates):
+    values = {"survival": 0.8, "capture": 0.5}
+    scenario = Scenario(cjs("i", "i"), Setting(5), values, releases=100, covariates={"x": stats.norm()})
+    analyses = {name: defined(source) for name, source in CHANGES.items()}
+    return run_study({"s": scenario}, analyses, replicates=replicates, store=store)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings(
+    "ignore:Precision loss"
+)  # as an error, it would fail the t test in this process only
+def test_a_study_resumes_in_another_process(tmp_path):
+    code = "import runpy, sys; runpy.run_path(sys.argv[1])['with_every_function'](sys.argv[2], 1)"
+    store, env = tmp_path / "study.jsonl", {**os.environ, "PYTHONHASHSEED": "7"}
+    subprocess.run([sys.executable, "-c", code, __file__, store], env=env, check=True)
+    saved, resumed = store.read_bytes(), with_every_function(store, 2)
+    assert store.read_bytes().startswith(saved)
+    assert len(resumed.table) == 2 * len(CHANGES) and not resumed.notes
 
 
 @pytest.mark.parametrize(
@@ -164,18 +166,19 @@ def test_a_distribution_that_changes_only_after_the_first_replicate_is_refused(r
 def test_a_function_that_counts_its_calls_resumes_here_and_afresh(run):
     source = "class C:\n _n = 0\n def __call__(self, d):\n  self._n += 1\n  return 1\nf = C()"
     run(counter := defined(source), 2)
+    run(counter, 2)  # this runs the saved replicates again, and saves nothing
     run(counter, 3)
-    run(fresh := defined(source), 5)
-    assert (counter._n, fresh._n) == (3, 2)
+    assert run(fresh := defined(source), 5).table["value"].tolist() == [1] * 5
+    assert (counter._n, fresh._n) == (2 + 2 + 3, 5)
 
 
 @pytest.mark.parametrize(
     ("source", "named"),
     [
         ("f = lambda d: float(open('cut').read())", "`open`"),
-        ("f = lambda d: pd.read_csv('cut.txt').size", "the file cut.txt"),
+        ("f = lambda d: pd.read_csv('cut.txt').size", "`read_csv`"),
         ("import os\nf = lambda d: int(os.environ.get('CUT', 1))", "`environ`"),
-        ("rng = np.random.default_rng()\nf = lambda d: rng.random()", "random generator"),
+        ("rng = np.random.default_rng()\nf = lambda d: rng.random()", "object of type Generator"),
         ("import threading\nlock = threading.Lock()\nf = lambda d: lock.locked()", "object of type lock"),
     ],
 )
@@ -189,18 +192,96 @@ def test_what_cannot_be_checked_is_named_on_resuming(source, named, small, tmp_p
     assert named in resumed.notes[0] and len(resumed.table) == 3
 
 
-def test_another_version_of_a_library_is_named(run, monkeypatch):
-    run(function := defined("f = lambda d: np.log(2)"), 2)
-    monkeypatch.setattr(np, "__version__", "99.0")
-    assert "and is 99.0" in run(function, 3).notes[0]
+def test_a_file_that_changes_the_results_is_refused(run, tmp_path):
+    function = defined(f"f = lambda d: np.loadtxt({str(tmp_path / 'cut')!r})")
+    (tmp_path / "cut").write_text("1e-9")
+    run(function, 2)
+    (tmp_path / "cut").write_text("2e-9")
+    with pytest.raises(MsmodelError, match="on replicate 0, the value of x was 1e-09 and is 2e-09"):
+        run(function, 3)
 
 
-@pytest.mark.parametrize(("name", "is_doubtful"), [("global", False), ("dataclass", True)])
-def test_a_store_without_the_fuller_digests_resumes_and_says_so(name, is_doubtful, run, tmp_path):
-    run(defined(CHANGES[name]), 2)
-    first, rest = (path := tmp_path / "study.jsonl").read_text().split("\n", 1)
-    old = {key: value for key, value in json.loads(first).items() if key not in ("functions", "libraries")}
-    path.write_text(json.dumps(old | {"version": 1}) + "\n" + rest)
-    assert any("earlier release" in note for note in run(defined(CHANGES[name]), 3).notes) == is_doubtful
+def test_a_library_that_gives_other_results_is_refused(run, monkeypatch):
+    run(function := defined("f = lambda d: scipy.stats.gmean([1, 4])"), 2)
+    monkeypatch.setattr(stats, "gmean", np.mean)
+    with pytest.raises(MsmodelError, match=r"or a library that they use: .* was 2 and is 2\.5"):
+        run(function, 3)
+
+
+def test_a_function_with_random_results_resumes_and_says_so(run):
+    run(function := defined("f = lambda d: np.random.default_rng().normal()"), 8)
+    assert "gives other results each time" in run(function, 9).notes[0]
+
+
+@pytest.mark.slow
+def test_a_models_function_counts_where_the_data_do_not_show_it(run, small):
+    source = (
+        "RARE = np.array([@@e-12])\ndef f(p):\n s, c = p['survival'] - RARE[0], p['capture']\n"
+        " return {'transition': jnp.array([[s, 1 - s], [0, 1]]), 'event': jnp.array([[1 - c, c], [1, 0]])}"
+    )
+
+    def scenario(value):
+        return replace(small, model=from_function(defined(source, value), {"survival": (), "capture": ()}, 2))
+
+    run("3.SR", 2, scenario(1))
+    with pytest.raises(MsmodelError, match="'s' among its scenarios is not the same, in its code"):
+        run("3.SR", 3, scenario(2))
+    assert not run("3.SR", 3, scenario(1)).notes
+
+
+def edit(store, first=lambda definition: None, batch=lambda columns: None):
+    lines = [json.loads(line) for line in store.read_text().splitlines()]
+    first(lines[0])
+    batch(lines[1]["columns"])
+    store.write_text("".join(json.dumps(line) + "\n" for line in lines))
+
+
+def as_version(version):
+    """Only the results of an earlier version are looked at, so these digests do as well as its own."""
+
+    def change(definition):
+        del definition["values"]
+        definition.update(version=version, scenarios={"s": "0" * 16}, analyses={"x": ["0" * 16]})
+
+    return change
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize(("saved", "is_doubtful"), [(32, False), (33, True)])
+def test_an_earlier_store_is_judged_by_running_it_again(version, saved, is_doubtful, run, tmp_path):
+    run(defined(CHANGES["dataclass"]), saved)
+    edit(tmp_path / "study.jsonl", as_version(version))
     with pytest.raises(MsmodelError, match="'x' among its analyses"):
-        run(defined(CHANGES["global"], 2), 4)
+        run(defined(CHANGES["dataclass"], 2), 40)
+    notes = run(defined(CHANGES["dataclass"]), 40).notes
+    assert any("only by running 32 of its 33 replicates" in note for note in notes) == is_doubtful
+
+
+@pytest.mark.slow
+def test_an_earlier_store_allows_for_another_search_but_not_another_model(run, small, tmp_path):
+    def another_search(columns):
+        columns["value"] = [value + 1e-3 for value in columns["value"]]
+        columns["value"][columns["quantity"].index("neg2loglik")] += 2  # a local optimum
+        for row, status in enumerate(columns["status"]):
+            columns["value"][row] += 0.3 * (status in ("boundary", "not identifiable"))
+
+    assert "not identifiable" in set(run(cjs("t", "t"), 8).table["status"])
+    edit(tmp_path / "study.jsonl", as_version(2), another_search)
+    with pytest.raises(MsmodelError, match="'x' among its analyses"):
+        run(cjs("t", "i"), 9)
+    with pytest.raises(MsmodelError, match=r"the truth of survival .* was 0\.8 and is 0\.80001"):
+        run(cjs("t", "t"), 9, replace(small, values={"survival": 0.80001, "capture": 0.5}))
+    (note,) = run(cjs("t", "t"), 9).notes
+    assert "differs on 1 of 8 replicates" in note
+
+
+@pytest.mark.slow
+def test_a_scenario_from_a_fit_resumes_after_another_search_or_a_save(run, birds, tmp_path):
+    first, second = (fit(cjs("t", "t"), birds, start={"survival": value}, starts=0) for value in (0.5, 0.95))
+    assert Scenario(first).values != Scenario(second).values
+    first.save(tmp_path / "fit.json")
+    run("3.SR", 40, first)
+    assert not run("3.SR", 40, load(tmp_path / "fit.json")).notes
+    assert "from a fit with other values" in run("3.SR", 40, second).notes[0]
+    with pytest.raises(MsmodelError, match="'s' among its scenarios is not the same"):
+        run("3.SR", 40, Scenario(first, values={"capture": 0.5}))

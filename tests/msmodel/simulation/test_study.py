@@ -1,7 +1,5 @@
 """Studies: their summaries, and saving and resuming them."""
 
-import json
-import pkgutil
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +12,6 @@ from scipy import stats
 import gof
 import msmodel
 from msmodel import MsmodelError, MsmodelWarning, load_study, run_study
-from msmodel.simulation.studies.fingerprint import stored_name
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -165,9 +162,19 @@ def test_results_of_format_version_2_resume_and_a_later_version_is_refused(tmp_p
     table = load_study(store).table
     pd.testing.assert_frame_equal(table[:2], saved)
     assert table["replicate"].tolist() == [0, 1, 2]
-    store.write_text(store.read_text().replace('"version":2', '"version":3'))
-    with pytest.raises(MsmodelError, match="format version 3"):
+    store.write_text(store.read_text().replace('"version":2', '"version":4'))
+    with pytest.raises(MsmodelError, match="format version 4"):
         load_study(store)
+
+
+def test_results_of_format_version_3_keep_their_digests(tmp_path):
+    from running import run
+
+    folder = shutil.copytree(FIXTURES, tmp_path / "copy")
+    saved = (store := folder / "study_v3.results.jsonl").read_bytes()
+    assert b'"version":3' in saved
+    assert run("simulate", folder / "study_v3.toml", "--replicates", 3, "--json").json()["notes"] == []
+    assert store.read_bytes().startswith(saved) and load_study(store).table["replicate"].max() == 2
 
 
 def test_animals_needed_for_a_binomial_test_agrees_with_its_exact_power(small):
@@ -206,9 +213,3 @@ def test_a_study_of_a_fit_resumes_wherever_the_search_leaves_what_is_not_identif
     assert table.query("quantity == 'neg2loglik'")["value"].tolist() == pytest.approx(
         by_the_first_release, abs=1e-5
     )
-
-
-def test_public_functions_keep_the_names_that_stored_studies_know_them_by():
-    for public, stored in json.loads((FIXTURES / "function_names_v1.json").read_text()).items():
-        function = pkgutil.resolve_name(public)
-        assert stored_name(function.__module__, function.__qualname__) == stored
