@@ -215,9 +215,6 @@ def _step_from_dict(content: Mapping[str, Any], where: str) -> Step:
 def model_to_dict(model: Structure) -> dict[str, Any]:
     content = {field.name: getattr(model, field.name) for field in fields(Model)}
     content["covariates"] = tables.stored(model.covariates)
-    for key in ("age_classes", "age_cuts", "age_at_marking"):
-        if content[key] is None:  # so that such a model keeps its digest, and release 0.1 can read it
-            del content[key]
     for chain in _CHAINS:
         content[chain] = [
             {field.name: getattr(step, field.name) for field in fields(Step)}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,6 @@ from msmodel.data import Data
 from msmodel.data.histories import UNSEARCHED
 from msmodel.data.setting import Setting
 from msmodel.errors import ModelError, MsmodelWarning
-from msmodel.inference.pipeline.uncertainty import ESTIMATED
 from msmodel.inference.result import Fit
 from msmodel.likelihood.animals import check_heeds_dots
 from msmodel.likelihood.engine import AnyModel, make_engine
@@ -51,7 +50,7 @@ class Scenario:
     covariates: Mapping[str, ArrayLike | Distribution] = field(default_factory=dict)
     individual: Mapping[str, Distribution] = field(default_factory=dict)
 
-    _has_arbitrary_values = False  # as a fit has, where it is not identifiable or on the boundary
+    _is_from_fit = False
     _c_hat = 1.0  # of the fit that it was made from
 
     def __post_init__(self) -> None:
@@ -62,7 +61,7 @@ class Scenario:
         if isinstance(fit := self.model, Fit):
             if not fit.converged:
                 warnings.warn("simulating from a fit that did not converge", MsmodelWarning, stacklevel=3)
-            vars(self)["_c_hat"] = fit.c_hat
+            vars(self).update(_c_hat=fit.c_hat, _is_from_fit=True)
             for note in self._notes:
                 warnings.warn(note, MsmodelWarning, stacklevel=3)
             layout = fit._solution.layout
@@ -79,8 +78,6 @@ class Scenario:
             # A step's random effects go with it.
             replaced |= {one.name for one in layout.effects.all if one.block_name in replaced}
             kept = {name: value for name, block, value in fitted if block not in replaced}
-            statuses = {*fit._coefficient_columns["status"]}
-            vars(self)["_has_arbitrary_values"] = not statuses <= {ESTIMATED}
             vars(self).update(
                 model=fit._frozen_model, setting=self.setting or fit.data, values={**kept, **self.values}
             )
@@ -124,7 +121,7 @@ class Scenario:
         return self if self._truth.engine.layout.chain.is_analytic else copy(self)
 
     def __getstate__(self) -> dict[str, object]:
-        return {part.name: getattr(self, part.name) for part in fields(self)}
+        return {name: value for name, value in vars(self).items() if name != "_truth"}
 
     def __repr__(self) -> str:
         truth = self._truth.engine.layout

@@ -22,7 +22,9 @@ def neg2loglik(data, matrices):
     for row, group in np.argwhere(data.counts):
         history, count = data.histories[row], data.counts[row, group]
         m = matrices(row, group) if callable(matrices) else matrices
-        transition, event = (np.broadcast_to(m[name], (k - 1, *m[name].shape[-2:])) for name in ("transition", "event"))
+        transition, event = (
+            np.broadcast_to(m[name], (k - 1, *m[name].shape[-2:])) for name in ("transition", "event")
+        )
         start = m.get("initial", np.eye(transition.shape[-1])[history[history > 0][0] - 1])
         total -= 2 * abs(count) * np.log(history_probability(history, start, transition, event, count < 0))
     return total

@@ -25,7 +25,7 @@ def by_name(given: Any) -> Any:
 
 
 def stored(covariates: Mapping[str, object]) -> dict[str, object]:
-    """Those with labels keep them. The others are stored as release 0.1 stored them."""
+    """Those with labels keep them. The others are stored as plain lists."""
     found = {name: Covariate.of(given) for name, given in covariates.items()}
     return {
         name: one.to_plain() if one and (one.labels or one.values.ndim > 1) else covariates[name]

@@ -165,7 +165,7 @@ def test_nodes_are_added_until_the_fit_is_that_of_dense_quadrature(animals, tmp_
     )
 
     fit.save(tmp_path / "fit.json")
-    assert json.loads((tmp_path / "fit.json").read_text())["version"] == 3
+    assert json.loads((tmp_path / "fit.json").read_text())["quadrature"] > 40
     for other in (animals, msmodel.load(tmp_path / "fit.json")):
         assert other.estimates.se.tolist() == pytest.approx(fit.estimates.se.tolist(), rel=1e-5)
 

@@ -146,4 +146,6 @@ def test_dots_count_as_groups_do_in_the_saturated_model_and_in_comparisons():
     dotted, grouped = both_ways(CASES["cjs"])
     assert saturated(dotted, False) == pytest.approx(saturated(grouped, False))
     assert same_animals(dotted, grouped)
-    assert not make_fitter(CONSTANT, [Data(dotted.histories, dotted.counts), dotted]).as_marrays
+    assert (
+        make_fitter(CONSTANT, [Data(dotted.histories, dotted.counts), dotted]).engine.algorithm == "forward"
+    )

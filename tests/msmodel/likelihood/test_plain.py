@@ -34,7 +34,9 @@ def test_the_plain_likelihood_sums_over_every_hidden_path(seed, removed):
         return transition[time, state, then] * event[time, then, code]
 
     expected = brute.probability(history, lambda first, state, code: start[state], step, 3, removed=removed)
-    assert history_probability(history, start, transition, event, removed) == pytest.approx(expected, rel=1e-12)
+    assert history_probability(history, start, transition, event, removed) == pytest.approx(
+        expected, rel=1e-12
+    )
 
 
 def hidden(p, xp=jnp):
@@ -54,7 +56,9 @@ def told(p, xp=jnp):
     return {"transition": hidden(p, xp)["transition"], "event": event}
 
 
-@pytest.fixture(scope="module", params=[(hidden, "auto"), (hidden, "forward"), (told, "m-array"), (told, "forward")])
+@pytest.fixture(
+    scope="module", params=[(hidden, "auto"), (hidden, "forward"), (told, "m-array"), (told, "forward")]
+)
 def fast(request):
     (matrices, method), rng = request.param, np.random.default_rng(1)
     histories = brute.all_histories(K, 1 if matrices is hidden else 2)
@@ -69,8 +73,14 @@ def fast(request):
 @given(seed=st.integers(0, 10**6))
 def test_each_algorithm_gives_the_plain_likelihood(fast, seed):
     (matrices, data, loglik, compiled), rng = fast, np.random.default_rng(seed)
-    p = {"moves": rng.dirichlet(np.ones(3), (K - 1, 2)), "seen": rng.random((K - 1, 2)), "first": rng.random()}
-    assert -2 * compiled(loglik.coefficients(p)) == pytest.approx(neg2loglik(data, matrices(p, np)), rel=1e-11)
+    p = {
+        "moves": rng.dirichlet(np.ones(3), (K - 1, 2)),
+        "seen": rng.random((K - 1, 2)),
+        "first": rng.random(),
+    }
+    assert -2 * compiled(loglik.coefficients(p)) == pytest.approx(
+        neg2loglik(data, matrices(p, np)), rel=1e-11
+    )
 
 
 @jax.tree_util.register_dataclass

@@ -93,7 +93,7 @@ def test_a_table_cut_to_the_data_and_links_in_chunks_change_nothing(model, monke
     monkeypatch.setattr(tracks, "_CHUNK", 1)
     cut = msmodel.log_likelihood(model, data)
     statistics = cut._problem.inputs.statistics
-    assert statistics.table.reach < 11 and (statistics.links.shape[1] > 1 or model.name == "JMV")
+    assert statistics.table.longest_lag < 11 and (statistics.links.shape[1] > 1 or model.name == "JMV")
 
     beta, along = np.random.default_rng(4).normal(size=(2, len(cut.names)))
     (value, gradient), (slope, curve) = jax.jit(lambda b: jax.jvp(jax.value_and_grad(cut), (b,), (along,)))(

@@ -89,14 +89,13 @@ def test_a_removed_animal_needs_no_covariate_afterwards():
     assert (found.neg2loglik, found.rank) == (pytest.approx(whole.neg2loglik, abs=1e-7), 5)
 
 
-def test_a_function_with_no_value_at_the_generic_points_gets_no_rank():
+def test_a_function_with_no_value_at_most_starts_is_still_fitted():
     def narrow(p):
         s = 0.5 + jnp.sqrt(0.04 - p["x"] ** 2)
         return {"transition": jnp.array([[s, 1 - s], [0, 1]]), "event": jnp.array([[0.5, 0.5], [1, 0]])}
 
-    model = from_function(narrow, {"x": Block((), "real")}, 2)
-    with pytest.raises(ModelError, match=r"impossible|NaN"):
-        msmodel.fit(model, Data([[1, 1], [1, 0]], [33, 67]))
+    fit = msmodel.fit(from_function(narrow, {"x": Block((), "real")}, 2), Data([[1, 1], [1, 0]], [33, 67]))
+    assert (fit.rank, abs(fit.estimates["estimate"][0]), fit.search.unfinished) == (1, pytest.approx(0.12), 0)
 
 
 def test_a_grid_finds_an_impossible_model_before_its_first_fit(monkeypatch):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import msmodel
 from msmodel import Data
 from msmodel.inference.fitting import prepare
-from msmodel.inference.pipeline.rank import structure
+from msmodel.inference.pipeline.rank import identifiability
 
 K = 4
 
@@ -48,4 +48,4 @@ def test_the_rank_of_a_few_animals_is_that_of_all_the_cells_of_their_releases(mo
     jacobian = [loglik.by_history(beta + h) - loglik.by_history(beta - h) for h in 1e-5 * np.eye(len(beta))]
     sizes = np.linalg.svd(np.hstack(jacobian) / 2e-5, compute_uv=False)
     assert not np.any((sizes > 1e-9) & (sizes < 1e-7))  # or differences could not tell
-    assert structure(prepare(model, Data(histories, states=codes))).rank[0] == np.sum(sizes > 1e-8)
+    assert identifiability(prepare(model, Data(histories, states=codes))).rank[0] == np.sum(sizes > 1e-8)

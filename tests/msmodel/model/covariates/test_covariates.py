@@ -141,9 +141,8 @@ def wet(birds):
 def test_a_labelled_fit_is_that_of_the_list_and_reopens(wet, birds, tmp_path):
     plain = msmodel.fit(msmodel.cjs("i+t*x(rain)", "i", covariates={"rain": [5, 3, 4, 1, 2, 6]}), birds)
     assert wet.neg2loglik == pytest.approx(plain.neg2loglik, abs=1e-8)
-    for fit, version in ((plain, 1), (wet, 4)):
+    for fit in (plain, wet):
         fit.save(tmp_path / "fit.json")
-        assert json.loads((tmp_path / "fit.json").read_text())["version"] == version
     again = msmodel.load(tmp_path / "fit.json")
     assert again.notes == wet.notes and any("by label: rain" in note for note in again.notes)
     assert np.allclose(again.coefficients["estimate"], plain.coefficients["estimate"])

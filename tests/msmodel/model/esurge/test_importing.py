@@ -219,5 +219,5 @@ def test_a_real_definition_equals_the_model_written_by_hand(public_data):
     imported, study = read_model(public_data / "ruff_transients.def", shortcuts=cuts), Setting(8, groups=4)
     assert imported._chain[1] == by_hand._chain[1] and len(imported.design(data)) == 4
     for ours, theirs in zip(lay_out_model(imported, study), lay_out_model(by_hand, study), strict=True):
-        assert ours.stage.pattern.support.tolist() == theirs.stage.pattern.support.tolist()
+        assert ours.stage.pattern.support.tolist() == theirs.block.pattern.support.tolist()
         assert_allclose(ours.spread(ours.design.matrix), theirs.spread(theirs.design.matrix))

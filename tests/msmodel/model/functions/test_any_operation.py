@@ -83,7 +83,9 @@ def test_cells_that_underflow_near_coefficient_zero_are_kept():
     def matrices(p, xp=jnp, unit=1):
         s = xp.exp(-p["a"] * unit * xp.exp(p["b"] * unit * age))
         return {
-            "transition": xp.block([[s[:, None] * older, 1 - s[:, None]], [np.zeros((1, 12)), np.ones((1, 1))]]),
+            "transition": xp.block(
+                [[s[:, None] * older, 1 - s[:, None]], [np.zeros((1, 12)), np.ones((1, 1))]]
+            ),
             "event": xp.stack([1 - p["p"] * alive, p["p"] * alive], 1),
             "initial": at_marking,
         }
@@ -96,7 +98,9 @@ def test_cells_that_underflow_near_coefficient_zero_are_kept():
     at_truth = -2 * jax.jit(loglik)(loglik.coefficients(truth))
     assert at_truth == pytest.approx(neg2loglik(data, matrices(truth, np)), rel=1e-12)
     assert fit.neg2loglik == pytest.approx(neg2loglik(data, matrices(estimates(fit), np)), rel=1e-12)
-    assert (at_truth, fit.neg2loglik, estimates(fit)["b"]) == pytest.approx((40252.163, 40249.817, 0.370), abs=1e-3)
+    assert (at_truth, fit.neg2loglik, estimates(fit)["b"]) == pytest.approx(
+        (40252.163, 40249.817, 0.370), abs=1e-3
+    )
 
 
 def by_iteration(x):
@@ -115,16 +119,24 @@ THROUGH = {
 }
 
 
-@pytest.mark.parametrize("name", [pytest.param(one, marks=[pytest.mark.slow] * (one != "solve")) for one in THROUGH])
+@pytest.mark.parametrize(
+    "name", [pytest.param(one, marks=[pytest.mark.slow] * (one != "solve")) for one in THROUGH]
+)
 def test_awkward_operations_give_the_fit_of_plain_ones_and_no_stack_goes_to_lapack(name, monkeypatch):
     data, calls = one_site_data([0.7] * 4), record(monkeypatch)
-    fit = msmodel.fit(from_function(lambda p: one_site(THROUGH[name](p["s"]), p["c"]), {"s": (), "c": ()}, 2), data)
+    fit = msmodel.fit(
+        from_function(lambda p: one_site(THROUGH[name](p["s"]), p["c"]), {"s": (), "c": ()}, 2), data
+    )
     plain = msmodel.fit(msmodel.cjs("i", "i"), data)
-    np.testing.assert_allclose(fit.estimates[["estimate", "se"]], plain.estimates[["estimate", "se"]], atol=1e-8)
+    np.testing.assert_allclose(
+        fit.estimates[["estimate", "se"]], plain.estimates[["estimate", "se"]], atol=1e-8
+    )
     assert fit.rank == 2
     for kernel, arguments in {id(kernel): (kernel, arguments) for kernel, arguments in calls}.values():
         for key, jitted in kernel._ready.items():
-            if key[1] == arguments[: kernel.static] and key[3] == tuple(map(np.shape, jax.tree.leaves(arguments[kernel.static :]))):
+            if key[1] == arguments[: kernel.static] and key[3] == tuple(
+                map(np.shape, jax.tree.leaves(arguments[kernel.static :]))
+            ):
                 assert not jaxprs.has_stacked_lapack(jitted.trace(*arguments).jaxpr)
 
 
@@ -152,7 +164,9 @@ def test_zeros_that_cannot_be_proved_still_let_an_event_tell_the_state_and_a_dea
     values = {"survival": 0.7, "capture": 0.5, "recovery": 0.4}
     data = msmodel.simulate(ready, Setting(5, ["A", "dead"]), values, releases=200)[0].marray()
     real = Block(scale="real")
-    fit = msmodel.fit(from_function(with_deaths, {"h": Block(scale="positive"), "c": real, "r": real}, 3), data)
+    fit = msmodel.fit(
+        from_function(with_deaths, {"h": Block(scale="positive"), "c": real, "r": real}, 3), data
+    )
     assert (fit.neg2loglik, fit.rank) == (pytest.approx(msmodel.fit(ready, data).neg2loglik, abs=1e-7), 3)
 
 
@@ -182,5 +196,7 @@ assert all(fit.converged for fit in fits) and np.ptp([fit.neg2loglik for fit in 
 @pytest.mark.parametrize("transition", ["jnp.linalg.inv(jnp.eye(S + 1) - Q)", "expm(Q)"])
 def test_stacks_of_large_matrices_do_not_hang(transition):
     """It is in a process of its own, since nothing can wake threads that wait for each other."""
-    done = subprocess.run([sys.executable, "-c", HANG % transition], capture_output=True, text=True, timeout=900)
+    done = subprocess.run(
+        [sys.executable, "-c", HANG % transition], capture_output=True, text=True, timeout=900
+    )
     assert done.returncode == 0, done.stderr

@@ -28,7 +28,10 @@ def by_bad_years(bad_year):
 def test_an_array_changed_in_place_changes_the_fit_but_not_the_earlier_one(monkeypatch):
     bad_year = EARLY.copy()
     model = from_function(by_bad_years(bad_year), BLOCKS, 2)
-    first, scenario = msmodel.fit(model, BIRDS), msmodel.Scenario(model, BIRDS, {"hazard": 0.1, "ratio": 30, "capture": 1})
+    first, scenario = (
+        msmodel.fit(model, BIRDS),
+        msmodel.Scenario(model, BIRDS, {"hazard": 0.1, "ratio": 30, "capture": 1}),
+    )
     drawn = msmodel.simulate(first)[0]
     bad_year[:] = LATE
     second = msmodel.fit(model, BIRDS)

@@ -27,7 +27,9 @@ def assert_same(fit, other, columns=FIGURES):
 
 
 def test_fixed_entries_are_not_estimated_and_survive_saving(tmp_path):
-    fit = msmodel.fit(model(Block(6, fixed=[0.5, np.nan, np.nan, 0.5, np.nan, np.nan]), Block(fixed=0.8)), BIRDS)
+    fit = msmodel.fit(
+        model(Block(6, fixed=[0.5, np.nan, np.nan, 0.5, np.nan, np.nan]), Block(fixed=0.8)), BIRDS
+    )
     ready = msmodel.cjs("t", "i", fixed={"survival": {"t(1)": 0.5, "t(4)": 0.5}, "capture": {"i": 0.8}})
     assert (fit.neg2loglik, fit.rank) == (pytest.approx(msmodel.fit(ready, BIRDS).neg2loglik, abs=1e-7), 4)
     assert (fit.estimates["status"] == "fixed").tolist() == [1, 0, 0, 1, 0, 0, 1]
@@ -82,7 +84,10 @@ def test_blocks_with_sentences_give_the_ready_made_fit_and_its_predictions():
 @pytest.mark.slow
 @pytest.mark.parametrize("sentence", ["a(1,2:6)", "i+ind", "i+random(t)"])
 def test_ages_and_random_effects_in_a_block(sentence):
-    fit, ready = msmodel.fit(model(Block(sentence=sentence)), BIRDS), msmodel.fit(msmodel.cjs(sentence, "i"), BIRDS)
+    fit, ready = (
+        msmodel.fit(model(Block(sentence=sentence)), BIRDS),
+        msmodel.fit(msmodel.cjs(sentence, "i"), BIRDS),
+    )
     assert_same(fit, ready)
     ours, theirs = (msmodel.simulate(one, seed=3)[0] for one in (fit, ready))
     assert (ours.histories == theirs.histories).mean() > 0.999
@@ -112,7 +117,9 @@ def test_a_block_by_time_meets_the_functions_own_times_groups_and_covariates():
 def test_models_of_one_function_are_compared_averaged_and_reported(tmp_path):
     fits = [msmodel.fit(model(Block(sentence=one)), BIRDS) for one in ("i", "g", "t")]
     ready = [msmodel.fit(msmodel.cjs(one, "i"), BIRDS) for one in ("i", "g", "t")]
-    np.testing.assert_allclose(*(msmodel.compare(each).average()[FIGURES] for each in (fits, ready)), atol=1e-5)
+    np.testing.assert_allclose(
+        *(msmodel.compare(each).average()[FIGURES] for each in (fits, ready)), atol=1e-5
+    )
     assert msmodel.lrt(fits[0], fits[2]).p_value == pytest.approx(msmodel.lrt(ready[0], ready[2]).p_value)
     with pytest.warns(msmodel.MsmodelWarning, match="not nested"):
         msmodel.lrt(fits[1], fits[2])
@@ -126,7 +133,9 @@ def test_a_simplex_with_a_fixed_entry_shares_what_is_left():
     def shares(p):
         return one_site(p["w"][0] + p["w"][1], 0.5)
 
-    loglik = msmodel.log_likelihood(from_function(shares, {"w": Block(3, "simplex", fixed=[0.2, None, None])}, 2), BIRDS)
+    loglik = msmodel.log_likelihood(
+        from_function(shares, {"w": Block(3, "simplex", fixed=[0.2, None, None])}, 2), BIRDS
+    )
     assert loglik.names == ("w:1",)
     np.testing.assert_allclose(loglik.parameters(np.log([3.0])), [0.2, 0.6, 0.2])
 

@@ -38,7 +38,9 @@ def gompertz_in(x):
 def siler_in(x):
     def matrices(p, xp=jnp):
         age = x - x[0]
-        total = p["c"] * age - p["y"] / p["d"] * xp.exp(-p["d"] * age) + p["a"] / p["b"] * xp.exp(p["b"] * age)
+        total = (
+            p["c"] * age - p["y"] / p["d"] * xp.exp(-p["d"] * age) + p["a"] / p["b"] * xp.exp(p["b"] * age)
+        )
         return one_site(xp.exp(-xp.diff(total)), p["p"], xp)
 
     return matrices
@@ -70,7 +72,9 @@ def plain_maximum(matrices, data, truth):
 
     def value(x):
         with np.errstate(all="ignore"):
-            return np.nan_to_num(neg2loglik(data, matrices(dict(zip(names, x * start, strict=True)), np)), nan=1e12)
+            return np.nan_to_num(
+                neg2loglik(data, matrices(dict(zip(names, x * start, strict=True)), np)), nan=1e12
+            )
 
     return minimize(value, np.ones(len(start)), method="SLSQP", options={"ftol": 1e-9, "eps": 1e-7}).fun
 
@@ -79,7 +83,10 @@ def check_curve(name, unit, offset):
     make, x, blocks, truth = CURVES[name]
     truth = truth | {"p": 0.8}
     survival = make(x)(truth, np)["transition"][:, 0, 0]
-    data, matrices = one_site_data(survival, 0.8, releases=[3000, *[0] * 5, 3000, *[0] * 9][: len(survival)]), make(x * unit + offset)
+    data, matrices = (
+        one_site_data(survival, 0.8, releases=[3000, *[0] * 5, 3000, *[0] * 9][: len(survival)]),
+        make(x * unit + offset),
+    )
     fit = msmodel.fit(from_function(matrices, blocks | {"p": ()}, 2), data)
     assert fit.converged and fit.rank == len(truth)
     assert fit.neg2loglik == pytest.approx(neg2loglik(data, matrices(estimates(fit), np)), rel=1e-10)
@@ -89,7 +96,9 @@ def check_curve(name, unit, offset):
 
 @pytest.mark.slow
 @settings(max_examples=24)
-@given(st.sampled_from(list(CURVES)), st.sampled_from([1e-3, 1, 12, 365, 3.15e7]), st.sampled_from([0, 7, 2000]))
+@given(
+    st.sampled_from(list(CURVES)), st.sampled_from([1e-3, 1, 12, 365, 3.15e7]), st.sampled_from([0, 7, 2000])
+)
 @example("siler", 1, 0)
 @example("breakpoint", 1, 2000)
 def test_curves_in_any_units_and_offsets_have_the_plain_likelihoods_maximum(name, unit, offset):
@@ -106,7 +115,9 @@ def test_gompertz_by_the_day_needs_no_values():
 def test_a_breakpoint_has_its_full_rank_wherever_it_lies(offset):
     truth = expit(1.5 - 0.4 * np.maximum(WINTER + 7.3, 0), np)
     data = one_site_data(truth, 0.7, releases=200)
-    fit = msmodel.fit(from_function(breakpoint_in(WINTER + offset), CURVES["breakpoint"][2] | {"p": ()}, 2), data)
+    fit = msmodel.fit(
+        from_function(breakpoint_in(WINTER + offset), CURVES["breakpoint"][2] | {"p": ()}, 2), data
+    )
     assert (fit.rank, fit.neg2loglik) == (4, pytest.approx(15370.633, abs=1e-3))
     assert set(fit.estimates["status"]) == {"estimated"}
 
@@ -115,7 +126,11 @@ def test_a_breakpoint_has_its_full_rank_wherever_it_lies(offset):
 def test_the_rank_is_taken_near_the_estimate_when_the_typical_values_hide_a_parameter(tmp_path):
     def capped(p):
         """Only a first survival above 0.9 lets the second differ from it."""
-        return one_site(jnp.array([1, 1, 1]) * p["s"] - jnp.array([0, 1, 0]) * 5 * p["fall"] * jnp.maximum(p["s"] - 0.9, 0), 0.9)
+        return one_site(
+            jnp.array([1, 1, 1]) * p["s"]
+            - jnp.array([0, 1, 0]) * 5 * p["fall"] * jnp.maximum(p["s"] - 0.9, 0),
+            0.9,
+        )
 
     model = from_function(capped, {"s": Block(value=0.4), "fall": Block(value=0.5)}, 2)
     data = one_site_data([0.97, 0.8, 0.97], 0.9, releases=3000)
@@ -129,7 +144,9 @@ def test_the_rank_is_taken_near_the_estimate_when_the_typical_values_hide_a_para
 @pytest.mark.slow
 def test_a_product_of_two_parameters_counts_once_in_any_units():
     model = from_function(
-        lambda p: one_site(jnp.exp(-p["a"] * p["b"] * 365), p["p"]), {"a": POSITIVE, "b": POSITIVE, "p": ()}, 2
+        lambda p: one_site(jnp.exp(-p["a"] * p["b"] * 365), p["p"]),
+        {"a": POSITIVE, "b": POSITIVE, "p": ()},
+        2,
     )
     fit = msmodel.fit(model, one_site_data([0.7] * 4))
     assert (fit.rank, fit.estimates["status"].tolist()) == (2, ["not identifiable"] * 2 + ["estimated"])

@@ -31,5 +31,5 @@ def test_a_standard_deviation_must_be_given_and_not_below_0():
     model, values = msmodel.cjs("i+ind", "i"), {"survival": 0.5, "capture": 0.5}
     with pytest.raises(msmodel.ModelError, match=r"undecided: survival:sd\(ind\)"):
         msmodel.simulate(model, msmodel.Setting(3), values, releases=10)
-    with pytest.raises(msmodel.ModelError, match="not below 0"):
+    with pytest.raises(msmodel.ModelError, match="at or above 0"):
         msmodel.simulate(model, msmodel.Setting(3), values | {"survival:sd(ind)": -1}, releases=10)
