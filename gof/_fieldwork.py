@@ -4,6 +4,7 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from gof._input import Histories, Labels, Recaptures, listed
+from msmodel_display import Note
 
 
 def kept_occasions(study: Histories | Recaptures, group: int) -> Int[np.ndarray, " kept"]:
@@ -33,7 +34,7 @@ def gap_notes(study: Histories | Recaptures, left_out: Bool[np.ndarray, "group o
         notes.append(
             f"Left out, as having dots of their own after marking: {study.n_dotted:,} of the animals."
         )
-    return notes
+    return [Note(note, "left out") for note in notes]
 
 
 def table_notes(study: Histories | Recaptures) -> list[str]:

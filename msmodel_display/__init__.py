@@ -1,41 +1,46 @@
 """How the results of msmodel, gof and formula_grammar are shown. It is internal to those three.
 
-A result says what to show, as sheets. Only this package lays them out: as text, for a terminal through Rich,
-and as HTML. Labels are never read as markup. Rich is imported only when a terminal is written to.
+A result declares each of its tables once, as a `ResultTable` of values. A `Sheet` is a table whose cells have
+become text, and only this package lays sheets out: as text, for a terminal through Rich, and as HTML. The
+formats of journals are in `msmodel.report.export`. Labels are never read as markup. Rich is imported only
+when a terminal is written to.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from html import escape
 from shutil import get_terminal_size
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias
 
 from msmodel_display._narrow import Line, aligned, within
 
 if TYPE_CHECKING:
     from rich.console import Console, ConsoleOptions, RenderableType
 
-__all__ = [
-    "Json",
-    "Report",
-    "Sheet",
-    "Shown",
-    "figure",
-    "p_equals",
-    "p_value",
-    "plain",
-    "printable",
-    "sheet",
-    "tagged",
-]
-
 Json: TypeAlias = "bool | int | float | str | Sequence[Json] | Mapping[str, Json] | None"
+# A result's tables by the names that users ask for, the main one first. Each is made only when it is needed.
+Tables: TypeAlias = "dict[str, Callable[[], ResultTable]]"
 
-_MOST_ROWS = 400
 _STYLES = {"header": "underline", "heading": "italic"}
+
+
+class Note(str):
+    """A sentence for the reader, with a `code` by which a program knows it however it is worded."""
+
+    code: str
+
+    def __new__(cls, text: str, code: str = "") -> Self:
+        note = super().__new__(cls, text)
+        note.code = code
+        return note
+
+
+def with_code(code: str, notes: Iterable[str]) -> list[str]:
+    """Pick out the notes that have this code, each once."""
+    return list(dict.fromkeys(note for note in notes if isinstance(note, Note) and note.code == code))
 
 
 @dataclass(frozen=True)
@@ -88,11 +93,79 @@ class Sheet:
             yield Text(printable(note))
 
 
+@dataclass(frozen=True)
+class Column:
+    """One column of a table, with its values in full. None and NaN are missing.
+
+    Attributes:
+        name: The heading on a screen.
+        rounding: The decimals that a paper prints, for all rows or for each; "p" for p-values; or None for
+            words and counts.
+        heading: The heading in a paper, if it is not the name with a capital. Symbols such as df get none.
+        optional: Whether the column is left out when it has no value. A screen also drops any blank column.
+        only: Where the column appears, if not in both places.
+        show: The text of a value on a screen, if it is not that of `figure` or `p_value`.
+    """
+
+    name: str
+    values: Sequence[Any]
+    rounding: int | Sequence[int | None] | Literal["p"] | None = None
+    heading: str | None = None
+    optional: bool = False
+    only: Literal["screen", "paper"] | None = None
+    show: Callable[[Any], str] | None = None
+
+
+@dataclass(frozen=True)
+class ResultTable:
+    """A result's figures before they have a format.
+
+    Attributes:
+        legend: Notes that explain a paper's headings. They come first there, and a screen has none.
+        level: The level of the interval whose limits are the columns "lower" and "upper".
+    """
+
+    title: str
+    columns: Sequence[Column]
+    notes: Sequence[str] = ()
+    legend: Sequence[str] = ()
+    level: float | None = None
+
+    def columns_for(self, place: Literal["screen", "paper"]) -> list[Column]:
+        """Return the columns that appear in that place."""
+        here = (column for column in self.columns if column.only in (None, place))
+        return [column for column in here if not column.optional or not all(map(is_missing, column.values))]
+
+    def sheet(self, most_rows: int | None = 400) -> Sheet:
+        """Turn the values into the text that a screen shows."""
+        shown, cells = [], []
+        for column in self.columns_for("screen"):
+            show = column.show or (p_value if column.rounding == "p" else figure)
+            if any(texts := list(map(show, column.values))):
+                shown.append(column)
+                cells.append(texts)
+        rows = list(zip(*cells, strict=True))
+        hidden = len(rows) - len(rows[:most_rows])
+        notes = [f"... and {hidden:,} more rows", *self.notes] if hidden else self.notes
+        return Sheet(self.title, [column.name for column in shown], rows[:most_rows], notes, n_labels(shown))
+
+
+def n_labels(columns: Sequence[Column]) -> int:
+    """Count the leading columns of words, which are set to the left."""
+    return [*(any(isinstance(cell, str) for cell in column.values) for column in columns), False].index(False)
+
+
 class Shown:
-    """Gives a result its text, terminal and notebook forms, all from its sheets."""
+    """Gives a result its text, terminal and notebook forms, and its tables for a paper.
+
+    A result defines `_tables`. It defines `_sheets` only if a screen should show something else.
+    """
+
+    def _tables(self) -> Tables:
+        return {}
 
     def _sheets(self) -> Sequence[Sheet]:
-        raise NotImplementedError
+        return [make().sheet() for make in self._tables().values()]
 
     def __repr__(self) -> str:
         return "\n\n".join(sheet.text() for sheet in self._sheets())
@@ -107,6 +180,15 @@ class Shown:
         for sheet in self._sheets():
             parts += ["", sheet] if parts else [sheet]
         return Group(*parts)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Record(Shown):
+    """A result whose fields are its JSON."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, ready for strict JSON."""
+        return plain(asdict(self))
 
 
 @dataclass(frozen=True, repr=False)
@@ -129,9 +211,13 @@ def tagged(tag: str, texts: Iterable[str], attributes: str = "") -> str:
     return "".join(f"<{tag}{attributes}>{escape(text)}</{tag}>" for text in texts)
 
 
+def is_missing(value: object) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
 def figure(value: object, digits: int = 4) -> str:
     """A cell of a table; what is missing is left blank."""
-    if value is None or (isinstance(value, float) and math.isnan(value)):
+    if is_missing(value):
         return ""
     if not isinstance(value, float):
         return str(value)
@@ -148,20 +234,9 @@ def p_equals(value: float | None) -> str:
     return f"p = {p_value(value)}".replace("= <", "< ")
 
 
-def sheet(
-    title: str,
-    columns: Mapping[str, Sequence[object]],
-    notes: Sequence[str] = (),
-    formats: Mapping[str, Callable[[Any], str]] | None = None,
-) -> Sheet:
-    """A sheet from named columns. Empty columns are left out, and the leading ones of words are labels."""
-    cells = {name: list(map((formats or {}).get(name, figure), column)) for name, column in columns.items()}
-    cells = {name: column for name, column in cells.items() if any(column)}
-    words = [any(isinstance(cell, str) for cell in columns[name]) for name in cells]
-    rows = list(zip(*cells.values(), strict=True))
-    more = [f"... and {len(rows) - _MOST_ROWS:,} more rows"] if len(rows) > _MOST_ROWS else []
-    labels = words.index(False) if False in words else len(words)
-    return Sheet(title, list(cells), rows[:_MOST_ROWS], [*more, *notes], labels)
+def sheet(title: str, columns: Mapping[str, Sequence[object]], notes: Sequence[str] = ()) -> Sheet:
+    """Make a sheet from named columns, for what is shown only on a screen."""
+    return ResultTable(title, [Column(name, values) for name, values in columns.items()], notes).sheet()
 
 
 def plain(value: Any) -> Any:
@@ -176,4 +251,4 @@ def plain(value: Any) -> Any:
         return [item if item is None or type(item) in (str, int) else plain(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None
-    return value
+    return str(value) if isinstance(value, Note) else value

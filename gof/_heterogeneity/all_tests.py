@@ -8,13 +8,19 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from gof._heterogeneity.association import Association, association, association_sheets, check_shuffles
+from gof._heterogeneity.association import (
+    Association,
+    association,
+    association_sheets,
+    check_shuffles,
+    paper_table,
+)
 from gof._heterogeneity.catchability import carothers_of, leslie_of
 from gof._heterogeneity.windows import windows
 from gof._input import Encounters
 from gof._results.result import Result, detail_sheets, figure_sheet, summary_sheets
 from gof._results.sheets import Detail, reaches
-from msmodel_display import Json, Report, Sheet, Shown
+from msmodel_display import Json, Report, Sheet, Shown, Tables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,6 +73,10 @@ class Heterogeneity(Shown):
         tests |= {"Leslie": self.leslie, "Carothers": self.carothers}
         rows = [(test.statistic, test.df, test.p_value) for test in tests.values()]
         return pd.DataFrame(rows, pd.Index(list(tests), name="test"), ["statistic", "df", "p_value"])
+
+    def _tables(self) -> Tables:
+        associations = [*self.by_occasion.values(), self.association]
+        return {"heterogeneity": lambda: paper_table(associations, [self.leslie, self.carothers])}
 
     def _sheets(self) -> Sequence[Sheet]:
         return self.report().sheets

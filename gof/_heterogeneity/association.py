@@ -18,9 +18,10 @@ from gof._heterogeneity.pairs import pairs, shuffled_excess
 from gof._heterogeneity.windows import Study, Windows, windows
 from gof._input import Encounters, Labels
 from gof._results.component import NOT_TESTABLE
-from gof._results.sheets import Detail, grid, grouped_notes, reaches
+from gof._results.result import Result, status
+from gof._results.sheets import Detail, columns_of, grouped_notes, reaches
 from gof._tables.table import Table, table_sheet
-from msmodel_display import Json, Sheet, Shown
+from msmodel_display import Column, Json, ResultTable, Sheet, Shown, Tables, plain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
 _FEWEST_FOR_NORMAL = 30
 _PERMUTATIONS = 9_999
 _FIGURES = ("statistic", "df", "p_value", "method", "animals", "gamma", "se", "normal_p", "permutation_p")
-_COLUMNS = {"animals": "animals", "gamma": "γ", "statistic": "z", "p_value": "p", "method": "method"}
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -100,7 +100,7 @@ class Association(Shown):
 
     def to_dict(self, detail: Detail = "components") -> dict[str, Json]:
         """Plain values for JSON. "tables" and "full" add the table of each group."""
-        found: dict[str, Json] = {**self._figures(), "closed": self.closed, "notes": list(self.notes)}
+        found: dict[str, Json] = {**self._figures(), "closed": self.closed, "notes": plain(self.notes)}
         if reaches(detail, "tables"):
             found["tables"] = {group: table.to_dict() for group, table in self.tables.items()}
         return found
@@ -110,6 +110,9 @@ class Association(Shown):
         import pandas as pd
 
         return pd.DataFrame([self._figures()])
+
+    def _tables(self) -> Tables:
+        return {"heterogeneity": lambda: paper_table([self])}
 
     def _sheets(self) -> list[Sheet]:
         return association_sheets([self], "summary")
@@ -238,9 +241,30 @@ def association_sheets(results: Sequence[Association], detail: Detail) -> list[S
             for group, table in result.tables.items():
                 title = f"Association ({result.name}, group {group}): past by future share of captures"
                 sheets.append(table_sheet(title, table))
-    columns = dict(_COLUMNS)
+    *columns, z = columns_of(results, "name", "animals", "gamma", "statistic")
+    columns += [replace(z, name="z", optional=True), *columns_of(results, "p_value", "method")]
     if any(result.normal_p is not None and result.permutation_p is not None for result in results):
-        columns["permutation_p"] = "p(permutation)"
+        columns += columns_of(results, "permutation_p")
     title = f"Positive association, {'closed' if results[0].closed else 'open'} population"
     notes = grouped_notes((result.name, result.notes) for result in results)
-    return [*sheets, grid(title, results, {"name": "test"}, columns, notes)]
+    return [*sheets, ResultTable(title, columns, notes).sheet(most_rows=None)]
+
+
+def paper_table(associations: Sequence[Association], others: Sequence[Result] = ()) -> ResultTable:
+    """A paper has the tests of association and the χ² tests of heterogeneity in one table."""
+    above, below = [None] * len(associations), [None] * len(others)
+    every: list[Association | Result] = [*associations, *others]
+    names = [f"Positive association, {test.name}" for test in associations] + [test.name for test in others]
+    columns = [
+        Column("test", names),
+        Column("γ", [test.gamma for test in associations] + below, 3),
+        Column("z", [test.statistic for test in associations] + below, 2),
+        Column("χ²", above + [test.statistic if test.df else None for test in others], 2, optional=True),
+        Column("df", [test.df for test in every], optional=True),
+        Column("p", [test.p_value for test in every], "p"),
+        Column("calibrated p", above + [test.calibrated_p for test in others], "p", optional=True),
+        Column("method", [*(test.method for test in associations), *map(status, others)]),
+    ]
+    notes = [f"{test.name}: {note}" for test in every for note in test.notes]
+    legend = ["The p of positive association is one-sided."]
+    return ResultTable("Tests of heterogeneity in capture", columns, notes, legend)

@@ -9,12 +9,12 @@ import numpy as np
 
 from gof._calibration.margins import Margins
 from gof._calibration.mixtures import Mixed
-from gof._results.sheets import BOOTSTRAP, CHI_SQUARE, G2, Detail, grid, reaches
+from gof._results.sheets import Detail, columns_of, reaches
 from gof._tables.chi_square import independent, upper_tail
 from gof._tables.fisher import Fisher, fisher
 from gof._tables.pooling import unpooled
 from gof._tables.table import Table, table_sheet
-from msmodel_display import Json, Sheet, Shown, plain
+from msmodel_display import Json, ResultTable, Sheet, Shown, plain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,17 +26,10 @@ _WHERE_THEY_EXIST = (
     *("g2", "g2_p_value", "z", "log_odds_ratio", "log_odds_se", "cochran_p"),
     *("converged", "bootstrap_p", "immediate_excess", "empty_bases", "left_out"),
 )
-_COLUMNS = {
-    **CHI_SQUARE,
-    "method": "method",
-    "low_cells": "low",
-    **G2,
-    **BOOTSTRAP,
-    "z": "z",
-    "log_odds_ratio": "LOR",
-    "log_odds_se": "SE(LOR)",
-    "cochran_p": "p(Cochran)",
-}
+_SHOWN = (
+    *("statistic", "df", "p_value", "method", "low_cells", "g2", "g2_p_value", "bootstrap_p"),
+    *("z", "log_odds_ratio", "log_odds_se", "cochran_p"),
+)
 
 
 class Place(TypedDict, total=False):
@@ -181,7 +174,7 @@ def place_in_words(component: Component, names: Sequence[str]) -> str:
 def component_sheet(title: str, components: Sequence[Component]) -> Sheet:
     names = telling_labels(components)
     notes = [f"{place_in_words(c, names) or 'note'}: {c.note}" for c in components if c.note]
-    return grid(title, components, {name: name for name in names}, _COLUMNS, notes)
+    return ResultTable(title, columns_of(components, *names, *_SHOWN), notes).sheet(most_rows=None)
 
 
 def table_sheets(title: str, component: Component, *, full: bool) -> list[Sheet]:

@@ -11,10 +11,10 @@ from gof._errors import InputError
 from gof._input import listed
 from gof._results.component import Component, component_sheet, place_in_words, table_sheets, telling_labels
 from gof._results.directional import Directional, LogOdds, directional, log_odds
-from gof._results.sheets import BOOTSTRAP, CALIBRATED, CHI_SQUARE, G2, Detail, grid, grouped_notes, reaches
+from gof._results.sheets import CALIBRATION, Detail, columns_of, grouped_notes, reaches
 from gof._tables.chi_square import upper_tail
 from gof._tables.table import table_sheet
-from msmodel_display import Json, Report, Sheet, Shown, figure, p_value
+from msmodel_display import Column, Json, Report, ResultTable, Sheet, Shown, Tables, figure, p_value, plain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -149,7 +149,7 @@ class Result(Shown):
                 if (contributions := component.contributions) is not None:
                     entry["contributions"] = contributions.to_dict()
                     entry |= {"fisher_p": component.fisher_p, "fisher_method": component.fisher_method}
-        found = figures(self) | {"notes": list(self.notes)}
+        found = figures(self) | {"notes": plain(self.notes)}
         for name in ("directional", "log_odds"):
             if (test := getattr(self, name)) is not None:
                 found[name] = test.to_dict()
@@ -163,6 +163,9 @@ class Result(Shown):
 
         rows = [component.to_dict() for component in self.components]
         return pd.DataFrame(rows) if rows else pd.DataFrame(columns=["statistic", "df", "p_value"])
+
+    def _tables(self) -> Tables:
+        return paper_tables("Tests of fit", [self])
 
     def _sheets(self) -> Sequence[Sheet]:
         return self.report().sheets
@@ -244,8 +247,35 @@ def detail_sheets(result: Result, detail: Detail) -> list[Sheet]:
     return sheets
 
 
+def status(result: Result) -> str | None:
+    return "not converged" if not result.converged else None if result.df else "not testable"
+
+
+def _test_table(title: str, results: Sequence[Result], notes: Sequence[str]) -> ResultTable:
+    names = "name", "statistic", "df", "p_value", "calibrated_p", "bootstrap_p", "g2", "g2_p_value"
+    statuses = Column("status", list(map(status, results)), optional=True, only="paper")
+    return ResultTable(title, [*columns_of(results, *names), statuses], notes)
+
+
 def figure_sheet(title: str, results: Sequence[Result], notes: Sequence[str] = ()) -> Sheet:
-    return grid(title, results, {"name": "test"}, CHI_SQUARE | CALIBRATED | BOOTSTRAP | G2, notes)
+    return _test_table(title, results, notes).sheet(most_rows=None)
+
+
+def paper_tables(title: str, results: Sequence[Result], notes: Sequence[str] = ()) -> Tables:
+    """Return the tests and, if there are any, the directional tests. A paper has only their two-sided p."""
+    said = [*notes, *[CALIBRATION] * any(result.calibrated_p is not None for result in results)]
+    said += [f"{result.name}: {note}" for result in results for note in result.notes]
+    found: Tables = {"tests": lambda: _test_table(title, results, said)}
+    if signed := {result.name: test for result in results if (test := result.directional)}:
+        columns = [
+            Column("test", list(signed)),
+            Column("positive z means", [test.positive for test in signed.values()]),
+            Column("z", [test.z for test in signed.values()], 2),
+            Column("two-sided p", [test.p_value for test in signed.values()], "p"),
+            Column("calibrated p", [test.calibrated_p for test in signed.values()], "p"),
+        ]
+        found["directional"] = lambda: ResultTable("Directional tests", columns, [CALIBRATION])
+    return found
 
 
 def summary_sheets(

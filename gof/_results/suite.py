@@ -7,9 +7,17 @@ from typing import TYPE_CHECKING
 
 from gof._errors import InputError
 from gof._results.outline import Outline
-from gof._results.result import Result, detail_sheets, figure_sheet, figures, summary_sheets, summed
+from gof._results.result import (
+    Result,
+    detail_sheets,
+    figure_sheet,
+    figures,
+    paper_tables,
+    summary_sheets,
+    summed,
+)
 from gof._results.sheets import Detail
-from msmodel_display import Json, Report, Sheet, Shown, figure
+from msmodel_display import Json, Report, Sheet, Shown, Tables, figure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -157,6 +165,13 @@ class Suite(Shown):
         return pd.DataFrame(
             [figures(test) for test in self.tests.values()], index=pd.Index(list(self), name="test")
         )
+
+    def _tables(self) -> Tables:
+        title, notes = f"Tests of fit of the {self.model} model" if self.model else "Tests of fit", []
+        if self.c_hat is not None:
+            also = "" if self.calibrated_c_hat is None else f", and {self.calibrated_c_hat:.3f} calibrated"
+            notes.append(f"ĉ = {self.c_hat:.3f} as χ²/df{also}.")
+        return paper_tables(title, list(self.tests.values()), notes)
 
     def _sheets(self) -> Sequence[Sheet]:
         return self.report().sheets

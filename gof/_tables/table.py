@@ -94,10 +94,6 @@ def merged(table: Table, rows: Sets, columns: Sets) -> Table:
     return Table(counts, row_labels, column_labels)
 
 
-def singly(size: int) -> list[list[int]]:
-    return [[line] for line in range(size)]
-
-
 def margins(counts: Int[np.ndarray, "row column"]) -> tuple[list[int], list[int]]:
     return counts.sum(axis=1).tolist(), counts.sum(axis=0).tolist()
 

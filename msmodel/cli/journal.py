@@ -10,6 +10,7 @@ import typer
 from msmodel._files import reserve_outputs
 from msmodel.cli.output import tell
 from msmodel.errors import MsmodelError
+from msmodel_display import Tables
 
 TableFiles = Annotated[
     list[str] | None,
@@ -55,7 +56,7 @@ def write(asked: Sequence[Request], results: Sequence[object], usual: Sequence[s
         return
     from msmodel.report.export import catalogue, formats
 
-    known: catalogue.Makers = {}
+    known: Tables = {}
     for result in results:
         known |= {} if result is None else catalogue.makers(result)
     every = [name for name in usual or known if name in known]
@@ -65,7 +66,7 @@ def write(asked: Sequence[Request], results: Sequence[object], usual: Sequence[s
             names = (
                 [request.name] if request.name else every[:1] if formats.holds_one(request.path) else every
             )
-            formats.write([known[name]() for name in names], request.path)
+            formats.write({name: known[name]() for name in names}, request.path)
             tell(f"wrote {request.path}: {', '.join(names)}")
     if missing:
         raise MsmodelError(f"these results have no table {missing[0]}; they have {', '.join(known)}")

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,11 +19,11 @@ from msmodel.inference.result import Fit
 from msmodel.inference.summary import doubts
 from msmodel.likelihood.animals import Layout
 from msmodel.model.parameterisation import Floats
-from msmodel_display import Sheet, Shown, p_equals, p_value, plain, sheet
+from msmodel_display import Column, Record, ResultTable, Sheet, Tables, p_equals
 
 
 @dataclass(frozen=True, repr=False)
-class LikelihoodRatio(Shown):
+class LikelihoodRatio(Record):
     """The fall in −2logL from the `null` model to the `alternative`, over ĉ, against χ².
 
     `p_value` is None when the test cannot be run, and `notes` say why.
@@ -37,8 +37,8 @@ class LikelihoodRatio(Shown):
     c_hat: float
     notes: tuple[str, ...]
 
-    def to_dict(self) -> dict[str, Any]:
-        return plain(asdict(self))
+    def _tables(self) -> Tables:
+        return {"lrt": lambda: ratio_table([self])}
 
     def _sheets(self) -> Sequence[Sheet]:
         words = f"χ² = {self.statistic:.3f} on {self.df} df"
@@ -46,16 +46,32 @@ class LikelihoodRatio(Shown):
             words += f", {p_equals(self.p_value)}"
         if self.c_hat > 1:
             words += f", after dividing by ĉ = {self.c_hat:.3f}"
-        return [
-            Sheet(
-                "Likelihood-ratio test",
-                notes=[f"of {self.null}", f"against {self.alternative}", words, *self.notes],
-            )
-        ]
+        notes = [f"of {self.null}", f"against {self.alternative}", words, *self.notes]
+        return [Sheet("Likelihood-ratio test", notes=notes)]
+
+
+def ratio_table(tests: Sequence[LikelihoodRatio]) -> ResultTable:
+    """Give a row to each test."""
+    columns = [
+        Column("null model", [test.null for test in tests]),
+        Column("alternative", [test.alternative for test in tests]),
+        Column("χ²", [test.statistic if test.df else None for test in tests], 2),
+        Column("df", [test.df for test in tests]),
+        Column("p", [test.p_value for test in tests], "p"),
+    ]
+    notes = [
+        f"{test.null} against {test.alternative}: {note}" if len(tests) > 1 else note
+        for test in tests
+        for note in test.notes
+    ]
+    if any(test.c_hat > 1 for test in tests):
+        columns.append(Column("ĉ", [test.c_hat for test in tests], 3))
+        notes.insert(0, "χ² is the fall in −2logL divided by ĉ.")
+    return ResultTable(f"Likelihood-ratio test{'s' * (len(tests) > 1)}", columns, notes)
 
 
 @dataclass(frozen=True, repr=False)
-class DevianceAnalysis(Shown):
+class DevianceAnalysis(Record):
     """F = (deviance / df) / (residual / residual_df): a likelihood-ratio test that allows for lack of fit.
 
     Where a third fit gives the residual, `explained` is the share deviance / (deviance + residual).
@@ -70,25 +86,18 @@ class DevianceAnalysis(Shown):
     notes: tuple[str, ...]
     explained: float | None = None
 
-    def to_dict(self) -> dict[str, Any]:
-        return plain(asdict(self))
-
-    def _sheets(self) -> Sequence[Sheet]:
-        columns: dict[str, list[Any]] = {
-            "source": ["between the models", "residual"],
-            "deviance": [self.deviance, self.residual],
-            "df": [self.df, self.residual_df],
-            "F": [self.statistic, None],
-            "p": [self.p_value, None],
-        }
-        return [sheet("Analysis of deviance", columns, self._remarks, {"p": p_value})]
-
-    @property
-    def _remarks(self) -> tuple[str, ...]:
-        if self.explained is None:
-            return self.notes
-        share = f"The middle model explains {self.explained:.1%} of the deviance between the other two."
-        return share, *self.notes
+    def _tables(self) -> Tables:
+        columns = [
+            Column("source", ["Between the models", "Residual"], show=str.lower),
+            Column("deviance", [self.deviance, self.residual], 2),
+            Column("df", [self.df, self.residual_df]),
+            Column("F", [self.statistic, None], 2),
+            Column("p", [self.p_value, None], "p"),
+        ]
+        notes = self.notes
+        if (share := self.explained) is not None:
+            notes = f"The middle model explains {share:.1%} of the deviance between the other two.", *notes
+        return {"deviance": lambda: ResultTable("Analysis of deviance", columns, notes)}
 
 
 @called_as("lrt(a, b), or lrt(a, b, c_hat=1.5)")

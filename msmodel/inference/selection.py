@@ -22,14 +22,14 @@ from msmodel.inference.calls import called_as, check_call
 from msmodel.inference.fitting import check_before_fitting, fit_problem, prepare
 from msmodel.inference.quantities.derived import Quantity
 from msmodel.inference.result import Fit, Scale
-from msmodel.inference.showing.estimates import Readable, readable
+from msmodel.inference.showing.estimates import readable
 from msmodel.inference.showing.names import name_columns
 from msmodel.inference.showing.occurring import cannot_occur
 from msmodel.inference.showing.reportable import Reportable
 from msmodel.inference.summary import doubts, slips
 from msmodel.inference.tables import Columns, frame, records
 from msmodel.likelihood.engine import AnyModel
-from msmodel_display import Sheet, Shown, figure, plain, sheet
+from msmodel_display import Column, ResultTable, Sheet, Shown, figure, plain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -84,19 +84,41 @@ class Comparison(Shown, Reportable):
         settings = {name: getattr(self, name) for name in ("criterion", "c_hat", "sample_size", "notes")}
         return plain({**settings, "models": records(self._columns)})
 
-    def _averages(self) -> Readable:
+    def _averages(self) -> ResultTable:
         columns = averaging.of_parameters(self.fits, np.array(self._columns["weight"]), self.c_hat)
         rows = np.transpose(averaging.matched(self.fits)[1])
         absent = [cannot_occur(fit._solution)[own] for fit, own in zip(self.fits, rows, strict=True)]
-        return readable(columns, np.all(absent, axis=0).tolist())
+        return readable(columns, self.best.level, np.all(absent, axis=0).tolist())
+
+    def _ranking(self) -> ResultTable:
+        values, criterion, show = self._columns, self.criterion, partial(figure, digits=3)
+        columns = [
+            Column("model", values["model"], only="paper"),
+            Column("rank", values["rank"], heading="K"),
+            Column("−2logL", values["neg2loglik"], 2, show=show),
+            Column(criterion, values[criterion], 2, show=show),
+            Column("delta", values["delta"], 2, f"Δ{criterion}", show=show),
+            Column("weight", values["weight"], 3, show=show),
+        ]
+        if not all(values["converged"]):
+            statuses = [None if converged else "not converged" for converged in values["converged"]]
+            columns.append(Column("status", statuses, only="paper"))
+        legend = "K is the number of identifiable parameters."
+        if criterion.endswith("c"):
+            legend += f" The effective sample size is {self.sample_size:,}."
+        if criterion.startswith("Q"):
+            legend += f" {criterion} uses ĉ = {self.c_hat:.3f}, which is not counted in K."
+        return ResultTable(f"Models ranked by {criterion}", columns, self.notes, [legend])
 
     def _sheets(self) -> Sequence[Sheet]:
-        shown = ["rank", "neg2loglik", self.criterion, "delta", "weight"]
-        names, shared = name_columns(self._columns["model"], self.fits, reserved=shown)
-        columns = names | {name.replace("neg2loglik", "−2logL"): self._columns[name] for name in shown}
+        """A screen is too narrow for whole names, so it shows only what tells the models apart."""
+        figures = self._ranking().columns_for("screen")
+        names, shared = name_columns(self._columns["model"], self.fits, [column.name for column in figures])
         title = f"Models by {self.criterion}, with sample size {self.sample_size:,} and ĉ = {self.c_hat:.3f}"
         return [
-            sheet(title, columns, [*shared, *self.notes], dict.fromkeys(columns, partial(figure, digits=3)))
+            ResultTable(
+                title, [*map(Column, names, names.values()), *figures], [*shared, *self.notes]
+            ).sheet()
         ]
 
 

@@ -16,7 +16,7 @@ from msmodel.inference.showing.estimates import by_parameter
 from msmodel.inference.summary import doubts, remarks
 from msmodel.report import methods
 from msmodel.report.advice.steps import Code
-from msmodel.report.export import of_fits
+from msmodel.report.export.rounding import as_sheet
 from msmodel.report.figures import Pictured, figures_of
 from msmodel.report.findings import Findings, sheets_of_fits, sheets_of_tests
 from msmodel.report.rendering import Figure
@@ -145,7 +145,7 @@ def _of_fits(result: Fit | Comparison, run: Run) -> tuple[str, Sections]:
     return f"{len(fits)} capture-recapture models compared" if fits[1:] else "A capture-recapture model", {
         "Summary": [Lead(lead), *_data(best.data)],
         "Doubts": [worries],
-        "Models": [of_fits.models(table).sheet()] if table else [],
+        "Models": [as_sheet(table._ranking())] if table else [],
         "Figures": figures_of(result, average=averaged),
         "Estimates": [*estimates, *run.sheets],
         "Test of fit": run.bootstrap._sheets() if run.bootstrap else [],

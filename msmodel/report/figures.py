@@ -163,7 +163,7 @@ def _without_averaging(result: Result, best: Fit) -> list[Figure]:
     if not 1 < len(fixed) < len(fits):
         return own
     try:
-        curves = [one for one in _at_least_one(compare(fixed), average=False) if " by " in one.name]
+        curves = [one for one in _at_least_one(compare(fixed), average=False) if one.is_curve]
     except MsmodelError:
         return own
     return [*(one for one in own if one.name not in {curve.name for curve in curves}), *curves]
@@ -238,7 +238,7 @@ def _curves(result: Result, parameter: str, name: str, average: bool) -> Iterato
         caption += f"{fitted.interval_words(result)}."
         caption += f" Points are the yearly estimates under {yearly.model!r}." if yearly else ""
         draw = partial(prediction, result, parameter, name, yearly=yearly, **levels)
-        yield Figure(_name(f"{parameter} by {name}", levels), caption, draw)
+        yield Figure(_name(f"{parameter} by {name}", levels), caption, draw, is_curve=True)
 
 
 def _with_years(result: Result, parameter: str, name: str) -> tuple[Result, Fit | None]:

@@ -14,7 +14,7 @@ from msmodel.inference.ratio_tests import DevianceAnalysis, LikelihoodRatio
 from msmodel.inference.result import Fit
 from msmodel.report import MAX_COEFFICIENTS
 from msmodel.simulation.bootstrap import Bootstrap
-from msmodel_display import Sheet, figure, p_equals, p_value, sheet
+from msmodel_display import Column, ResultTable, Sheet, figure, p_equals, p_value
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,6 +82,11 @@ def _deviance_sheet(total: Result, lrt: LikelihoodRatio, deviance: DevianceAnaly
             f"Allowing for U-CARE's ĉ, AS against JMV gives F({deviance.df}, {deviance.residual_df}) = "
             f"{deviance.statistic:.3f}, {p_equals(deviance.p_value)}."
         )
-    columns = dict(zip(("source", "χ²", "df", "p"), zip(*rows, strict=True), strict=True))
-    formats = {"χ²": lambda value: figure(value, 3) or "-", "p": lambda p: p_value(p) or "-"}
-    return sheet("Analysis of deviance", columns, notes, formats)
+    sources, statistics, dfs, p_values = zip(*rows, strict=True)
+    columns = [
+        Column("source", sources),
+        Column("χ²", statistics, show=lambda value: figure(value, 3) or "-"),
+        Column("df", dfs),
+        Column("p", p_values, show=lambda p: p_value(p) or "-"),
+    ]
+    return ResultTable("Analysis of deviance", columns, notes).sheet()

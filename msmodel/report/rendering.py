@@ -30,6 +30,7 @@ class Figure:
     name: str
     caption: str
     draw: Callable[..., object]
+    is_curve: bool = False  # of a parameter against a covariate
 
     def render(self, kind: str) -> bytes:
         """The content of a "pdf", "svg" or "png" file. The user's Matplotlib settings play no part."""

@@ -2,8 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,11 +18,11 @@ from msmodel.likelihood.observed import Records, distinct_rows
 from msmodel.model.parameterisation import Floats
 from msmodel.simulation.fitter import fit_nested, in_batches, make_fitter, ratio_statistics
 from msmodel.simulation.replicates import Replicates, simulate
-from msmodel_display import Sheet, Shown, plain, sheet
+from msmodel_display import Column, Record, ResultTable, Tables
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Bootstrap(Shown):
+class Bootstrap(Record):
     """An observed statistic among simulated ones, which are NaN where a fit `failed`.
 
     `p_value` is (1 + those at least as large) / (1 + those that did not fail), with its Monte Carlo
@@ -40,19 +39,17 @@ class Bootstrap(Shown):
     seed: int
     notes: tuple[str, ...]
 
-    def to_dict(self) -> dict[str, Any]:
-        return plain(asdict(self))
-
-    def _sheets(self) -> Sequence[Sheet]:
-        columns: dict[str, list[Any]] = {
-            "statistic": [self.statistic],
-            "p": [self.p_value],
-            "error of p": [self.p_value_se],
-            "ĉ": [self.c_hat],
-            "replicates": [len(self.simulated)],
-            "failed": [self.failed],
-        }
-        return [sheet(self.title, columns, self.notes)]
+    def _tables(self) -> Tables:
+        columns = [
+            Column("statistic", [self.statistic], 2),
+            Column("p", [self.p_value], "p"),
+            Column("error of p", [self.p_value_se], 3, "MCSE of p"),
+            Column("ĉ", [self.c_hat], 3, optional=True),
+            Column("replicates", [len(self.simulated)]),
+            Column("failed", [self.failed]),
+        ]
+        legend = ["MCSE is the Monte Carlo standard error."]
+        return {"bootstrap": lambda: ResultTable(self.title, columns, self.notes, legend)}
 
 
 def bootstrap_lrt(

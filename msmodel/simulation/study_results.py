@@ -4,7 +4,8 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,12 +18,13 @@ from msmodel.inference.tables import frame, with_words
 from msmodel.simulation.studies import store
 from msmodel.simulation.studies.analyses import TEST
 from msmodel.simulation.studies.store import NUMBERS, WORDS
-from msmodel_display import Sheet, Shown, plain, sheet
+from msmodel_display import Column, ResultTable, Sheet, Shown, Tables, plain
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _KEYS = ["scenario", "analysis", "quantity"]
+_MCSE = "MCSE is the Monte Carlo standard error, and n the number of replicates that gave a value."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,36 +115,88 @@ class StudyResults(Shown, Reportable):
             for labels, own in part[(part["kind"] == TEST) == tests].groupby(_KEYS, sort=False):
                 yield dict(zip(_KEYS, labels, strict=True)), own, counts
 
-    def _sheets(self) -> Sequence[Sheet]:
-        def with_errors(table: "pd.DataFrame", names: Sequence[str]) -> dict[str, list[Any]]:
-            columns = {name: table[name].tolist() for name in _KEYS[:2]} | _parted(table["quantity"].tolist())
-            columns |= {name: table[name].tolist() for name in ("n", "truth") if name in table}
-            for name in names:
-                pairs = zip(table[name], table[f"{name}_se"], strict=True)
-                d = 3 if name == "coverage" else 4
-                columns[name] = [
-                    f"{value:.{d}f} ({se:.{d}f})" if np.isfinite(value) else None for value, se in pairs
-                ]
-            return columns
+    def _tables(self) -> Tables:
+        estimates, rejections = self._of_interest(), self.rejections()
+        columns, legend = _performance(estimates), [_MCSE]
+        if len(estimates) and estimates["coverage"].notna().any():
+            legend.append(f"Coverage is that of {100 * self.level:g}% intervals.")
+            if _short_of_intervals(estimates):
+                columns.append(Column("intervals", estimates["intervals"].tolist()))
+                legend.append("It is among the replicates that have one, which those on the boundary do not.")
+        found: Tables = {}
+        if len(estimates) or not len(rejections):
+            title = "Performance of the estimates in simulation"
+            found["estimates"] = partial(ResultTable, title, columns, self.notes, legend)
+        if len(rejections) or not len(estimates):
+            title = "Rejections at the 5% level in simulation"
+            found["rejections"] = partial(ResultTable, title, _rates(rejections), self.notes, [_MCSE])
+        return found
 
+    def _sheets(self) -> Sequence[Sheet]:
         runs = self.table.groupby("scenario", sort=False)["replicate"].nunique()
         scenarios = "1 scenario" if len(runs) == 1 else f"{len(runs)} scenarios"
         title = f"Simulation study: {runs.sum():,} replicates of {scenarios}, seed {self.seed}"
-        sheets = [Sheet(title, notes=["Monte Carlo errors are in brackets.", *self.notes])]
-        if len(estimates := self.estimates()):
-            estimates = estimates[~estimates["quantity"].isin(["neg2loglik", "aic"])]
-            short = int(((estimates["intervals"] < estimates["n"]) & estimates["coverage"].notna()).sum())
+        tables = [ResultTable(title, [], ["Monte Carlo errors are in brackets.", *self.notes])]
+        if len(estimates := self._of_interest()):
+            short = _short_of_intervals(estimates)
             note = f"For {short} of them, coverage leaves out boundary estimates, which have no interval."
             if len(known := estimates[estimates["truth"].notna()]):
                 title = f"Estimates, with {100 * self.level:g}% intervals"
-                sheets.append(
-                    sheet(title, with_errors(known, ["bias", "rmse", "coverage"]), [note] * (short > 0))
-                )
+                tables.append(ResultTable(title, _performance(known), [note] * (short > 0)))
             if len(others := estimates[estimates["truth"].isna()]):
-                sheets.append(sheet("Values with no single truth", with_errors(others, ["mean"])))
+                tables.append(ResultTable("Values with no single truth", _performance(others)))
         if len(rejections := self.rejections()):
-            sheets.append(sheet("Tests at the 5% level", with_errors(rejections, ["rejected"])))
-        return sheets
+            tables.append(ResultTable("Tests at the 5% level", _rates(rejections)))
+        return [table.sheet() for table in tables]
+
+    def _of_interest(self) -> "pd.DataFrame":
+        estimates = self.estimates()
+        return estimates[~estimates["quantity"].isin(["neg2loglik", "aic"])]
+
+
+def _performance(rows: "pd.DataFrame") -> list[Column]:
+    if not len(rows):
+        return _labels(rows)
+    # With a truth, the error of the mean is that of the bias, and a screen has no room for both.
+    mean = _with_error(rows, "mean", "Mean", 4)[: None if rows["truth"].isna().any() else 1]
+    return [
+        *_labels(rows),
+        Column("truth", rows["truth"].tolist(), 4, optional=True),
+        *mean,
+        *_with_error(rows, "bias", "Bias", 4),
+        *_with_error(rows, "rmse", "RMSE", 4),
+        *_with_error(rows, "coverage", "Coverage", 3),
+    ]
+
+
+def _rates(rows: "pd.DataFrame") -> list[Column]:
+    return _labels(rows) + (_with_error(rows, "rejected", "Rejection rate", 3, "MCSE") if len(rows) else [])
+
+
+def _labels(rows: "pd.DataFrame") -> list[Column]:
+    scenario, analysis, quantity = (Column(name, rows[name].tolist()) for name in _KEYS)
+    parts = [Column(name, values, only="screen") for name, values in _parted(quantity.values).items()]
+    counts = [Column("n", rows["n"].tolist())] if len(rows) else []
+    return [scenario, analysis, replace(quantity, only="paper"), *parts, *counts]
+
+
+def _with_error(
+    rows: "pd.DataFrame", name: str, heading: str, digits: int, of_error: str = ""
+) -> list[Column]:
+    """A paper gives a measure and its Monte Carlo error a column each. A screen has the error in brackets."""
+    values, errors = rows[name].tolist(), rows[f"{name}_se"].tolist()
+    d = 3 if name == "coverage" else 4
+    both = [f"{v:.{d}f} ({e:.{d}f})" if np.isfinite(v) else None for v, e in zip(values, errors, strict=True)]
+    return [
+        Column(heading, values, digits, optional=True, only="paper"),
+        Column(of_error or f"{heading} MCSE", errors, digits, optional=True, only="paper"),
+        Column(name, both, only="screen"),
+    ]
+
+
+def _short_of_intervals(rows: "pd.DataFrame") -> int:
+    """Count the estimates whose coverage leaves out some replicates."""
+    return int(((rows["intervals"] < rows["n"]) & rows["coverage"].notna()).sum())
 
 
 def _parted(quantities: Sequence[str]) -> dict[str, list[str]]:

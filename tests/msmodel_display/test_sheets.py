@@ -1,9 +1,12 @@
 """The forms of a sheet."""
 
+import copy
+import pickle
+
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from msmodel_display import Report, Sheet, sheet
+from msmodel_display import Note, Report, Sheet, plain, sheet, with_code
 
 
 def test_every_part_stays_text_in_html():
@@ -47,3 +50,10 @@ def test_a_row_stays_on_one_line_and_no_label_is_lost(data, labels, figures):
     assert [line.split()[-figures:] for line in shown] == [row[labels:] for row in rows]
     assert max(map(len, shown)) <= 80
     assert all(any(name in line for line, _ in lines) for own in names for name in own)
+
+
+def test_a_note_keeps_its_code_when_copied_and_is_plain_text_in_json():
+    notes = ["Any words.", Note("Other words.", "gap"), Note("Other words.", "gap"), Note("More.", "slip")]
+    for copied in (notes, pickle.loads(pickle.dumps(notes)), copy.deepcopy(notes)):
+        assert with_code("gap", copied) == ["Other words."]
+    assert plain(notes) == notes and {type(note) for note in plain(notes)} == {str}

@@ -31,6 +31,7 @@ from msmodel.model.cells import Cells
 from msmodel.model.effects import Effect
 from msmodel.model.parameterisation import Floats, Parameterisation
 from msmodel.model.parameters import HEADINGS
+from msmodel_display import Note
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,10 +72,8 @@ def remarks(fit: Fitted) -> list[str]:
             fit._columns[key][row] for key in ("parameter", "estimate", "se", "interval")
         )
         if ":sd(" in name and kind != "profile" and value < 3 * se:
-            found.append(
-                f"{name} may be 0, which its Wald interval cannot show. Quote its profile interval: "
-                "--profile all, or Fit.profile."
-            )
+            advice = "Quote its profile interval: --profile all, or Fit.profile."
+            found.append(Note(f"{name} may be 0, which its Wald interval cannot show. {advice}", "sd near 0"))
     return found
 
 

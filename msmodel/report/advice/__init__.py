@@ -39,6 +39,7 @@ from msmodel.report.advice.steps import (
     spelt,
     with_simpler,
 )
+from msmodel_display import with_code
 
 # Overdispersion raises every component alike, so one whose ĉ is this many times the others' is not that.
 _UNEVEN = 2
@@ -258,6 +259,4 @@ def _cautions(tests: Suite) -> Iterator[str]:
     if failed := [part.name for part in parts if not part.converged]:
         yield f"A fit in {joined(failed)} did not converge, so its χ² by U-CARE's rule is unreliable."
     # What the tests left out, or should perhaps have left out, bears on the verdict.
-    yield from dict.fromkeys(
-        n for part in parts for n in part.notes if n.startswith(("Nobody is seen", "Left out"))
-    )
+    yield from with_code("left out", (note for part in parts for note in part.notes))

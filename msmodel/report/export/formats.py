@@ -3,29 +3,27 @@
 import io
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from msmodel._files import Name, check_target, write_atomically
 from msmodel.errors import MsmodelError
-from msmodel.report.export.table import SMALLEST_P, Number, Table
-from msmodel_display import Sheet, printable
+from msmodel.report.export.rounding import SMALLEST_P, Number, as_frame, as_sheet, cells_of
+from msmodel_display import Column, ResultTable, Sheet, printable
 
 _ROWS_ON_A_PAGE = 35
 
 
-def _csv(tables: Sequence[Table]) -> bytes:
+def _csv(tables: Mapping[str, ResultTable]) -> bytes:
     from msmodel.data.conventions.spelling import safe_frame
 
+    (table,) = tables.values()
+    text = safe_frame(as_frame(table)).to_csv(index=False, lineterminator="\r\n")
     # Without the mark, Excel reads Δ and χ² in the machine's code page.
-    return (
-        safe_frame(tables[0].frame())
-        .to_csv(index=False, lineterminator="\r\n")
-        .encode("utf-8-sig", "backslashreplace")
-    )
+    return text.encode("utf-8-sig", "backslashreplace")
 
 
-def _excel(tables: Sequence[Table]) -> bytes:
+def _excel(tables: Mapping[str, ResultTable]) -> bytes:
     """Numbers are stored in full and shown rounded. Titles and notes have a worksheet of their own."""
     from openpyxl import Workbook  # type: ignore[import-untyped]
     from openpyxl.styles import Font  # type: ignore[import-untyped]
@@ -33,12 +31,12 @@ def _excel(tables: Sequence[Table]) -> bytes:
 
     book = Workbook()
     book.remove(book.worksheets[0])
-    said = [(table.name, line) for table in tables for line in (table.title, *table.notes)]
-    notes = Table("notes", "", dict(zip(("Table", "Title and notes"), zip(*said, strict=True), strict=True)))
-    for table in (*tables, notes):
-        page = book.create_sheet(table.name)
+    said = [(name, line) for name, one in tables.items() for line in (one.title, *one.legend, *one.notes)]
+    notes = ResultTable("", list(map(Column, ("Table", "Title and notes"), zip(*said, strict=True))))
+    for name, table in {**tables, "notes": notes}.items():
+        page = book.create_sheet(name)
         page.freeze_panes = "A2"
-        for column, (heading, values) in enumerate(table.columns.items(), 1):
+        for column, (heading, values) in enumerate(cells_of(table).items(), 1):
             longest = max(len(str(value)) for value in (heading, *values))
             page.column_dimensions[get_column_letter(column)].width = min(longest + 3, 100)
             for row, value in enumerate((heading, *values), 1):
@@ -56,7 +54,7 @@ def _excel(tables: Sequence[Table]) -> bytes:
     return file.getvalue()
 
 
-def _word(tables: Sequence[Table]) -> bytes:
+def _word(tables: Mapping[str, ResultTable]) -> bytes:
     """Real tables, with a journal's three rules and a header that repeats on each page."""
     from docx import Document
     from docx.enum.text import WD_ALIGN_PARAGRAPH
@@ -68,7 +66,7 @@ def _word(tables: Sequence[Table]) -> bytes:
     document.core_properties.author = document.core_properties.comments = ""
     style = document.styles["Normal"]
     style.font.size, style.paragraph_format.space_after = Pt(9), Pt(2)
-    for sheet in map(Table.sheet, tables):
+    for sheet in map(as_sheet, tables.values()):
         document.add_paragraph(sheet.title, "Caption").paragraph_format.keep_with_next = True
         lines = [sheet.header, *sheet.rows]
         grid = document.add_table(len(lines), len(sheet.header))
@@ -93,14 +91,14 @@ def _word(tables: Sequence[Table]) -> bytes:
     return file.getvalue()
 
 
-def _markdown(tables: Sequence[Table]) -> bytes:
+def _markdown(tables: Mapping[str, ResultTable]) -> bytes:
     from tabulate import tabulate
 
     def text(words: str) -> str:
         return re.sub(r"[\\`*_\[\]{}<>|~^$&@]", r"\\\g<0>", words)
 
     parts = []
-    for sheet in map(Table.sheet, tables):
+    for sheet in map(as_sheet, tables.values()):
         header, *rows = (list(map(text, row)) for row in (sheet.header, *sheet.rows))
         sides = ["left" if at < sheet.labels else "right" for at in range(len(header))]
         grid = tabulate(rows, header, "pipe", disable_numparse=True, colalign=sides if rows else None)
@@ -108,7 +106,7 @@ def _markdown(tables: Sequence[Table]) -> bytes:
     return ("\n\n".join(filter(None, parts)) + "\n").encode()
 
 
-def _latex(tables: Sequence[Table]) -> bytes:
+def _latex(tables: Mapping[str, ResultTable]) -> bytes:
     from pylatexenc.latexencode import RULE_DICT, UnicodeToLatexConversionRule, UnicodeToLatexEncoder
 
     # After the end of a row, [ and * would be read as its options. The others print wrongly or not at all.
@@ -120,7 +118,7 @@ def _latex(tables: Sequence[Table]) -> bytes:
         return "{}".join(map(encoder.unicode_to_latex, re.split(r"(?<=-)(?=-)|(?<=[!?])(?=`)", words)))
 
     lines = [r"% Needs \usepackage{booktabs,longtable}"]
-    for sheet in map(Table.sheet, tables):
+    for sheet in map(as_sheet, tables.values()):
         header, *rows = (" & ".join(map(text, row)) + r" \\" for row in (sheet.header, *sheet.rows))
         sides = "l" * sheet.labels + "r" * (len(sheet.header) - sheet.labels)
         caption, head = rf"\caption{{{text(sheet.title)}}}", [r"\toprule", header, r"\midrule"]
@@ -140,7 +138,7 @@ def _note(sheet: Sheet) -> str:
     return " ".join(["Note.", *sheet.notes]) if sheet.notes else ""
 
 
-_FORMATS: dict[str, Callable[[Sequence[Table]], bytes]] = {
+_FORMATS: dict[str, Callable[[Mapping[str, ResultTable]], bytes]] = {
     ".csv": _csv,
     ".xlsx": _excel,
     ".docx": _word,
@@ -158,7 +156,7 @@ def holds_one(path: Name) -> bool:
     return Path(path).suffix.lower() == ".csv"
 
 
-def write(tables: Sequence[Table], path: Name) -> None:
+def write(tables: Mapping[str, ResultTable], path: Name) -> None:
     check_format(path)
     check_target(path)
     if holds_one(path) and len(tables) > 1:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from msmodel.errors import MsmodelError
 from msmodel.report.export import formats
 from msmodel.report.export.catalogue import tables_of
+from msmodel.report.export.rounding import as_frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +24,7 @@ def journal_table(result: object, table: str | None = None) -> "pd.DataFrame":
     """
     if not isinstance(table, str | None):
         raise MsmodelError(f"journal_table takes the name of one table, such as 'estimates', not {table!r}")
-    return tables_of(result, table)[0].frame()
+    return as_frame(*tables_of(result, table).values())
 
 
 def write_table(

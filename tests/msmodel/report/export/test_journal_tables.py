@@ -3,6 +3,7 @@
 import csv
 import shutil
 import subprocess
+from dataclasses import dataclass
 from html import escape
 
 import docx
@@ -17,7 +18,8 @@ import gof
 import msmodel
 from msmodel import MsmodelError, journal_table, write_table
 from msmodel.report.export.catalogue import makers
-from msmodel.report.export.table import Number
+from msmodel.report.export.rounding import Number, as_sheet
+from msmodel_display import Column, Record, ResultTable
 
 NAMES = ["=1+1", r"[a]|*b* _c_ <i>&amp; `d` $e$ \input{f} 5% #~^ -- é", "#N/A"]
 
@@ -129,9 +131,38 @@ def test_every_table_of_every_result_is_a_full_sheet(models, fits, birds):
     deviance = msmodel.analysis_of_deviance(*fits[:2], gof.cjs(birds))
     for result in (models, models.average(), study, deviance, gof.heterogeneity(birds).association):
         for name, make in makers(result).items():
-            sheet = make().sheet()
+            sheet = as_sheet(make())
             assert len(sheet.rows) == len(journal_table(result, name)) > 0
             assert {len(row) for row in sheet.rows} == {len(sheet.header)}
+
+
+def test_a_result_that_declares_one_table_has_every_form(tmp_path):
+    @dataclass(frozen=True, repr=False)
+    class Count(Record):
+        animals: float
+        p_value: float
+
+        def _tables(self):
+            columns = [
+                Column("site", ["coast"]),
+                Column("animals", [self.animals], 1, heading="N"),
+                Column("p", [self.p_value], "p"),
+                Column("status", [None], optional=True),
+                Column("seed", [3], only="screen"),
+            ]
+            return {"count": lambda: ResultTable("Count", columns, ["A note."], ["N counts animals."])}
+
+    result = Count(123.456, 0.00002)
+    assert repr(result).splitlines() == [
+        "Count",
+        "site    animals        p  seed",
+        "coast  123.4560  <0.0001     3",
+        "A note.",
+    ]
+    assert result.to_dict() == {"animals": 123.456, "p_value": 0.00002}
+    assert journal_table(result).to_dict("records") == [{"Site": "coast", "N": 123.5, "p": 0.00002}]
+    write_table(result, "a.md", "count")
+    assert (tmp_path / "a.md").read_text().endswith("Note. N counts animals. A note.\n")
 
 
 def test_wrong_requests_say_what_is_possible(models, fits, tmp_path):
