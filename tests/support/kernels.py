@@ -10,9 +10,9 @@ def record(monkeypatch):
     """A list that gains each compiled call, as its kernel and arguments."""
     made, run = [], _runtime.Kernel.run
 
-    def counted(kernel, effort, arguments):
+    def counted(kernel, jitted, arguments):
         made.append((kernel, arguments))
-        return run(kernel, effort, arguments)
+        return run(kernel, jitted, arguments)
 
     monkeypatch.setattr(_runtime.Kernel, "run", counted)
     return made

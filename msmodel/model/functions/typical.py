@@ -233,7 +233,7 @@ class _Search:
 def _degeneracy(
     found: Probed, jacobians: Float[np.ndarray, "point watched direction"]
 ) -> Float[np.ndarray, " point"]:
-    """The badness of invalid matrices, and of columns of the Jacobian that lie in the span of earlier ones."""
+    """The badness of invalid matrices, and of Jacobian columns that lie in the span of earlier ones."""
     lengths = np.linalg.norm(jacobians, axis=1, keepdims=True)
     columns = np.pad(jacobians / np.where(lengths > 0, lengths, 1), ((0, 0), (0, jacobians.shape[2]), (0, 0)))
     sines = np.abs(np.diagonal(np.linalg.qr(columns, mode="r"), axis1=1, axis2=2))

@@ -11,14 +11,13 @@ from by_hand import estimates, neg2loglik, one_site, one_site_data
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from jax.scipy.linalg import expm
-from kernels import record
 
 import msmodel
 from msmodel import Block, Data, ModelError, Setting, from_function
-from msmodel._runtime import compiled
+from msmodel._runtime import Kernel, compiled
 from msmodel.model.functions.tracing import Call, trace
 from msmodel.model.functions.zeros import known_cells
-from msmodel_jax import jaxprs
+from msmodel_jax import jaxprs, our_settings
 
 MASK = np.array([[1.0, 0, 1], [0, 0, 1], [0, 1, 0]])
 OPERATIONS = [
@@ -123,7 +122,8 @@ THROUGH = {
     "name", [pytest.param(one, marks=[pytest.mark.slow] * (one != "solve")) for one in THROUGH]
 )
 def test_awkward_operations_give_the_fit_of_plain_ones_and_no_stack_goes_to_lapack(name, monkeypatch):
-    data, calls = one_site_data([0.7] * 4), record(monkeypatch)
+    data, calls, run = one_site_data([0.7] * 4), [], Kernel.run
+    monkeypatch.setattr(Kernel, "run", lambda kernel, *call: calls.append(call) or run(kernel, *call))
     fit = msmodel.fit(
         from_function(lambda p: one_site(THROUGH[name](p["s"]), p["c"]), {"s": (), "c": ()}, 2), data
     )
@@ -132,12 +132,9 @@ def test_awkward_operations_give_the_fit_of_plain_ones_and_no_stack_goes_to_lapa
         fit.estimates[["estimate", "se"]], plain.estimates[["estimate", "se"]], atol=1e-8
     )
     assert fit.rank == 2
-    for kernel, arguments in {id(kernel): (kernel, arguments) for kernel, arguments in calls}.values():
-        for key, jitted in kernel._ready.items():
-            if key[1] == arguments[: kernel.static] and key[3] == tuple(
-                map(np.shape, jax.tree.leaves(arguments[kernel.static :]))
-            ):
-                assert not jaxprs.has_stacked_lapack(jitted.trace(*arguments).jaxpr)
+    distinct = {jitted: arguments for jitted, arguments in calls}
+    with our_settings():
+        assert not any(jaxprs.has_stacked_lapack(one.trace(*given).jaxpr) for one, given in distinct.items())
 
 
 def test_a_function_without_derivatives_is_refused():
