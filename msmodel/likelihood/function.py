@@ -65,7 +65,9 @@ def _mapped(function: Callable[..., Any]) -> Callable[..., Any]:
     def along_last(*arguments: Any) -> Any:
         axes = jax.tree.map(lambda array: -1 if array.shape[-1] > 1 else None, arguments)
         arguments = jax.tree.map(lambda array: array if array.shape[-1] > 1 else array[..., 0], arguments)
-        return jax.vmap(function, axes, -1, axis_size=None if jax.tree.leaves(axes) else 1)(*arguments)
+        if not jax.tree.leaves(axes):
+            return jax.tree.map(lambda result: result[..., None], function(*arguments))
+        return jax.vmap(function, axes, -1)(*arguments)
 
     return along_last
 

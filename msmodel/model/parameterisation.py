@@ -9,7 +9,7 @@ from math import prod
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 from numpy.typing import NDArray
 
 from msmodel.data.setting import Setting
@@ -17,6 +17,7 @@ from msmodel.errors import ModelError
 from msmodel.model.cells import Cells, SentenceOptions
 from msmodel.model.chain import Chain, Conditioning, Support
 from msmodel.model.effects import Effects
+from msmodel.model.links import Link
 from msmodel.model.parameters import Parameters, first_few, list_parameters
 from msmodel.model.scales import POSITIVE, REAL, Scale
 
@@ -106,6 +107,12 @@ class Layout(Generic[M_co]):
         for cells, owners in zip(self.blocks[::-1], self.owners[::-1], strict=True):
             found |= dict.fromkeys(owners.tolist(), cells.block.name)
         return tuple(found[at] for at in range(len(self.names)))
+
+    def with_link(self, test: Callable[[Link], bool]) -> Bool[np.ndarray, " coefficient"]:
+        """Which coefficients belong to a block whose link passes the test."""
+        return np.isin(
+            self.block_names, [cells.block.name for cells in self.blocks if test(cells.block.link)]
+        )
 
     @cached_property
     def parameters(self) -> Parameters:
@@ -201,7 +208,7 @@ class Layout(Generic[M_co]):
         self, noise: Float[np.ndarray, "point coefficient"]
     ) -> Float[np.ndarray, "point coefficient"]:
         """Interior points about the centre, one for each row of `noise`."""
-        noise = noise * np.where(np.isin(self.names, self.effects.names), _SPREAD_SCATTER, 1)
+        noise = noise * np.where(self.with_link(lambda link: link.is_spread), _SPREAD_SCATTER, 1)
         for x, safe_range in self._narrow:
             extent = np.abs(noise @ x.T).max(axis=1, keepdims=True)
             noise[:, x.any(axis=0)] *= safe_range / np.hypot(extent, 1)

@@ -25,7 +25,7 @@ _ROUNDING_NEAR_ESTIMATE = 1e-8  # the same where probabilities may be near 0 or 
 _SPARE = 4  # combinations that must add nothing, before the space counts as spanned
 _MORE = 8  # combinations to add at first; then twice as many each time
 _REMEMBERED = 1000  # patterns of releases
-_INTERIOR = 3.0  # how far from the centre a coefficient with two bounds can be in a generic point
+_INTERIOR = 6.0  # how far from the centre a coefficient with two bounds can be in a generic point
 
 
 class Identifiability(NamedTuple):
@@ -76,9 +76,7 @@ def near_estimates(batch: Batch, found: Identifiability, estimates: Points) -> I
     layout = batch.engine.layout
     if layout.chain.is_analytic:
         return found
-    has_two_bounds = np.zeros(len(layout.names), bool)
-    for cells, coefficients in zip(layout.blocks, layout.owners, strict=True):
-        has_two_bounds[coefficients] = cells.block.link.scale.n_bounds == 2
+    has_two_bounds = layout.with_link(lambda link: link.scale.n_bounds == 2)
     offsets = np.nan_to_num(estimates - layout.centre)
     inside = layout.centre + np.where(has_two_bounds, np.clip(offsets, -_INTERIOR, _INTERIOR), offsets)
     for noise in generic_points(layout)[[0, -1]] - layout.centre:

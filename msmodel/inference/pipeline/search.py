@@ -104,7 +104,11 @@ def run_jobs(batch: Batch, jobs: Jobs, max_iterations: int, pull: Pull = Pull())
     objective = engine.objective if jobs.pulls is None else engine.objective.plus(pull)
     length = power_of_two(4 * batch.capacity // n_workers(), max(lanes, 64), 1 << 16)
     rounds = max(batch.per_call // (lanes * _ROUND), 1)
-    settings = _Settings(engine.pad(engine.layout.centre[None]).T, np.array(rounds), np.array(max_iterations))
+    # Where 0 is a bound that a coefficient can reach, the barrier has nothing to hold it back from.
+    centre = np.where(
+        engine.layout.with_link(lambda link: link.clips or link.is_spread), 0, engine.layout.centre
+    )
+    settings = _Settings(engine.pad(centre[None]).T, np.array(rounds), np.array(max_iterations))
     advance = partial(search.at(batch.effort), objective, batch.inputs, settings)
 
     def run(some: Jobs, count: np.ndarray) -> np.ndarray:

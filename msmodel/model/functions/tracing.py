@@ -129,14 +129,29 @@ def _derivative(
 
 def _in_both_modes(function: Flat, jacobian: Callable[[Flat], Flat]) -> Flat:
     """The same function, with derivatives of every order and mode, all made from the one `jacobian`."""
-    wrapped = jax.custom_jvp(lambda entries, covariates: function(entries, covariates))
 
-    @wrapped.defjvp
-    def rule(primals: tuple[Array, tuple[Array, ...]], tangents: tuple[Array, object]) -> tuple[Any, Any]:
-        slopes = _in_both_modes(jacobian(function), jacobian)(*primals)
-        return wrapped(*primals), jax.tree.map(lambda slope: slope @ tangents[0], slopes)
+    def with_rule(entries: Array, covariates: tuple[Array, ...]) -> Any:
+        shapes, tree = jax.tree.flatten(jax.eval_shape(function, entries, covariates))
 
-    return wrapped
+        def joined(entries: Array, covariates: tuple[Array, ...]) -> Array:
+            # Under `vmap`, JAX needs a rule's value and slope to be mapped alike. So the results pass as one
+            # row, which depends on the entries even if it is a constant.
+            rows = [one.reshape(1, -1) for one in jax.tree.leaves(function(entries, covariates))]
+            return jnp.concatenate(rows, axis=1) + 0 * entries[0]
+
+        def rule(
+            primals: tuple[Array, tuple[Array, ...]], tangents: tuple[Array, Any]
+        ) -> tuple[Array, Array]:
+            return wrapped(*primals), _in_both_modes(jacobian(joined), jacobian)(*primals) @ tangents[0]
+
+        wrapped = jax.custom_jvp(joined)
+        wrapped.defjvp(rule)
+        parts = jnp.split(wrapped(entries, covariates)[0], np.cumsum([one.size for one in shapes])[:-1])
+        return jax.tree.unflatten(
+            tree, [part.reshape(one.shape) for part, one in zip(parts, shapes, strict=True)]
+        )
+
+    return with_rule
 
 
 def _traced_again(call: Call, digest: str) -> Traced:

@@ -58,12 +58,22 @@ AGES = np.arange(11.0)
 # By name: the function of x, x in its plain units, the blocks other than capture, and their true values.
 CURVES = {
     "line": (line_in, WINTER[:8], {"a": REAL, "b": REAL}, {"a": 3, "b": 0.25}),
-    "breakpoint": (breakpoint_in, WINTER, dict.fromkeys(["a", "b", "knot"], REAL), {"a": 1.5, "b": 0.4, "knot": -7.3}),
+    "breakpoint": (
+        breakpoint_in,
+        WINTER,
+        dict.fromkeys(["a", "b", "knot"], REAL),
+        {"a": 1.5, "b": 0.4, "knot": -7.3},
+    ),
     "gompertz": (gompertz_in, AGES[:6], dict.fromkeys("ab", POSITIVE), {"a": 0.05, "b": 0.2}),
-    "siler": (siler_in, AGES, dict.fromkeys("ydcab", POSITIVE), {"y": 0.8, "d": 1.0, "c": 0.1, "a": 0.005, "b": 0.5}),
+    "siler": (
+        siler_in,
+        AGES,
+        dict.fromkeys("ydcab", POSITIVE),
+        {"y": 0.8, "d": 1.0, "c": 0.1, "a": 0.005, "b": 0.5},
+    ),
     "rate": (rate_in, AGES[:5], {"h": POSITIVE}, {"h": 0.3}),
     "power": (power_in, AGES[:5], {"s": Block()}, {"s": 0.7}),
-}  # fmt: skip
+}
 
 
 def plain_maximum(matrices, data, truth):
@@ -138,7 +148,7 @@ def test_the_rank_is_taken_near_the_estimate_when_the_typical_values_hide_a_para
     fit.save(tmp_path / "fit.json")
     assert fit.rank == msmodel.load(tmp_path / "fit.json", function=capped).rank == 2
     assert set(fit.estimates["status"]) == {"estimated"}
-    assert msmodel.fit_many(model, [data, data], se=True).rank.tolist() == [2, 2]
+    assert msmodel.fit_many(model, [data, data], se=True, starts=32).rank.tolist() == [2, 2]
 
 
 @pytest.mark.slow
