@@ -198,7 +198,7 @@ def _draft(
             notes += [f"It {needs}{' with fieldwork' if study.unsampled.any() else ''}.", *on_gaps]
             continue
         if (kind := (test.merges_states, study is whole)) not in counted:
-            counted[kind] = tallies(study, merge_states=test.merges_states)
+            counted[kind] = list(tallies(study, merge_states=test.merges_states))
         groups = counted[kind]
         for tally in groups:
             if len(tally.occasions) >= test.occasions:

@@ -13,12 +13,9 @@ _AGE = ("new", "old")
 _FATE = ("seen again", "never seen again")
 
 
-def _batch(
-    tally: Tally, i: int, state: int
-) -> tuple[Int[np.ndarray, "previous later next_state"], Int[np.ndarray, " previous"]]:
-    """Animals seen at i in a state: by previous state, later occasion and next state; and never again."""
-    assert tally.again is not None and tally.never is not None
-    return tally.again[i, state, :, i + 1 :], tally.never[i, state]
+def _again(tally: Tally, i: int, state: int) -> Int[np.ndarray, "previous later next_state"]:
+    """Animals seen at i in a state, and again: by previous state, later occasion and next state."""
+    return tally.again[i, state, :, i + 1 :]
 
 
 def _new_and_old(counts: Int[np.ndarray, "previous *future"]) -> Int[np.ndarray, "2 *future"]:
@@ -26,8 +23,7 @@ def _new_and_old(counts: Int[np.ndarray, "previous *future"]) -> Int[np.ndarray,
 
 
 def _fates(tally: Tally, i: int, state: int) -> Int[np.ndarray, "previous 2"]:
-    again, never = _batch(tally, i, state)
-    return np.array([again.sum(axis=(1, 2)), never]).T
+    return np.array([_again(tally, i, state).sum(axis=(1, 2)), tally.never[i, state]]).T
 
 
 @lru_cache
@@ -46,8 +42,7 @@ def fate_by_age(tally: Tally, i: int, state: int) -> Table:
 
 def next_encounter_by_age(tally: Tally, i: int, state: int) -> Table:
     """3.Sm and part a of 3G.Sm."""
-    again, _ = _batch(tally, i, state)
-    return Table(_new_and_old(again).reshape(2, -1), _AGE, _after(tally, i))
+    return Table(_new_and_old(_again(tally, i, state)).reshape(2, -1), _AGE, _after(tally, i))
 
 
 def fate_by_origin(tally: Tally, i: int, state: int) -> Table:
@@ -57,20 +52,19 @@ def fate_by_origin(tally: Tally, i: int, state: int) -> Table:
 
 def delay_by_origin(tally: Tally, i: int, state: int, destination: int) -> Table:
     """Part c of 3G.Sm."""
-    again, _ = _batch(tally, i, state)
     columns = _after(tally, i)[destination :: len(tally.states)]
-    return Table(again[1:, :, destination], _named(tally.states, "last in"), columns)
+    return Table(_again(tally, i, state)[1:, :, destination], _named(tally.states, "last in"), columns)
 
 
 def destination_by_origin(tally: Tally, i: int, state: int) -> Table:
     """WBWA."""
-    again, _ = _batch(tally, i, state)
+    again = _again(tally, i, state)
     return Table(again[1:].sum(axis=1), _named(tally.states, "last in"), _named(tally.states, "next in"))
 
 
 def future_by_past(tally: Tally, i: int, state: int) -> Table:
     """3G."""
-    again, never = _batch(tally, i, state)
+    again, never = _again(tally, i, state), tally.never[i, state]
     counts = np.column_stack([again.reshape(len(again), -1), never])
     return Table(counts, ("new", *_named(tally.states, "last in")), (*_after(tally, i), _FATE[1]))
 

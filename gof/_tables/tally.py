@@ -1,5 +1,6 @@
 """The one array of counts from which every contingency and mixture table is summed."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,9 +18,9 @@ _MOST_CELLS = 2 * 10**8
 class Tally:
     """The encounters of one group, by what came before and after. Occasions and states count from 0.
 
-    `previous` is 0 for a new animal and 1 + state otherwise. An m-array has no such axis, so `again`
-    and `never` are then None. Occasions without fieldwork are not here, so every test that is summed
-    from a tally steps over them.
+    `previous` is 0 for a new animal and 1 + state otherwise. An m-array tells neither what came before nor
+    who was lost, so all its animals stand at 0, and `never` is empty; tests that need those are not run on
+    it. Occasions without fieldwork are not here, so every test that is summed from a tally steps over them.
     """
 
     group: str
@@ -27,9 +28,12 @@ class Tally:
     occasions: Labels
     multistate: bool  # whether the study has several states, though this group may not
     sighted: Bool[np.ndarray, "occasion state"]  # whether fieldwork found any animal
-    recaptures: Int[np.ndarray, "occasion state next_occasion next_state"]
-    again: Int[np.ndarray, "occasion state previous next_occasion next_state"] | None = None
-    never: Int[np.ndarray, "occasion state previous"] | None = None
+    again: Int[np.ndarray, "occasion state previous next_occasion next_state"]
+    never: Int[np.ndarray, "occasion state previous"]
+
+    @cached_property
+    def recaptures(self) -> Int[np.ndarray, "occasion state next_occasion next_state"]:
+        return self.again.sum(axis=2)
 
     @cached_property
     def encounters(self) -> Labels:
@@ -44,20 +48,25 @@ class Tally:
         return np.flatnonzero(self.recaptures.any(axis=(0, 2, 3))).tolist()
 
 
-def tallies(study: Histories | Recaptures, *, merge_states: bool) -> list[Tally]:
-    """One tally for each group."""
+def tallies(study: Histories | Recaptures, *, merge_states: bool) -> Iterator[Tally]:
+    """One tally for each group, on its own occasions and states."""
     states = ("seen",) if merge_states else study.states
     sighted = study.sighted & ~study.unsampled[:, :, None]
     if merge_states:
         sighted = sighted.any(axis=2, keepdims=True)
-    if isinstance(study, Recaptures):
-        counts = study.counts.sum(axis=(2, 4), keepdims=True) if merge_states else study.counts
-        return [
-            _own(Tally(group, states, study.occasions, len(states) > 1, sighted[g], counts[g]), study, g)
-            for g, group in enumerate(study.groups)
-        ]
+    for g, (again, never) in enumerate(_counted(study, merge_states)):
+        tally = Tally(study.groups[g], states, study.occasions, len(states) > 1, sighted[g], again, never)
+        yield _own_states(_own_occasions(tally, kept_occasions(study, g)))
 
-    k, s = len(study.occasions), len(states)
+
+def _counted(study: Histories | Recaptures, merge_states: bool) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each group's `again` and `never`."""
+    k, s = len(study.occasions), 1 if merge_states else len(study.states)
+    if isinstance(study, Recaptures):
+        for counts in study.counts.sum(axis=(2, 4), keepdims=True) if merge_states else study.counts:
+            yield counts[:, :, None], np.zeros((k, s, 1), np.int64)
+        return
+
     shape = (k, s, s + 1, k * s + 1)
     size = k * s * (s + 1) * (k * s + 1)
     if size * len(study.groups) > _MOST_CELLS:
@@ -74,23 +83,12 @@ def tallies(study: Histories | Recaptures, *, merge_states: bool) -> list[Tally]
     following[:-1] = np.where(same_animal, occasion[1:] * s + state[1:], k * s)
     cell = np.ravel_multi_index((occasion, state, previous, following), shape)
 
-    found = []
-    for g, group in enumerate(study.groups):
-        signed = study.counts[row, g]
+    for counts in study.counts.T:
+        signed = counts[row]
         # A removed animal had no chance to be seen again.
         weight = np.where(following == k * s, np.maximum(signed, 0), np.abs(signed))
         cells = np.bincount(cell, weight, size).astype(np.int64).reshape(shape)
-        again = cells[..., :-1].reshape(k, s, s + 1, k, s)
-        tally = Tally(
-            group, states, study.occasions, s > 1, sighted[g], again.sum(axis=2), again, cells[..., -1]
-        )
-        found.append(_own(tally, study, g))
-    return found
-
-
-def _own(tally: Tally, study: Histories | Recaptures, group: int) -> Tally:
-    """The tally on the group's own occasions and states."""
-    return _own_states(_own_occasions(tally, kept_occasions(study, group)))
+        yield cells[..., :-1].reshape(k, s, s + 1, k, s), cells[..., -1]
 
 
 def _own_occasions(tally: Tally, kept: Int[np.ndarray, " kept"]) -> Tally:
@@ -98,37 +96,28 @@ def _own_occasions(tally: Tally, kept: Int[np.ndarray, " kept"]) -> Tally:
     if len(kept) == len(tally.occasions):
         return tally
     starts = np.append(0, kept + 1)[:-1]
-
-    def closed(counts: Int[np.ndarray, "..."], *axes: int) -> Int[np.ndarray, "..."]:
-        for axis in axes:
-            counts = np.add.reduceat(counts, starts, axis)
-        return counts
-
     return replace(
         tally,
         occasions=tuple(tally.occasions[i] for i in kept),
         sighted=tally.sighted[kept],
-        recaptures=closed(tally.recaptures, 0, 2),
-        again=None if tally.again is None else closed(tally.again, 0, 3),
-        never=None if tally.never is None else closed(tally.never, 0),
+        again=np.add.reduceat(np.add.reduceat(tally.again, starts, axis=0), starts, axis=3),
+        never=np.add.reduceat(tally.never, starts, axis=0),
     )
 
 
 def _own_states(tally: Tally) -> Tally:
     """Leave out the states that the group never visits, whose empty lines could sway ties in pooling."""
     visited = tally.recaptures.any(axis=(0, 2, 3)) | tally.recaptures.any(axis=(0, 1, 2))
-    if tally.never is not None:
-        visited |= tally.never.any(axis=(0, 2))
+    visited |= tally.never.any(axis=(0, 2))
     if visited.all():
         return tally
     # A group without animals keeps one state, so that its tables exist.
     used = np.flatnonzero(visited).tolist() if visited.any() else [0]
-    previous = [0, *(state + 1 for state in used)]
+    previous = [0, *(state + 1 for state in used)][: tally.never.shape[2]]  # an m-array has only 0
     return replace(
         tally,
         states=tuple(tally.states[state] for state in used),
         sighted=tally.sighted[:, used],
-        recaptures=tally.recaptures[:, used][..., used],
-        again=None if tally.again is None else tally.again[:, used][:, :, previous][..., used],
-        never=None if tally.never is None else tally.never[:, used][:, :, previous],
+        again=tally.again[:, used][:, :, previous][..., used],
+        never=tally.never[:, used][:, :, previous],
     )
