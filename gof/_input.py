@@ -37,33 +37,32 @@ Encounters = DataSet | MArray | ArrayLike
 
 
 @dataclass(frozen=True)
-class Histories:
-    """Encounter histories in which states are numbered 1..s and every state occurs."""
+class _Frame:
+    """What is known of a study in either form."""
 
-    codes: Int[np.ndarray, "history occasion"]
-    counts: Int[np.ndarray, "history group"]  # negative for animals removed at their last capture
     states: Labels
+    all_states: Labels  # with those that do not occur
     groups: Labels
     occasions: Labels
     unsampled: Bool[np.ndarray, "group occasion"]  # True where there was no fieldwork
     sighted: Bool[np.ndarray, "group occasion state"]  # True where some animal was seen
     deaths: Labels
-    all_states: Labels  # with those that do not occur
+
+
+@dataclass(frozen=True)
+class Histories(_Frame):
+    """Encounter histories in which states are numbered 1..s and every state occurs."""
+
+    codes: Int[np.ndarray, "history occasion"]
+    counts: Int[np.ndarray, "history group"]  # negative for animals removed at their last capture
     n_dotted: int  # animals that are left out, since they could not be seen at some occasion
 
 
 @dataclass(frozen=True)
-class Recaptures:
+class Recaptures(_Frame):
     """An m-array, indexed by the occasions themselves."""
 
     counts: Int[np.ndarray, "group occasion state next_occasion next_state"]
-    states: Labels
-    groups: Labels
-    occasions: Labels
-    unsampled: Bool[np.ndarray, "group occasion"]
-    sighted: Bool[np.ndarray, "group occasion state"]
-    deaths: Labels
-    all_states: Labels
     released: Int[np.ndarray, " state"]  # 0 if the m-array does not say
     n_dotted: int = 0
 
@@ -184,18 +183,8 @@ def _histories(values: object, weights: object, source: object) -> Histories:
         sighted[group, occasion[own], state[own]] = True
     seen_again = np.bincount(state[:-1][row[:-1] == row[1:]], minlength=len(used)) > 0
     states = tuple(names[code - 1] if names else str(code) for code in used)
-    return Histories(
-        codes,
-        counts,
-        states,
-        labels(getattr(source, "groups", None), counts.shape[1], "groups"),
-        labels(getattr(source, "occasions", None), codes.shape[1], "occasions"),
-        _unsampled(source, sighted, seen_again),
-        sighted,
-        _deaths(source, names or states),
-        names or states,
-        n_dotted,
-    )
+    frame = _frame(source, states, names or states, sighted, seen_again)
+    return Histories(**vars(frame), codes=codes, counts=counts, n_dotted=n_dotted)
 
 
 def _dotted(codes: Int[np.ndarray, "history occasion"], source: object) -> Bool[np.ndarray, " history"]:
@@ -208,18 +197,27 @@ def _dotted(codes: Int[np.ndarray, "history occasion"], source: object) -> Bool[
     return np.asarray((dots & (codes.cumsum(axis=1) > 0)).any(axis=1))
 
 
-def _deaths(source: object, states: Labels) -> Labels:
+def _frame(
+    source: object,
+    states: Labels,
+    all_states: Labels,
+    sighted: Bool[np.ndarray, "group occasion state"],
+    seen_again: Bool[np.ndarray, " state"],
+) -> _Frame:
+    groups = labels(getattr(source, "groups", None), len(sighted), "groups")
+    occasions = labels(getattr(source, "occasions", None), sighted.shape[1], "occasions")
+    unsampled = _unsampled(source, sighted, seen_again)
     deaths = tuple(map(str, getattr(source, "deaths", ())))
-    if unknown := [label for label in deaths if label not in states]:
-        raise InputError(f"deaths has {unknown[0]!r}, which is not among the {listed('state', states)}")
-    return deaths
+    if unknown := [label for label in deaths if label not in all_states]:
+        raise InputError(f"deaths has {unknown[0]!r}, which is not among the {listed('state', all_states)}")
+    return _Frame(states, all_states, groups, occasions, unsampled, sighted, deaths)
 
 
 def _recaptures(values: object, source: object) -> Recaptures:
     given = whole_numbers(values, "recaptures")
     if given.ndim != 5 or given.shape[1:3] != given.shape[3:] or 0 in given.shape:
         raise InputError(f"recaptures needs the shape (groups, K-1, states, K-1, states), not {given.shape}")
-    n_groups, intervals, n_states = given.shape[:3]
+    intervals, n_states = given.shape[1:3]
     backwards = np.tri(intervals, k=-1, dtype=bool)[:, None, :, None]
     _refuse((given > 0) & backwards, given, "recaptures", "a recapture no later than the release")
     counts = np.pad(given, [(0, 0), (0, 1), (0, 0), (1, 0), (0, 0)])
@@ -233,14 +231,5 @@ def _recaptures(values: object, source: object) -> Recaptures:
         sighted[:, :-1] |= releases > 0
 
     names = labels(getattr(source, "states", None), n_states, "states")
-    return Recaptures(
-        counts,
-        names,
-        labels(getattr(source, "groups", None), n_groups, "groups"),
-        labels(getattr(source, "occasions", None), intervals + 1, "occasions"),
-        _unsampled(source, sighted, counts.sum(axis=(0, 1, 3, 4)) > 0),
-        sighted,
-        _deaths(source, names),
-        names,
-        releases.sum(axis=(0, 1)),
-    )
+    frame = _frame(source, names, names, sighted, seen_again=counts.sum(axis=(0, 1, 3, 4)) > 0)
+    return Recaptures(**vars(frame), counts=counts, released=releases.sum(axis=(0, 1)))
