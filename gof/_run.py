@@ -18,7 +18,7 @@ from gof._mixtures.components import Problem, base_notes, bootstrap_of_sum, solv
 from gof._results.component import Component
 from gof._results.outline import Outline, outline
 from gof._results.result import summed
-from gof._results.suite import FAMILIES, Suite, assemble
+from gof._results.suite import Suite, assemble
 from gof._tables.table import Table
 from gof._tables.tally import Tally, tallies
 
@@ -135,7 +135,7 @@ def cjs(data: Encounters, counts: ArrayLike | None = None, *, threshold: float =
     >>> round(tests.total.statistic, 3), tests.total.df
     (9.091, 1)
     """
-    return run(data, counts, tests=FAMILIES["CJS"], threshold=threshold, seed=seed)
+    return run(data, counts, tests="CJS", threshold=threshold, seed=seed)
 
 
 def jmv(
@@ -157,13 +157,7 @@ def jmv(
     (20.0, 1)
     """
     return run(
-        data,
-        counts,
-        tests=FAMILIES["JMV"],
-        threshold=threshold,
-        bootstrap=bootstrap,
-        seed=seed,
-        emigration=emigration,
+        data, counts, tests="JMV", threshold=threshold, bootstrap=bootstrap, seed=seed, emigration=emigration
     )
 
 
