@@ -177,9 +177,8 @@ def association(study: Study, occasion: str | None, permutations: int | None, se
         )
         return replace(result, notes=(reason,))
 
-    found = [pairs(counts) for counts in useful]
-    concordant, discordant = sum(p.concordant for p in found), sum(p.discordant for p in found)
-    spread, notes = math.sqrt(sum(p.variance for p in found)), list(study.notes)
+    concordant, discordant, variance = map(sum, zip(*map(pairs, useful), strict=True))
+    spread, notes = math.sqrt(variance), list(study.notes)
     normal_p = permutation_p = None
     if min(counts.sum() for counts in useful) < _FEWEST_FOR_NORMAL:
         where = " in a group" if len(study.groups) > 1 else ""
@@ -218,8 +217,8 @@ def _table(group: Windows, occasion: str | None) -> Table | None:
     if not len(rows):
         return None
     start, middle, stop = group.first[rows] + 1, split[rows] + 1, group.last[rows]
-    past, row_labels = _ranks(group.captures(rows, start, middle), middle - start)
-    future, column_labels = _ranks(group.captures(rows, middle, stop), stop - middle)
+    past, row_labels = _ranks(group.so_far[rows, middle] - group.so_far[rows, start], middle - start)
+    future, column_labels = _ranks(group.so_far[rows, stop] - group.so_far[rows, middle], stop - middle)
     counts = np.zeros((len(row_labels), len(column_labels)), np.int64)
     np.add.at(counts, (past, future), group.animals[rows])
     return Table(counts, row_labels, column_labels)

@@ -82,10 +82,7 @@ def _cochran_q(group: Windows, rows: Int[np.ndarray, " chosen"], first: int, las
     if not variance:
         return Component(**place, raw=raw, note="all the animals have the same history")
     statistic = (n - 1) * float(animals @ (captures - p.sum()) ** 2) / (n * variance)
-    expected = _by_captures(n * _chances(p[None])[0])
-    return Component(
-        **place, raw=raw, pooled=raw, expected=expected, statistic=statistic, df=n - 1, method="Cochran's Q"
-    )
+    return _tested(place, raw, n * _chances(p[None])[0], statistic, n - 1, "Cochran's Q")
 
 
 def _dispersion(group: Windows, rows: Int[np.ndarray, " chosen"]) -> Component:
@@ -104,16 +101,15 @@ def _dispersion(group: Windows, rows: Int[np.ndarray, " chosen"]) -> Component:
         note = "no two animals differ at an occasion when both are known to be alive"
         return Component(group=group.group, raw=raw, note=note)
     statistic = float(animals[free] @ ((captures - p.sum(axis=1)[window])[free] ** 2 / variance[free]))
-    expected = _by_captures((sizes @ _chances(p))[: longest + 1])
-    return Component(
-        group=group.group,
-        raw=raw,
-        pooled=raw,
-        expected=expected,
-        statistic=statistic,
-        df=n - 1,
-        method="Carothers",
-    )
+    expected = (sizes @ _chances(p))[: longest + 1]
+    return _tested(Place(group=group.group), raw, expected, statistic, n - 1, "Carothers")
+
+
+def _tested(
+    place: Place, raw: Table, expected: Float[np.ndarray, " captures"], statistic: float, df: int, method: str
+) -> Component:
+    table = _by_captures(expected)
+    return Component(**place, raw=raw, pooled=raw, expected=table, statistic=statistic, df=df, method=method)
 
 
 def _by_captures(animals: Real[np.ndarray, " captures"]) -> Table:

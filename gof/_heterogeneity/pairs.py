@@ -1,7 +1,5 @@
 """Concordant and discordant pairs in a table with ordered rows and columns."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from jaxtyping import Float, Int
 
@@ -10,26 +8,18 @@ from gof._tables.fisher import random_tables
 _NUMBERS_AT_ONCE = 2_000_000
 
 
-@dataclass(frozen=True)
-class Pairs:
-    """C, D, and the variance of C − D under independence (Brown and Benedetti 1977)."""
-
-    concordant: int
-    discordant: int
-    variance: float
-
-
 def _order(size: int) -> Int[np.ndarray, "size size"]:
     return np.sign(np.arange(size)[:, None] - np.arange(size))
 
 
-def pairs(counts: Int[np.ndarray, "row column"]) -> Pairs:
+def pairs(counts: Int[np.ndarray, "row column"]) -> tuple[int, int, float]:
+    """C, D, and the variance of C − D under independence (Brown and Benedetti 1977)."""
     rows, columns = _order(len(counts)), _order(counts.shape[1])
     # For an animal in each cell: the others that agree with it, less those that disagree; and both.
     balance, untied = rows @ counts @ columns.T, abs(rows) @ counts @ abs(columns)
     excess, either = int((counts * balance).sum()) // 2, int((counts * untied).sum()) // 2
     variance = float((counts * (balance - 2 * excess / int(counts.sum())) ** 2).sum())
-    return Pairs((either + excess) // 2, (either - excess) // 2, variance)
+    return (either + excess) // 2, (either - excess) // 2, variance
 
 
 def shuffled_excess(

@@ -29,15 +29,6 @@ class Windows:
         """Column i holds the number of captures before occasion i, for i up to K."""
         return np.pad(self.seen.cumsum(axis=1), [(0, 0), (1, 0)])
 
-    def captures(
-        self,
-        rows: Int[np.ndarray, " chosen"],
-        start: Int[np.ndarray, " chosen"],
-        stop: Int[np.ndarray, " chosen"],
-    ) -> Int[np.ndarray, " chosen"]:
-        """The number of captures from occasion `start` up to, but without, `stop`."""
-        return self.so_far[rows, stop] - self.so_far[rows, start]
-
 
 @dataclass(frozen=True)
 class Study:
