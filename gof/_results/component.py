@@ -11,7 +11,7 @@ from gof._calibration.margins import Margins
 from gof._calibration.mixtures import Mixed
 from gof._results.sheets import Detail, columns_of, reaches
 from gof._tables.chi_square import independent, upper_tail
-from gof._tables.fisher import Fisher, fisher
+from gof._tables.fisher import fisher
 from gof._tables.pooling import unpooled
 from gof._tables.table import Table, table_sheet
 from msmodel_display import Json, ResultTable, Sheet, Shown, plain
@@ -113,19 +113,15 @@ class Component(Shown):
             return None
         return unpooled(self.raw)
 
-    @cached_property
-    def _fisher(self) -> Fisher | None:
-        return None if self._whole is None else fisher(self._whole.counts)
-
     @property
     def fisher_p(self) -> float | None:
         """Fisher's exact p for the whole table, before pooling. It is worked out when first asked for."""
-        return None if self._fisher is None else self._fisher.p_value
+        return None if self._whole is None else fisher(self._whole.counts).p_value
 
     @property
     def fisher_method(self) -> str | None:
         """Whether `fisher_p` is exact ("Fisher") or from random tables ("Fisher, Monte Carlo")."""
-        return None if self._fisher is None else self._fisher.method
+        return None if self._whole is None else fisher(self._whole.counts).method
 
     @property
     def contributions(self) -> Table | None:

@@ -46,8 +46,6 @@ def _fisher(table: tuple[tuple[int, ...], ...]) -> Fisher:
     weights = _all_log_weights(rows, columns)
     if weights is not None:
         extreme = weights[weights <= observed + _TIE + 1e-15 * abs(observed)]
-        if len(extreme) == len(weights):
-            return Fisher(0.0)
         return Fisher(min(_log_sum(extreme) - _log_sum(weights), 0.0))
     # A fixed seed, so that a table has one p wherever it appears.
     drawn = random_tables(rows, columns, _DRAWS, np.random.default_rng(0))
