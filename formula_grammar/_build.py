@@ -10,12 +10,11 @@ import numpy as np
 from jaxtyping import Bool, Shaped
 from numpy.typing import ArrayLike
 
-from formula_grammar._design import Design
+from formula_grammar._design import Design, Recipe
 from formula_grammar._errors import Place, Source
 from formula_grammar._limits import MAX_MATRIX
 from formula_grammar._matrix import effects
 from formula_grammar._matrix.block import Block
-from formula_grammar._matrix.columns import Recipe
 from formula_grammar._matrix.covariates import Covariates, read_covariates, read_individual
 from formula_grammar._matrix.evaluate import Evaluator, Scope
 from formula_grammar._matrix.fixing import fix

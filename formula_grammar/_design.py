@@ -7,22 +7,53 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
-from formula_grammar import _views
 from formula_grammar._errors import Place, Source, listed, suggestion
-from formula_grammar._matrix.columns import Columns, Recipe
+from formula_grammar._matrix.block import Block
 from formula_grammar._matrix.covariates import Covariates, Key, read_covariates
-from formula_grammar._matrix.evaluate import Evaluator
+from formula_grammar._matrix.effects import RandomTerm
+from formula_grammar._matrix.evaluate import Evaluator, Scope
 from formula_grammar._matrix.matching import Match
+from formula_grammar._matrix.table import Table
+from formula_grammar._tree import Sentence
+from msmodel_display import Sheet
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_MOST_ROWS, _MOST_COLUMNS = 40, 30
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """All that is needed to fill the same columns again."""
+
+    sentence: Sentence
+    table: Table
+    scope: Scope
+    rows: Int[np.ndarray, " free"]  # the free cells
+    kept: Int[np.ndarray, " column"]  # among the sentence's columns before any is dropped
+
+    def layers(
+        self, block: Block, evaluator: Evaluator
+    ) -> dict[tuple[str, ...], Float[np.ndarray, "cell column"]]:
+        position = np.full(block.width, -1)
+        position[self.kept] = np.arange(len(self.kept))
+        entries = block.entries.take(position[block.entries.column] >= 0)
+        layers = {}
+        for key, number in sorted(evaluator.layers.items()):
+            part = entries.take(entries.layer == number)
+            if part.size or not key:
+                layers[key] = matrix = np.zeros((self.table.size, len(self.kept)))
+                np.add.at(matrix, (self.rows[part.row], position[part.column]), part.value)
+                matrix.flags.writeable = False
+        return layers
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Design(Columns):
+class Design:
     """What `design` returns. Matrices have a row for each cell, which is zero unless the cell is free.
 
     - `columns`: a name for each coefficient.
@@ -42,8 +73,26 @@ class Design(Columns):
     (('i', 'g(2)', 'xind(mass)'), (('g(1)', 'intercept'),), [(), ('mass',)])
     """
 
+    columns: tuple[str, ...]
+    layers: dict[tuple[str, ...], Float[np.ndarray, "cell column"]]
+    fixed: Float[np.ndarray, " cell"]
+    fixed_columns: dict[str, float]
+    dropped: tuple[tuple[str, str], ...]
+    covariates: tuple[str | int, ...]
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
+    random: tuple[RandomTerm, ...] = field(default=(), kw_only=True)
     _recipe: Recipe
     _matches: dict[Key, list[Match]] = field(default_factory=dict)
+
+    @property
+    def matrix(self) -> Float[np.ndarray, "cell column"]:
+        """Cells × columns: the part of the design that has no individual covariate.
+
+        >>> from formula_grammar import design
+        >>> design("i+t", {"t": [1, 2]}).matrix.tolist()
+        [[1.0, 0.0], [1.0, 1.0]]
+        """
+        return self.layers[()]
 
     def with_covariates(self, values: Covariates) -> Design:
         """The same columns with other values for some of the `x` covariates, as for a prediction.
@@ -97,10 +146,58 @@ class Design(Columns):
         >>> design("t", {"t": [1, 2]}).to_frame().loc[2].to_dict()
         {'t(1)': 0.0, 't(2)': 1.0}
         """
-        return _views.frame(self, self._recipe.table)
+        import pandas as pd
+
+        table, index = self._recipe.table, None
+        if len(table.codes) > 1:
+            index = pd.MultiIndex.from_arrays(list(table.codes.values()), names=list(table.codes))
+        elif table.codes:
+            [(name, codes)] = table.codes.items()
+            index = pd.Index(codes, name=name, copy=True)
+        result = pd.DataFrame(self.matrix, index=index, columns=list(self.columns), copy=True)
+        individual = np.any([layer.any(axis=0) for key, layer in self.layers.items() if key], axis=0)
+        for column in np.flatnonzero(individual).tolist():
+            result[self.columns[column]] = [self._entry(row, column) for row in range(table.size)]
+        if not np.isnan(self.fixed).all():
+            result = result.assign(fixed=self.fixed.copy())
+        return result
 
     def __repr__(self) -> str:
-        return _views.text(self, self._recipe.sentence.text)
+        return "\n  ".join([self._title(), f"columns: {listed(self.columns)}", *self._notes()])
 
     def _repr_html_(self) -> str:
-        return _views.sheet(self, self._recipe.sentence.text, self._recipe.table).html()
+        table, (n, k) = self._recipe.table, self.matrix.shape
+        n_shown, k_shown = min(n, _MOST_ROWS), min(k, _MOST_COLUMNS)
+        header = [*table.codes, *self.columns[:k_shown]]
+        rows = []
+        for row in range(n_shown):
+            levels = [str(codes[row]) for codes in table.codes.values()]
+            rows.append(levels + [self._entry(row, column) for column in range(k_shown)])
+        if not np.isnan(self.fixed).all():
+            header.append("fixed")
+            for cells, fixed in zip(rows, self.fixed[:n_shown], strict=True):
+                cells.append("" if np.isnan(fixed) else f"{fixed:g}")
+        notes = self._notes()
+        if (n_shown, k_shown) != (n, k):
+            notes.insert(0, f"The first {n_shown} cells and {k_shown} columns; to_frame() gives them all.")
+        return Sheet(self._title(), header, rows, notes, labels=len(table.codes)).html()
+
+    def _title(self) -> str:
+        n, k = self.matrix.shape
+        cells, columns = "cell" if n == 1 else "cells", "column" if k == 1 else "columns"
+        return f"Design of {self._recipe.sentence.text}: {n} {cells}, {k} {columns}"
+
+    def _notes(self) -> list[str]:
+        fixed = [f"{name} = {value:g}" for name, value in self.fixed_columns.items()]
+        notes = [f"fixed: {listed(fixed)}"] if fixed else []
+        notes += [f"random effects: {listed(term.name for term in self.random)}"] if self.random else []
+        for reason in dict.fromkeys(why for _, why in self.dropped):
+            notes.append(f"dropped ({reason}): {listed(name for name, why in self.dropped if why == reason)}")
+        return [*notes, *self.notes]
+
+    def _entry(self, row: int, column: int) -> str:
+        parts = []
+        for key, layer in self.layers.items():
+            if value := layer[row, column]:
+                parts.append("*".join(key if key and value == 1 else (f"{value:g}", *key)))
+        return " + ".join(parts) or "0"
