@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cache, lru_cache
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,11 +22,6 @@ def _parser() -> Lark:
     return Lark(grammar, start="sum", parser="lalr", propagate_positions=True, maybe_placeholders=False)
 
 
-@lru_cache(maxsize=512)
-def _read(text: str) -> ParseTree:
-    return _parser().parse(text)
-
-
 def read(source: Source) -> ParseTree:
     from lark import UnexpectedInput, UnexpectedToken
 
@@ -34,7 +29,7 @@ def read(source: Source) -> ParseTree:
     if not text.strip():
         raise Place(source, 0).error("the sentence is empty; write i for a constant")
     try:
-        return _read(text)
+        return _parser().parse(text)
     except UnexpectedInput as error:
         ended = isinstance(error, UnexpectedToken) and error.token.type == "$END"
         position = len(text.rstrip()) if ended else error.pos_in_stream or 0
