@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -30,18 +30,11 @@ def pool(data: L, members: list[list[int]], notices: Iterable[str] = ()) -> L:
                 "a sentence without g gives them the same parameters"
             )
     intervals = lengths[[groups[0] for groups in members]]
+    frame: dict[str, Any] = dict(groups=labels, intervals=intervals, unsampled=unsampled, notices=notices)
     if isinstance(data, MArrayCounts):
         recaptures = np.stack([data.recaptures[groups].sum(axis=0) for groups in members])
         releases = np.stack([data.releases[groups].sum(axis=0) for groups in members])
-        return replace(
-            data,
-            recaptures=recaptures,
-            releases=releases,
-            groups=labels,
-            intervals=intervals,
-            unsampled=unsampled,
-            notices=notices,
-        )
+        return replace(data, recaptures=recaptures, releases=releases, **frame)
 
     assert isinstance(data, Histories)
     rows, counts = np.arange(len(data.counts)), data.counts
@@ -51,12 +44,4 @@ def pool(data: L, members: list[list[int]], notices: Iterable[str] = ()) -> L:
     kept = pooled.any(axis=1)
     if not kept.any():
         raise DataError("no animal would be left")
-    return take(
-        data,
-        rows[kept],
-        counts=pooled[kept],
-        groups=labels,
-        intervals=intervals,
-        unsampled=unsampled,
-        notices=notices,
-    )
+    return take(data, rows[kept], counts=pooled[kept], **frame)
