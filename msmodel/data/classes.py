@@ -1,4 +1,4 @@
-"""`Data` and `MArray`, which users hold. Their methods hand the plain value to the modules below."""
+"""`Data` and `MArray`, which users hold. They inherit their transformations from the modules below."""
 
 from __future__ import annotations
 
@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from msmodel.data.histories import Histories, checked_covariates, user_covariates
+from msmodel.data.histories import checked_covariates, user_covariates
 from msmodel.data.marray import MArrayCounts, count_marray, refuse_unsearched
 from msmodel.data.study import Study
-from msmodel.data.transforming import by_occasion, by_row, splits
-from msmodel.data.transforming.lists import Renaming, Selection
+from msmodel.data.transforming.by_row import ByRow, clean
+from msmodel.data.transforming.splits import Splits
 from msmodel.data.wording import listing, plural
 from msmodel.errors import DataError
 from msmodel_display import Sheet
@@ -100,7 +100,7 @@ class MArray(MArrayCounts, Study):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Data(Histories, Study):
+class Data(ByRow, Splits, Study):
     """The encounter histories of n rows of animals over K occasions, in s states and G groups.
 
     The fields are checked on construction and the arrays are read-only; methods return new data.
@@ -189,120 +189,7 @@ class Data(Histories, Study):
         >>> Data([[1, 1], [0, 0], [1, 0]], [2, 5, 0]).clean().histories.tolist()
         [[1, 1]]
         """
-        return by_row.clean(self)
-
-    def history_layout(self) -> Data:
-        """One sorted row for each history. Removed animals, and those with other covariates, stay apart.
-
-        >>> Data([[1, 1], [1, 1], [1, 1]], [5, 3, -1]).history_layout().counts.tolist()
-        [[8], [-1]]
-        """
-        return by_row.history_layout(self)
-
-    def individual_layout(self) -> Data:
-        """One row for each animal, with a count of 1, or -1 if it was removed.
-
-        >>> Data([[1, 1], [1, 0]], [2, -1]).individual_layout().counts.tolist()
-        [[1], [1], [-1]]
-        """
-        return by_row.individual_layout(self)
-
-    def suppress_first_encounter(self) -> Data:
-        """Turn each history's first sighting into a zero. Animals that were seen only once are dropped.
-
-        >>> Data([[0, 1, 0, 0, 2, 0, 0]]).suppress_first_encounter().histories.tolist()
-        [[0, 0, 0, 0, 2, 0, 0]]
-        """
-        return by_occasion.suppress_first_encounter(self)
-
-    def select_occasions(self, occasions: Selection) -> Data:
-        """Keep these occasions: numbers from 1, labels, or a list such as "{1,3,4}" or "{2:2:6}".
-
-        The intervals between the kept occasions add up. An animal that was removed after the last of them was
-        not removed within the study that is left, so its count becomes positive.
-
-        >>> kept = Data([[1, 0, 1, 1]]).select_occasions("{1 3:4}")
-        >>> kept.histories.tolist(), kept.intervals.tolist()
-        ([[1, 1, 1]], [2.0, 1.0])
-        """
-        return by_occasion.select_occasions(self, occasions)
-
-    def gather_occasions(self, size: int) -> Data:
-        """Join every `size` occasions of single-state data into one, whose state is the number of sightings.
-
-        Follow it with `collapse_states` or `split_fletcher`. Intervals run from the start of each period.
-
-        >>> Data([[1, 1, 0, 0, 0, 1]]).gather_occasions(2).histories.tolist()
-        [[2, 0, 1]]
-        """
-        return by_occasion.gather_occasions(self, size)
-
-    def reverse_time(self) -> Data:
-        """Read each history backwards, as in the study of recruitment. Removals cannot be reversed.
-
-        >>> Data([[0, 2, 1, 0, 1, 0, 0]]).reverse_time().histories.tolist()
-        [[0, 0, 1, 0, 1, 2, 0]]
-        """
-        return by_occasion.reverse_time(self)
-
-    def collapse_states(self) -> Data:
-        """Make every state the one state "1".
-
-        >>> Data([[0, 2, 0, 0, 3, 0, 0]]).collapse_states().histories.tolist()
-        [[0, 1, 0, 0, 1, 0, 0]]
-        """
-        return by_occasion.collapse_states(self)
-
-    def recode_states(self, changes: Renaming | str) -> Data:
-        """Exchange, merge or rename states at once: {old: new} by label, or "2=3,3=2". New 0 is "not seen".
-
-        >>> Data([[0, 2, 0, 0, 3, 0, 0]]).recode_states({2: 3, 3: 2}).histories.tolist()
-        [[0, 3, 0, 0, 2, 0, 0]]
-        """
-        return by_occasion.recode_states(self, changes)
-
-    def split_trap_dependence(self) -> Data:
-        """Start a new history at every sighting, so that the effect of age on capture is that of trapping.
-
-        Each piece but the last ends in a removal. An animal that was itself removed has no last piece.
-
-        >>> split = Data([[3, 0, 1, 0]], [5]).split_trap_dependence()
-        >>> split.histories.tolist(), split.counts.tolist()
-        ([[3, 0, 1, 0], [0, 0, 1, 0]], [[-5], [5]])
-        """
-        return splits.split_trap_dependence(self)
-
-    def split_trap_dependence_by_age(self) -> Data:
-        """`split_trap_dependence`, with each group divided into K by the occasions since first capture.
-
-        >>> split = Data([[1, 1, 0]], [5]).split_trap_dependence_by_age()
-        >>> split.groups, split.counts.tolist()
-        (('age 0', 'age 1', 'age 2'), [[-5, 0, 0], [0, 5, 0]])
-        """
-        return splits.split_trap_dependence_by_age(self)
-
-    def split_fletcher(self) -> Data:
-        """Fletcher's (1994) split of a robust design, whose states are numbers of sightings in a period.
-
-        Each pair of successive sightings becomes a single-state history, in the group of the state that
-        ends it. All but an animal's last pair end in a removal. An animal seen in one period only is kept,
-        in the group of that period's state.
-
-        >>> Data([[0, 1, 0, 2, 3, 0, 0]], [5]).split_fletcher().counts.tolist()
-        [[0, -5, 0], [0, 0, 5]]
-        """
-        return splits.split_fletcher(self)
-
-    def split_by_cohort(self) -> dict[str, Data]:
-        """For each occasion of marking, its animals without that first sighting.
-
-        The keys are the occasions' labels. Cohorts of which no animal was seen alive again are left out.
-
-        >>> cohorts = Data([[1, 1, 0], [0, 1, 1], [0, 0, 1]]).split_by_cohort()
-        >>> {cohort: data.histories.tolist() for cohort, data in cohorts.items()}
-        {'1': [[0, 1, 0]], '2': [[0, 0, 1]]}
-        """
-        return splits.split_by_cohort(self)
+        return clean(self)
 
     def _view(self) -> Sheet:
         symbols, covariates = ["0", *self.states, "."], user_covariates(self)

@@ -1,10 +1,10 @@
-"""Changing the occasions and the states. `Data` documents its methods of the same names."""
+"""Changing the occasions and the states."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from numbers import Integral
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -18,51 +18,139 @@ from msmodel.data.wording import listing, natural_order, option, plural, quote
 from msmodel.errors import DataError
 
 
-def suppress_first_encounter(data: H) -> H:
-    histories = data.histories.copy()
-    histories[np.arange(len(histories)), (histories > 0).argmax(axis=1)] = 0
-    return without_unseen(data, histories=histories)
+class ByOccasion(Histories):
+    """The methods of `Data` that change its occasions and states."""
 
+    def suppress_first_encounter(self) -> Self:
+        """Turn each history's first sighting into a zero. Animals that were seen only once are dropped.
 
-def select_occasions(data: H, occasions: Selection) -> H:
-    kept = positions(occasions, data.occasions, "occasion")
-    if len(kept) < 2 or kept != sorted(kept):
-        raise DataError(f"select two or more occasions, in order of time, not {listing(k + 1 for k in kept)}")
-    last = last_sighting(data)
-    counts = np.where((last > kept[-1])[:, None], np.abs(data.counts), data.counts)
-    histories = data.histories[:, kept]
-    notices = _lost_removals(counts, ~np.isin(last, kept) & histories.any(axis=1))
-    covariates = dict(data.covariates)
-    for name, values in data.covariates.items():
-        if values.ndim == 2:
-            covariates[name] = values[:, kept if values.shape[1] == data.n_occasions else kept[:-1]]
-    return without_unseen(
-        data,
-        histories=histories,
-        counts=counts,
-        covariates=covariates,
-        occasions=tuple(data.occasions[k] for k in kept),
-        intervals=_between(data, kept),
-        unsampled=data.unsampled[:, kept],
-        notices=(*data.notices, *notices),
-    )
+        >>> from msmodel import Data
+        >>> Data([[0, 1, 0, 0, 2, 0, 0]]).suppress_first_encounter().histories.tolist()
+        [[0, 0, 0, 0, 2, 0, 0]]
+        """
+        histories = self.histories.copy()
+        histories[np.arange(len(histories)), (histories > 0).argmax(axis=1)] = 0
+        return without_unseen(self, histories=histories)
 
+    def select_occasions(self, occasions: Selection) -> Self:
+        """Keep these occasions: numbers from 1, labels, or a list such as "{1,3,4}" or "{2:2:6}".
 
-def gather_occasions(data: H, size: int) -> H:
-    size = as_int(size)
-    if not isinstance(size, Integral) or not 1 <= size < data.n_occasions:
-        raise DataError(f"gather from 1 to {data.n_occasions - 1} occasions at a time, not {size!r}")
-    refuse_dead(data, "gather occasions")
-    if data.n_states > 1:
-        raise DataError("only single-state occasions can be gathered; collapse the states first")
-    starts = list(range(0, data.n_occasions, size))
-    notices = data.notices
-    if short := data.n_occasions % size:
-        notices += (f"the last period has only {plural(short, 'occasion')}",)
-    histories = np.add.reduceat(data.histories, starts, axis=1)
-    return _in_periods(
-        data, starts, histories=histories, states=(), intervals=_between(data, starts), notices=notices
-    )
+        The intervals between the kept occasions add up. An animal that was removed after the last of them was
+        not removed within the study that is left, so its count becomes positive.
+
+        >>> from msmodel import Data
+        >>> kept = Data([[1, 0, 1, 1]]).select_occasions("{1 3:4}")
+        >>> kept.histories.tolist(), kept.intervals.tolist()
+        ([[1, 1, 1]], [2.0, 1.0])
+        """
+        kept = positions(occasions, self.occasions, "occasion")
+        if len(kept) < 2 or kept != sorted(kept):
+            raise DataError(
+                f"select two or more occasions, in order of time, not {listing(k + 1 for k in kept)}"
+            )
+        last = last_sighting(self)
+        counts = np.where((last > kept[-1])[:, None], np.abs(self.counts), self.counts)
+        histories = self.histories[:, kept]
+        notices = _lost_removals(counts, ~np.isin(last, kept) & histories.any(axis=1))
+        covariates = dict(self.covariates)
+        for name, values in self.covariates.items():
+            if values.ndim == 2:
+                covariates[name] = values[:, kept if values.shape[1] == self.n_occasions else kept[:-1]]
+        return without_unseen(
+            self,
+            histories=histories,
+            counts=counts,
+            covariates=covariates,
+            occasions=tuple(self.occasions[k] for k in kept),
+            intervals=_between(self, kept),
+            unsampled=self.unsampled[:, kept],
+            notices=(*self.notices, *notices),
+        )
+
+    def gather_occasions(self, size: int) -> Self:
+        """Join every `size` occasions of single-state data into one, whose state is the number of sightings.
+
+        Follow it with `collapse_states` or `split_fletcher`. Intervals run from the start of each period.
+
+        >>> from msmodel import Data
+        >>> Data([[1, 1, 0, 0, 0, 1]]).gather_occasions(2).histories.tolist()
+        [[2, 0, 1]]
+        """
+        size = as_int(size)
+        if not isinstance(size, Integral) or not 1 <= size < self.n_occasions:
+            raise DataError(f"gather from 1 to {self.n_occasions - 1} occasions at a time, not {size!r}")
+        refuse_dead(self, "gather occasions")
+        if self.n_states > 1:
+            raise DataError("only single-state occasions can be gathered; collapse the states first")
+        starts = list(range(0, self.n_occasions, size))
+        notices = self.notices
+        if short := self.n_occasions % size:
+            notices += (f"the last period has only {plural(short, 'occasion')}",)
+        histories = np.add.reduceat(self.histories, starts, axis=1)
+        return _in_periods(
+            self, starts, histories=histories, states=(), intervals=_between(self, starts), notices=notices
+        )
+
+    def reverse_time(self) -> Self:
+        """Read each history backwards, as in the study of recruitment. Removals cannot be reversed.
+
+        >>> from msmodel import Data
+        >>> Data([[0, 2, 1, 0, 1, 0, 0]]).reverse_time().histories.tolist()
+        [[0, 0, 1, 0, 1, 2, 0]]
+        """
+        refuse_dead(self, "reverse time")
+        if self.n_removed:
+            raise DataError(
+                f"cannot reverse time with removals, and {plural(self.n_removed, 'animal')} were removed"
+            )
+        return replace(
+            self,
+            histories=self.histories[:, ::-1],
+            covariates={name: v if v.ndim == 1 else v[:, ::-1] for name, v in self.covariates.items()},
+            occasions=self.occasions[::-1],
+            intervals=self.intervals[..., ::-1],
+            unsampled=self.unsampled[:, ::-1],
+        )
+
+    def collapse_states(self) -> Self:
+        """Make every state the one state "1".
+
+        >>> from msmodel import Data
+        >>> Data([[0, 2, 0, 0, 3, 0, 0]]).collapse_states().histories.tolist()
+        [[0, 1, 0, 0, 1, 0, 0]]
+        """
+        refuse_dead(self, "collapse the states")
+        return replace(self, histories=self.histories > 0, states=())
+
+    def recode_states(self, changes: Renaming | str) -> Self:
+        """Exchange, merge or rename states at once: {old: new} by label, or "2=3,3=2". New 0 is "not seen".
+
+        >>> from msmodel import Data
+        >>> Data([[0, 2, 0, 0, 3, 0, 0]]).recode_states({2: 3, 3: 2}).histories.tolist()
+        [[0, 3, 0, 0, 2, 0, 0]]
+        """
+        if isinstance(changes, str):
+            changes = pairs(changes.split(","), "the states to recode")
+        if not isinstance(changes, Mapping):
+            raise DataError('give the states to recode as {old: new} or "old=new,old=new"')
+        renamed = {as_label(old): as_label(new) for old, new in changes.items()}
+        if unknown := [old for old in renamed if old not in self.states]:
+            raise DataError(f"there is no state {quote(unknown[0])}; the states are {listing(self.states)}")
+        new = [renamed.get(state, state) for state in self.states]
+        states = list(dict.fromkeys(label for label in new if label != "0"))
+        if set(states) <= set(self.states):
+            states.sort(key=self.states.index)
+        elif all(map(str.isdecimal, states)):
+            states.sort(key=natural_order)
+        histories = np.array([0, *(["0", *states].index(label) for label in new)])[self.histories]
+        erased = histories[np.arange(len(histories)), last_sighting(self)] == 0
+        notices = _lost_removals(self.counts, erased & histories.any(axis=1))
+        deaths = deaths_after(self, new)
+        if revived := [old for old in self.deaths if renamed.get(old, old) not in ("0", *deaths)]:
+            notices.append(f"the recoveries in state {listing(revived)} now count as live sightings")
+        return without_unseen(
+            self, histories=histories, states=tuple(states), deaths=deaths, notices=(*self.notices, *notices)
+        )
 
 
 def pool_secondary(data: H, intervals: Float[np.ndarray, " interval"], keep: str | None) -> H:
@@ -113,52 +201,6 @@ def _in_periods(data: H, starts: list[int], **changes: Any) -> H:
         occasions=tuple(f"{period[0]} to {period[-1]}" if period[1:] else period[0] for period in periods),
         unsampled=np.logical_and.reduceat(data.unsampled, starts, axis=1),
         **changes,
-    )
-
-
-def reverse_time(data: H) -> H:
-    refuse_dead(data, "reverse time")
-    if data.n_removed:
-        raise DataError(
-            f"cannot reverse time with removals, and {plural(data.n_removed, 'animal')} were removed"
-        )
-    return replace(
-        data,
-        histories=data.histories[:, ::-1],
-        covariates={name: v if v.ndim == 1 else v[:, ::-1] for name, v in data.covariates.items()},
-        occasions=data.occasions[::-1],
-        intervals=data.intervals[..., ::-1],
-        unsampled=data.unsampled[:, ::-1],
-    )
-
-
-def collapse_states(data: H) -> H:
-    refuse_dead(data, "collapse the states")
-    return replace(data, histories=data.histories > 0, states=())
-
-
-def recode_states(data: H, changes: Renaming | str) -> H:
-    if isinstance(changes, str):
-        changes = pairs(changes.split(","), "the states to recode")
-    if not isinstance(changes, Mapping):
-        raise DataError('give the states to recode as {old: new} or "old=new,old=new"')
-    renamed = {as_label(old): as_label(new) for old, new in changes.items()}
-    if unknown := [old for old in renamed if old not in data.states]:
-        raise DataError(f"there is no state {quote(unknown[0])}; the states are {listing(data.states)}")
-    new = [renamed.get(state, state) for state in data.states]
-    states = list(dict.fromkeys(label for label in new if label != "0"))
-    if set(states) <= set(data.states):
-        states.sort(key=data.states.index)
-    elif all(map(str.isdecimal, states)):
-        states.sort(key=natural_order)
-    histories = np.array([0, *(["0", *states].index(label) for label in new)])[data.histories]
-    erased = histories[np.arange(len(histories)), last_sighting(data)] == 0
-    notices = _lost_removals(data.counts, erased & histories.any(axis=1))
-    deaths = deaths_after(data, new)
-    if revived := [old for old in data.deaths if renamed.get(old, old) not in ("0", *deaths)]:
-        notices.append(f"the recoveries in state {listing(revived)} now count as live sightings")
-    return without_unseen(
-        data, histories=histories, states=tuple(states), deaths=deaths, notices=(*data.notices, *notices)
     )
 
 

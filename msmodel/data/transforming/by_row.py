@@ -1,7 +1,7 @@
-"""Keeping, merging and repeating rows. `Data` documents its methods of the same names."""
+"""Keeping, merging and repeating rows."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Int
@@ -10,6 +10,42 @@ from msmodel.data.histories import H, Histories
 from msmodel.data.limits import check_size
 from msmodel.data.wording import listing, plural
 from msmodel.errors import DataError
+
+
+class ByRow(Histories):
+    """The methods of `Data` that merge and repeat rows."""
+
+    def history_layout(self) -> Self:
+        """One sorted row for each history. Removed animals, and those with other covariates, stay apart.
+
+        >>> from msmodel import Data
+        >>> Data([[1, 1], [1, 1], [1, 1]], [5, 3, -1]).history_layout().counts.tolist()
+        [[8], [-1]]
+        """
+        rows, counts = by_sign(self.counts)
+        covariates = [np.nan_to_num(values[rows], nan=np.inf) for values in self.covariates.values()]
+        keys: list[np.ndarray] = [*self.histories[rows].T, counts.min(axis=1) < 0]
+        keys += [column for values in covariates for column in np.atleast_2d(values.T)]
+        order = np.lexsort(keys[::-1])
+        new = np.arange(len(order)) == 0
+        for key in keys:
+            new[1:] |= key[order[1:]] != key[order[:-1]]
+        starts = np.flatnonzero(new)
+        return take(self, rows[order[starts]], counts=np.add.reduceat(counts[order], starts))
+
+    def individual_layout(self) -> Self:
+        """One row for each animal, with a count of 1, or -1 if it was removed.
+
+        >>> from msmodel import Data
+        >>> Data([[1, 1], [1, 0]], [2, -1]).individual_layout().counts.tolist()
+        [[1], [1], [-1]]
+        """
+        check_size(int(np.abs(self.counts).sum()), self.n_occasions, self.n_groups, self.source)
+        rows, groups = np.nonzero(self.counts)
+        rows, groups = (np.repeat(each, np.abs(self.counts[rows, groups])) for each in (rows, groups))
+        counts = np.zeros((len(rows), self.n_groups), np.int64)
+        counts[np.arange(len(rows)), groups] = np.sign(self.counts[rows, groups])
+        return take(self, rows, counts=counts)
 
 
 def take(data: H, rows: Int[np.ndarray, "kept"], **changes: Any) -> H:
@@ -58,25 +94,3 @@ def by_sign(
 
 def clean(data: H) -> H:
     return take(data, np.flatnonzero(data.histories.any(axis=1) & data.counts.any(axis=1)))
-
-
-def history_layout(data: H) -> H:
-    rows, counts = by_sign(data.counts)
-    covariates = [np.nan_to_num(values[rows], nan=np.inf) for values in data.covariates.values()]
-    keys: list[np.ndarray] = [*data.histories[rows].T, counts.min(axis=1) < 0]
-    keys += [column for values in covariates for column in np.atleast_2d(values.T)]
-    order = np.lexsort(keys[::-1])
-    new = np.arange(len(order)) == 0
-    for key in keys:
-        new[1:] |= key[order[1:]] != key[order[:-1]]
-    starts = np.flatnonzero(new)
-    return take(data, rows[order[starts]], counts=np.add.reduceat(counts[order], starts))
-
-
-def individual_layout(data: H) -> H:
-    check_size(int(np.abs(data.counts).sum()), data.n_occasions, data.n_groups, data.source)
-    rows, groups = np.nonzero(data.counts)
-    rows, groups = (np.repeat(each, np.abs(data.counts[rows, groups])) for each in (rows, groups))
-    counts = np.zeros((len(rows), data.n_groups), np.int64)
-    counts[np.arange(len(rows)), groups] = np.sign(data.counts[rows, groups])
-    return take(data, rows, counts=counts)
