@@ -55,15 +55,9 @@ class Study(Labels):
         ('2001', '2002')
         """
         named = checked_labels(self.states if states is None else states, self.n_states, "states")
-        return replace(
-            self,
-            states=named,
-            deaths=by_occasion.deaths_after(self, named),
-            groups=checked_labels(self.groups if groups is None else groups, self.n_groups, "groups"),
-            occasions=checked_labels(
-                self.occasions if occasions is None else occasions, self.n_occasions, "occasions"
-            ),
-        )
+        given: dict[str, Any] = {"groups": groups, "occasions": occasions}
+        changes = {name: labels for name, labels in given.items() if labels is not None}
+        return replace(self, states=named, deaths=by_occasion.deaths_after(self, named), **changes)
 
     def with_deaths(self, states: Iterable[object] | int) -> Self:
         """The same data with these states, and no others, meaning "found dead". Give their labels.
