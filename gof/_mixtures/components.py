@@ -17,6 +17,9 @@ from gof._tables.pooling import pool_mixture
 from gof._tables.table import Table, merged
 from gof._tables.tally import Tally
 
+_TABLES_DRAWN_AT_ONCE = 20_000
+_CELLS_DRAWN_AT_ONCE = 4_000_000
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -109,27 +112,37 @@ def base_notes(groups: Sequence[Tally], deaths: Sequence[str]) -> list[str]:
 def solve(
     data_sets: Sequence[Sequence[Problem]], threshold: float, bootstrap: int, seed: int
 ) -> dict[Problem, Solved]:
-    """Fit the tables of all the data sets together, and then the bootstrap replicates of each."""
+    """Fit the tables of all the data sets together, and then their bootstrap replicates together."""
     tables: dict[Problem, Mixture] = {}
     for problems in data_sets:
         tables.update(zip(problems, padded([(p.pooled.counts, p.n_bases) for p in problems]), strict=True))
-    solved = {}
-    for (problem, table), fit in zip(tables.items(), fit_mixtures(list(tables.values())), strict=True):
-        component = _component(problem, fit, threshold)
-        if bootstrap:
-            solved[problem] = _bootstrapped(component, table, _draw(problem, fit.expected, bootstrap, seed))
-        else:
-            solved[problem] = Solved(component)
+    fits = dict(zip(tables, fit_mixtures(list(tables.values())), strict=True))
+    solved = {problem: Solved(_component(problem, fit, threshold)) for problem, fit in fits.items()}
+    if not bootstrap or not tables:
+        return solved
+
+    largest = max(table.counts.size for table in tables.values())
+    at_once = max(1, min(_TABLES_DRAWN_AT_ONCE, _CELLS_DRAWN_AT_ONCE // largest) // bootstrap)
+    problems = list(tables)
+    for start in range(0, len(problems), at_once):
+        chosen = problems[start : start + at_once]
+        drawn = [
+            tables[problem]._replace(counts=counts)
+            for problem in chosen
+            for counts in _draw(problem, fits[problem].expected, bootstrap, seed)
+        ]
+        refits = fit_mixtures(drawn)
+        statistics = np.array(
+            [chi_squares(t.counts, fit.expected)[0] for t, fit in zip(drawn, refits, strict=True)]
+        )
+        failures = np.array([not fit.converged for fit in refits]).reshape(-1, bootstrap).sum(axis=1)
+        for problem, replicates, failed in zip(
+            chosen, statistics.reshape(-1, bootstrap), failures, strict=True
+        ):
+            component = solved[problem].component
+            component = replace(component, bootstrap_p=_share_as_extreme(component.statistic, replicates))
+            solved[problem] = Solved(component, replicates, int(failed))
     return solved
-
-
-def _bootstrapped(
-    component: Component, table: Mixture, drawn: Int[np.ndarray, "replicate row column"]
-) -> Solved:
-    fits = fit_mixtures([table._replace(counts=counts) for counts in drawn])
-    replicates = np.array([chi_squares(t, fit.expected)[0] for t, fit in zip(drawn, fits, strict=True)])
-    component = replace(component, bootstrap_p=_share_as_extreme(component.statistic, replicates))
-    return Solved(component, replicates, failures=sum(not fit.converged for fit in fits))
 
 
 def bootstrap_of_sum(solved: Sequence[Solved]) -> tuple[list[str], float | None]:
