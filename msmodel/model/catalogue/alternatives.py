@@ -26,14 +26,9 @@ def transients(
 
     def declare(setting: Setting) -> Model:
         states = parts.with_dead(setting.states)
-        leaves = Step(
-            "transience",
-            parts.pattern(states, states, lambda s: s, lambda s: [DEAD]),
-            f"a(1).[{parts.given(transience, 'f.t.g')}]+others",
-            fixed={"others": 0.0},
-            row_factors={"f": parts.sites_of(states)},
-            column_factors={},
-        )
+        cells = parts.pattern(states, states, lambda s: s, lambda s: [DEAD])
+        at_marking = f"a(1).[{parts.given(transience, 'f.t.g')}]+others"
+        leaves = parts.site_step("transience", cells, at_marking, f=states, fixed={"others": 0.0})
         transitions = [leaves, parts.survival_step(states, survival), parts.movement_step(states, movement)]
         return Model(parts.names(states), transitions, [parts.capture_step(states, setting.states, capture)])
 

@@ -8,7 +8,6 @@ from msmodel.data.setting import Setting
 from msmodel.errors import ModelError
 from msmodel.model.catalogue import parts
 from msmodel.model.declaration import Model, Options, ReadyMade
-from msmodel.model.step import Step
 
 
 def cjs(survival: str | None = None, capture: str | None = None, **options: Unpack[Options]) -> ReadyMade:
@@ -93,17 +92,8 @@ def _multistate(
         steps = [parts.survival_step(states, survival), parts.movement_step(states, movement)]
         if combined:
             cells = parts.pattern(states, states, lambda s: parts.DEAD, lambda s: states if s.site else [])
-            sites = parts.sites_of(states)
-            steps = [
-                Step(
-                    "transition",
-                    cells,
-                    transition,
-                    row_factors={"f": sites},
-                    column_factors={"to": sites},
-                    per_unit_time=True,
-                )
-            ]
+            phi = parts.site_step("transition", cells, transition, f=states, to=states, per_unit_time=True)
+            steps = [phi]
         return Model(parts.names(states), steps, [parts.capture_step(states, setting.states, capture)])
 
     return parts.without_deaths(name, declare, options)

@@ -11,7 +11,6 @@ from msmodel.model.catalogue import parts
 from msmodel.model.catalogue.deaths import Fates
 from msmodel.model.catalogue.parts import DEAD, State
 from msmodel.model.declaration import Model, Options, ReadyMade
-from msmodel.model.step import Step
 
 
 def site_fidelity(
@@ -49,21 +48,8 @@ def site_fidelity(
         settles = parts.pattern(decided, states, lambda s: destinations(s)[-1], destinations)
         transitions = [
             parts.survival_step(states, survival),
-            Step(
-                "fidelity",
-                stays,
-                fidelity,
-                columns=parts.names(decided),
-                row_factors={"f": parts.sites_of(states)},
-                column_factors={},
-            ),
-            Step(
-                "settlement",
-                settles,
-                settlement,
-                row_factors={"f": parts.sites_of(decided)},
-                column_factors={"to": parts.sites_of(states)},
-            ),
+            parts.site_step("fidelity", stays, fidelity, f=states, columns=parts.names(decided)),
+            parts.site_step("settlement", settles, settlement, f=decided, to=states),
         ]
         return Model(parts.names(states), transitions, [parts.capture_step(states, setting.states, capture)])
 

@@ -1,12 +1,13 @@
 """The steps that ready-made models share."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from msmodel._arguments import as_int, as_label
 from msmodel.data.setting import Setting
 from msmodel.errors import ModelError
 from msmodel.model.declaration import Model, Options, ReadyMade
+from msmodel.model.pattern import PatternText
 from msmodel.model.setting import refusal_of_deaths
 from msmodel.model.step import CaptureStep, Step
 
@@ -72,19 +73,29 @@ def with_dead(sites: Iterable[str]) -> list[State]:
     return [*states, DEAD]
 
 
+def site_step(
+    name: str,
+    cells: PatternText,
+    sentence: str | None,
+    f: Sequence[State],
+    to: Sequence[State] = (),
+    mark: str | None = None,
+    **options: Any,
+) -> Step:
+    """Make a transition whose sentence can name the sites of its rows, `f`, and of its columns, `to`.
+
+    `to` is left out where no animal changes site. `mark` is the name of a factor for the rows' marks.
+    """
+    arrivals = {"to": sites_of(to)} if to else {}
+    return Step(name, cells, sentence, row_factors=factors("f", f, mark), column_factors=arrivals, **options)
+
+
 def survival_step(
     states: Sequence[State], sentence: str | None, mark: str | None = None, dies_to: State = DEAD
 ) -> Step:
     """S: each live state keeps itself or dies."""
     cells = pattern(states, states, lambda s: dies_to if s.site else DEAD, lambda s: [s] if s.site else [])
-    return Step(
-        "survival",
-        cells,
-        sentence,
-        row_factors=factors("f", states, mark),
-        column_factors={},
-        per_unit_time=True,
-    )
+    return site_step("survival", cells, sentence, f=states, mark=mark, per_unit_time=True)
 
 
 def movement_step(
@@ -101,13 +112,7 @@ def movement_step(
         lambda s: arrives(s, s.site) if s.site else s,
         lambda s: [arrives(s, site) for site in sites] if s.site else [],
     )
-    return Step(
-        "movement",
-        cells,
-        sentence,
-        row_factors=factors("f", states, mark),
-        column_factors={"to": sites_of(states)},
-    )
+    return site_step("movement", cells, sentence, f=states, to=states, mark=mark)
 
 
 def capture_step(
