@@ -19,10 +19,7 @@ from msmodel.inference.pipeline.search import search
 from msmodel.inference.ratio_tests import f_test, likelihood_ratio
 from msmodel.inference.result import Fit
 from msmodel.inference.summary import doubts
-from msmodel.model.catalogue.classic import arnason_schwarz, cjs, jmv
-from msmodel.model.catalogue.deaths import burnham, seber
-from msmodel.model.catalogue.decompositions import recoveries
-from msmodel.model.declaration import ReadyMade
+from msmodel.model.files import ready_made
 from msmodel.report import MAX_COEFFICIENTS, size
 from msmodel.report.advice import advice_on
 from msmodel.report.advice.steps import Line, Spelling, as_python, spelt
@@ -32,14 +29,6 @@ from msmodel.simulation.bootstrap import bootstrap_lrt
 from msmodel_display import Json, Sheet, Shown, plain
 
 _OCCASIONS_FOR_HETEROGENEITY = 6
-_MODELS: dict[str, Callable[[], ReadyMade]] = {
-    "CJS": cjs,
-    "AS": arnason_schwarz,
-    "JMV": jmv,
-    "Seber": seber,
-    "recoveries": recoveries,
-    "Burnham": burnham,
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -147,13 +136,13 @@ def assess_in_stages(
     if names[0] in left_out:
         tests, unequal = test()
     else:
-        first = prepare(_MODELS[names[0]](), data)
+        first = prepare(ready_made(names[0], {}), data)
         # The tests compile while the models do. The search alone runs long enough to repay the optimiser.
         with briefly(first.is_light, but=search), threads(1) as pool:
             testing = pool.submit(test)
             fits[names[0]] = fit_problem(first, seed, starts)
             if names[1:] and not left_out:
-                second = prepare(_MODELS[names[1]](), data)
+                second = prepare(ready_made(names[1], {}), data)
                 fits[names[1]] = fit_problem(second, seed, starts, start=fits.get("AS"))
             if "JMV" in fits:
                 lrt = likelihood_ratio(fits["AS"], fits["JMV"], 1.0)[0]

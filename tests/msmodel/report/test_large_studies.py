@@ -15,7 +15,14 @@ from msmodel import MsmodelError, MsmodelWarning
 from msmodel.report import assessment, size
 from msmodel.report.methods import methods
 
-MODELS = assessment._MODELS
+MODELS = {
+    "CJS": msmodel.cjs,
+    "AS": msmodel.arnason_schwarz,
+    "JMV": msmodel.jmv,
+    "Seber": msmodel.seber,
+    "recoveries": msmodel.recoveries,
+    "Burnham": msmodel.burnham,
+}
 
 
 def shaped(occasions, states, groups=1):
