@@ -115,12 +115,10 @@ def fit_command(
     )
     sources = model or ([] if data is None else [models.default_model(data, sentences)])
     covariates, ages = models.external_of(external, data), models.ages_of(age_cuts, age_at_marking)
+    fixed = models.fixed_of(fix or ())
+    changes = {"shortcuts": shortcuts, "fixed": fixed, "covariates": covariates, "age_classes": age_classes}
     chosen = [
-        one
-        for source in dict.fromkeys(sources)
-        for one in models.models_of(
-            source, sentences, models.fixed_of(fix or ()), shortcuts, age_classes, covariates, ages
-        )
+        one for name in dict.fromkeys(sources) for one in models.models_of(name, sentences, ages, **changes)
     ]
     if write_model is not None:
         models.write(chosen, data, write_model)

@@ -60,31 +60,19 @@ def default_model(data: Data | MArray, sentences: Sentences) -> str:
 
 
 def models_of(
-    source: str,
-    sentences: Sentences,
-    fixed: Mapping[str, Mapping[str, float]],
-    shortcuts: Path | None = None,
-    age_classes: int | None = None,
-    covariates: Mapping[str, Any] | None = None,
-    ages: Mapping[str, Any] | None = None,
+    source: str, sentences: Sentences, ages: Mapping[str, Any], **changes: Any
 ) -> list[Model | ReadyMade]:
-    """A ready-made model's name or a model's file, with each combination of the sentences."""
+    """A ready-made model's name or a model's file, with each combination of the sentences.
+
+    `changes` are the other arguments of `read_model`.
+    """
     found = []
     for chosen in product(*map(dict.fromkeys, sentences.values())):
         one = dict(zip(sentences, chosen, strict=True))
         if "." in source or "/" in source or "\\" in source:
-            model = files.read_model(
-                source,
-                sentences=one,
-                shortcuts=shortcuts,
-                fixed=fixed,
-                covariates=covariates,
-                age_classes=age_classes,
-            )
+            model = files.read_model(source, sentences=one, **changes)
         else:
-            model = files.changed_model(
-                {"model": source}, Changes.of(one, shortcuts, fixed, covariates, age_classes)
-            )
+            model = files.changed_model({"model": source}, Changes.of(one, **changes))
         if ages and isinstance(model, ReadyMade):
             model = replace(model, _options=cast("Options", {**model._options, **ages}))
         elif ages:

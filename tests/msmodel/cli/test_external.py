@@ -33,8 +33,9 @@ def ponds(tmp_path, monkeypatch):
 def test_a_table_by_group_and_occasion(ponds):
     Path("rain.csv").write_text("occasion;group;rain\n1;b;3,5\n2;b;4\n2;a;2\n1;a;1\n")
     data = msmodel.read("ponds.inp", group_names="a,b")
-    given = external_of(Path("rain.csv"), data), ages_of("1,3", "b=1, a=0")
-    [model] = models_of("cjs", {"survival": ["[g.t]*x(rain)"]}, {}, None, None, *given)
+    rain, ages = external_of(Path("rain.csv"), data), ages_of("1,3", "b=1, a=0")
+    others = dict.fromkeys(["shortcuts", "fixed", "age_classes"])
+    [model] = models_of("cjs", {"survival": ["[g.t]*x(rain)"]}, ages, covariates=rain, **others)
     assert model.design(data)["survival"].matrix.ravel().tolist() == [1, 3.5, 2, 4]
     assert (model.on(data).age_cuts, model.on(data).age_at_marking) == ((1, 3), {"a": 0, "b": 1})
 
