@@ -1,7 +1,6 @@
 """Predictions along covariates, averaged over models."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,16 +15,6 @@ from msmodel.model.cells import Cells
 from msmodel.model.parameterisation import Floats
 from msmodel.model.parameters import Parameters
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-
-def predict(
-    fits: Sequence[Fit], weights: Floats, c_hat: float, parameter: str, covariates: Mapping[str, ArrayLike]
-) -> "pd.DataFrame":
-    curves, parameters = curves_of(fits, weights, c_hat, parameter, covariates)
-    return single.table_of(curves, parameters, 1, fits[0].level)
-
 
 def curves_of(
     fits: Sequence[Fit], weights: Floats, c_hat: float, parameter: str, covariates: Mapping[str, ArrayLike]
@@ -34,8 +23,7 @@ def curves_of(
     parameters, joint = averaging.matched(fits)
     check_averaged(fits, parameters, parameter)
     rows = parameters.select(parameter, {})
-    steps = [cells for fit in fits if (cells := step_of(fit, parameter))]
-    if not steps:
+    if not (steps := steps_of(fits, parameter)):
         raise ModelError(f"{parameter} has no sentence, so it does not depend on covariates")
     grid = single.grid_of(steps, covariates)
     for name in grid:
@@ -56,14 +44,14 @@ def curves_of(
     return single.Curves(rows, list(alike.values()), grid, judged), parameters
 
 
-def step_of(fit: Fit, parameter: str) -> Cells | None:
-    """The cells of the block of this name, if the fit has one and it has a sentence."""
-    cells = fit._solution.layout.cells_of(parameter)
-    return None if cells is None or cells.block.sentence is None else cells
+def steps_of(fits: Sequence[Fit], parameter: str) -> list[Cells]:
+    """Return the block of this name from each fit that has it with a sentence."""
+    found = (fit._solution.layout.cells_of(parameter) for fit in fits)
+    return [cells for cells in found if cells is not None and cells.block.sentence is not None]
 
 
 def check_averaged(fits: Sequence[Fit], averaged: Parameters, parameter: str) -> None:
-    if any(step_of(fit, parameter) for fit in fits) and all(row.name != parameter for row in averaged.rows):
+    if steps_of(fits, parameter) and all(row.name != parameter for row in averaged.rows):
         raise ModelError(
             f"{parameter} cannot be averaged: a model lacks it, has other states for it, or has it by hidden "
             "classes, whose numbers are arbitrary. Use one of the fits, such as .best"

@@ -21,6 +21,7 @@ from msmodel.inference import averaged_curves, averaging, comparable
 from msmodel.inference.calls import called_as, check_call
 from msmodel.inference.fitting import check_before_fitting, fit_problem, prepare
 from msmodel.inference.quantities.derived import Quantity
+from msmodel.inference.quantities.predict import table_of
 from msmodel.inference.result import Fit, Scale
 from msmodel.inference.showing.estimates import readable
 from msmodel.inference.showing.names import name_columns
@@ -56,6 +57,10 @@ class Comparison(Shown, Reportable):
     def best(self) -> Fit:
         return self.fits[0]
 
+    @property
+    def _weights(self) -> np.ndarray:
+        return np.array(self._columns["weight"])
+
     @called_as("average(), or average(lambda p: p['survival'], scale='probability')")
     def average(self, function: Quantity | None = None, *, scale: Scale = "real") -> "pd.DataFrame":
         """Estimates averaged over the models by their weights, with errors that include the choice of model.
@@ -64,12 +69,10 @@ class Comparison(Shown, Reportable):
         its results. An average is not identifiable if over 1% of the weight lies with models where it is not,
         and on the boundary only if it is there itself.
         """
-        weights = np.array(self._columns["weight"])
         if function is None:
-            return frame(averaging.of_parameters(self.fits, weights, self.c_hat))
-        return frame(averaging.of_function(self.fits, weights, self.c_hat, function, scale)).set_index(
-            "quantity"
-        )
+            return frame(averaging.of_parameters(self.fits, self._weights, self.c_hat))
+        columns = averaging.of_function(self.fits, self._weights, self.c_hat, function, scale)
+        return frame(columns).set_index("quantity")
 
     def predict(self, parameter: str, covariates: Mapping[str, ArrayLike]) -> "pd.DataFrame":
         """`Fit.predict` averaged over the models, with errors and statuses as in `average`.
@@ -77,15 +80,15 @@ class Comparison(Shown, Reportable):
         A model without a covariate is flat in it. If any model varies by time or group besides, there is a
         curve for each occasion or group.
         """
-        weights = np.array(self._columns["weight"])
-        return averaged_curves.predict(self.fits, weights, self.c_hat, parameter, covariates)
+        curves, rows = averaged_curves.curves_of(self.fits, self._weights, self.c_hat, parameter, covariates)
+        return table_of(curves, rows, 1, self.best.level)  # the errors already include ĉ
 
     def to_dict(self) -> dict[str, Any]:
         settings = {name: getattr(self, name) for name in ("criterion", "c_hat", "sample_size", "notes")}
         return plain({**settings, "models": records(self._columns)})
 
     def _averages(self) -> ResultTable:
-        columns = averaging.of_parameters(self.fits, np.array(self._columns["weight"]), self.c_hat)
+        columns = averaging.of_parameters(self.fits, self._weights, self.c_hat)
         rows = np.transpose(averaging.matched(self.fits)[1])
         absent = [cannot_occur(fit._solution)[own] for fit, own in zip(self.fits, rows, strict=True)]
         return readable(columns, self.best.level, np.all(absent, axis=0).tolist())

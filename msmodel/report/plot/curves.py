@@ -28,7 +28,7 @@ from msmodel.report.plot import rows as fitted
 from msmodel.report.plot import style
 from msmodel.report.plot.fitted import ALONG, draw, scale, status_key
 from msmodel.report.plot.rows import Row
-from msmodel.report.plot.source import Result, source_of, weights_of
+from msmodel.report.plot.source import Result, source_of
 
 _LINES = {ESTIMATED: "-", BOUNDARY: "--", FIXED: ":"}
 _POINTS = 41  # of a curve over the covariate's range
@@ -147,7 +147,7 @@ def curves_of(
     rows = fitted.rows_of(fit, parameter, levels)
     source = source_of(fit)
     if isinstance(fit, Comparison):
-        found, _ = averaged_curves.curves_of(fit.fits, weights_of(fit), fit.c_hat, parameter, covariates)
+        found, _ = averaged_curves.curves_of(fit.fits, fit._weights, fit.c_hat, parameter, covariates)
         table = predict.table_of(found, source.parameters, 1, fit.best.level)
     else:
         found = predict.curves_of(fit._solution, parameter, covariates)

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Int
 
 from msmodel.inference import averaging
-from msmodel.inference.averaged_curves import check_averaged, step_of
+from msmodel.inference.averaged_curves import check_averaged, steps_of
 from msmodel.inference.result import Fit
 from msmodel.inference.selection import Comparison
 from msmodel.inference.tables import Columns
@@ -35,7 +35,7 @@ class Source:
 
     def steps(self, parameter: str) -> list[Cells]:
         """The step as each model has it."""
-        return [cells for fit in self.fits if (cells := step_of(fit, parameter))]
+        return steps_of(self.fits, parameter)
 
 
 _AVERAGES: WeakKeyDictionary[Comparison, Source] = WeakKeyDictionary()
@@ -75,13 +75,9 @@ def _of_comparison(comparison: Comparison) -> Source:
     parameters = Parameters(
         tuple(_with_runs(row, cells[row.name]) if row.name in cells else row for row in parameters.rows)
     )
-    columns = averaging.of_parameters(fits, weights_of(comparison), comparison.c_hat)
+    columns = averaging.of_parameters(fits, comparison._weights, comparison.c_hat)
     name = f"Average of {len(fits)} models by {comparison.criterion}" if fits[1:] else each[0].name
     return Source(name, fits, _tidied(parameters, cells), columns, cells, numbers)
-
-
-def weights_of(comparison: Comparison) -> np.ndarray:
-    return np.array(comparison._columns["weight"])
 
 
 def _with_runs(row: Parameter, cells: Cells) -> Parameter:
