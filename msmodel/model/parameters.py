@@ -114,10 +114,16 @@ class Parameters:
         return found[0]
 
 
-def in_words(heading: str, levels: Sequence[str], is_run: bool = False) -> str:
-    if is_run and heading in _ORDERED and len(levels) > 2:
+def in_words(heading: str, levels: Sequence[str], order: Sequence[str] = ()) -> str:
+    """List the levels. Three or more that follow one another in `order` are named by their ends."""
+    is_long = heading in _ORDERED and len(levels) > 2
+    if is_long and order and order.index(levels[-1]) - order.index(levels[0]) == len(levels) - 1:
         return f"{levels[0]} to {levels[-1]}"
     return ", ".join(levels)
+
+
+def levels_by_heading(cells: Cells) -> dict[str, tuple[str, ...]]:
+    return {HEADINGS.get(name, name): levels for name, levels in cells.levels.items()}
 
 
 def first_few(items: Sequence[object], most: int, joint: str = ", ") -> str:
@@ -198,7 +204,7 @@ def _label(
             heading, at = HEADINGS.get(name, name), np.flatnonzero(table[number]).tolist()
             levels[heading] = tuple(cells.levels[name][level] for level in at)
             if name in telling and (0 < len(at) < in_use[name] or (block.shape and block.sentence is None)):
-                words[heading] = in_words(heading, levels[heading], len(at) == at[-1] - at[0] + 1)
+                words[heading] = in_words(heading, levels[heading], cells.levels[name])
         fixed = not complement and not np.isnan(cells.fixed_or_nan[cell])
         place, eta = offset + int(first[number]), 0.0 if complement else typical[cell]
         rows.append(Parameter(block.name, levels, words, place, complement, fixed, block.link, eta))

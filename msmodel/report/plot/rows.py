@@ -12,7 +12,7 @@ from msmodel.errors import MsmodelError
 from msmodel.inference.pipeline.uncertainty import FIXED
 from msmodel.inference.selection import Comparison
 from msmodel.model.parameterisation import individual_covariates
-from msmodel.model.parameters import HEADINGS, Parameter
+from msmodel.model.parameters import HEADINGS, Parameter, levels_by_heading
 from msmodel.report.plot.source import Result, says_state_twice, source_of, without
 
 
@@ -85,7 +85,7 @@ def has_moves(fit: Result, parameter: str, cells: pd.DataFrame) -> bool:
 def levels_of(fit: Result, parameter: str) -> dict[str, tuple[str, ...]]:
     """Every level of each of the step's factors, in order. A block without a sentence has none."""
     cells = source_of(fit).cells.get(parameter)
-    return {} if cells is None else {HEADINGS.get(name, name): own for name, own in cells.levels.items()}
+    return {} if cells is None else levels_by_heading(cells)
 
 
 def is_over_intervals(fit: Result, parameter: str) -> bool:

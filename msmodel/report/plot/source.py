@@ -1,6 +1,6 @@
 """A fit, or the average over a comparison, in the one form that the plots read."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
@@ -13,7 +13,7 @@ from msmodel.inference.result import Fit
 from msmodel.inference.selection import Comparison
 from msmodel.inference.tables import Columns
 from msmodel.model.cells import Cells
-from msmodel.model.parameters import HEADINGS, Parameter, Parameters, in_words
+from msmodel.model.parameters import Parameter, Parameters, in_words, levels_by_heading
 from msmodel.report.plot import style
 
 Result = Fit | Comparison
@@ -51,7 +51,7 @@ def source_of(result: Result) -> Source:
     pairs = zip(layout.blocks, layout.parameters.row_of_cell, strict=True)
     numbers = {own.block.name: rows for own, rows in pairs if own.block.sentence is not None}
     cells = {own.block.name: own for own in layout.blocks if own.block.name in numbers}
-    parameters = _tidied(layout.parameters, cells)
+    parameters = _tidied(layout.parameters.rows, cells)
     return Source(result.model.name, (result,), parameters, result._columns, cells, numbers)
 
 
@@ -60,9 +60,8 @@ def _of_comparison(comparison: Comparison) -> Source:
     parameters, joint = averaging.matched(fits)
     row_of = {tuple(rows): number for number, rows in enumerate(joint)}
     each, cells, numbers = [source_of(fit) for fit in fits], {}, {}
-    for name in dict.fromkeys(
-        row.name for row in parameters.rows if all(row.name in one.cells for one in each)
-    ):
+    shared = [row.name for row in parameters.rows if all(row.name in one.cells for one in each)]
+    for name in dict.fromkeys(shared):
         together = np.stack(np.broadcast_arrays(*(one.numbers[name] for one in each)), axis=-1)
         distinct, inverse = np.unique(together.reshape(-1, len(fits)), axis=0, return_inverse=True)
         found = np.array([row_of.get(tuple(rows), -1) for rows in distinct.tolist()])
@@ -72,30 +71,22 @@ def _of_comparison(comparison: Comparison) -> Source:
         codes = {factor: code for own in steps for factor, code in own.codes.items()}
         levels = {factor: labels for own in steps for factor, labels in own.levels.items()}
         cells[name] = replace(steps[-1], codes=codes, levels=levels, exists=numbers[name] >= 0)
-    parameters = Parameters(
-        tuple(_with_runs(row, cells[row.name]) if row.name in cells else row for row in parameters.rows)
-    )
+    rows = [_with_runs(row, cells[row.name]) if row.name in cells else row for row in parameters.rows]
     columns = averaging.of_parameters(fits, comparison._weights, comparison.c_hat)
     name = f"Average of {len(fits)} models by {comparison.criterion}" if fits[1:] else each[0].name
-    return Source(name, fits, _tidied(parameters, cells), columns, cells, numbers)
+    return Source(name, fits, _tidied(rows, cells), columns, cells, numbers)
 
 
 def _with_runs(row: Parameter, cells: Cells) -> Parameter:
     """Ages "2 to 6", as in a fit, where an average lists them all."""
-    labels = dict(row.labels)
-    for factor in "tac":
-        if (name := HEADINGS[factor]) in labels and (own := row.levels[name]):
-            first = cells.levels[factor].index(own[0])
-            labels[name] = in_words(name, own, cells.levels[factor][first : first + len(own)] == own)
-    return replace(row, labels=labels)
+    order = levels_by_heading(cells)
+    return replace(row, labels={name: in_words(name, row.levels[name], order[name]) for name in row.labels})
 
 
-def _tidied(parameters: Parameters, cells: Mapping[str, Cells]) -> Parameters:
+def _tidied(rows: Sequence[Parameter], cells: Mapping[str, Cells]) -> Parameters:
     """Where `from` and `to` are two names for the state now, as in multievent models, one is enough."""
     twice = [name for name, own in cells.items() if says_state_twice(own)]
-    if not twice:
-        return parameters
-    return Parameters(tuple(without(row, "from") if row.name in twice else row for row in parameters.rows))
+    return Parameters(tuple(without(row, "from") if row.name in twice else row for row in rows))
 
 
 def says_state_twice(cells: Cells) -> bool:
