@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from msmodel.errors import MsmodelError
@@ -71,7 +70,7 @@ def accuracy(
     colours = style.colours(len(series), "choose some with analyses= or quantities=")
 
     ax = style.listing(ax, list(names), len(series)) if x is None else style.axes(ax)
-    key: list[tuple[Artist, str]] = []
+    key: style.Key = []
     for number, ((name, own), colour) in enumerate(zip(series, colours, strict=True)):
         if x is None:
             place = own["at"] + 0.7 / len(series) * (number - (len(series) - 1) / 2)
@@ -94,12 +93,9 @@ def accuracy(
     else:
         aim, words = (0, "no bias") if measure == "bias" else (results.level, f"nominal {results.level:g}")
         key.append((rule(aim, color=style.GREY, linestyle="--", linewidth=1, zorder=1), words))
-    style.open_frame(ax)
-    style.legend(ax, key)
     only = [table[name].iloc[0] for name in ("quantity", "scenario") if table[name].nunique() == 1]
     what = ", ".join([WORDS[measure], *only, "with 95% Monte Carlo intervals"])
-    style.title(ax, what, _left_out(table, measure))
-    return ax
+    return style.finish(ax, key, what, _left_out(table, measure))
 
 
 def with_truth(results: StudyResults) -> pd.DataFrame:

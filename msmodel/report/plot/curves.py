@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
@@ -81,7 +80,7 @@ def prediction(
     colours = style.colours(len(curves) + len(kinds), fitted.remedy(kinds or keys))
 
     ax, x = style.axes(ax), x[order]
-    key: list[tuple[Artist, str]] = []
+    key: style.Key = []
     for curve, colour, label in zip(curves, colours, fitted.series_names(fit, parameter, keys), strict=False):
         table, label = curve.table.iloc[order], label or ("fitted curve" if points else "")
         ax.fill_between(x, table["lower"], table["upper"], color=colour, alpha=0.18, linewidth=0)
@@ -109,11 +108,9 @@ def prediction(
         seen = _seen(fit, parameter, name)
         seen, foot = seen[(x[0] <= seen) & (seen <= x[-1])], ax.get_xaxis_transform()
         ax.plot(seen, np.full(len(seen), 0.015), "|", color=style.GREY, alpha=0.5, transform=foot)
-    style.open_frame(ax)
     scale(ax, source_of(fit).cells[parameter].block.link.scale == PROBABILITY, UNIDENTIFIABLE in statuses)
     measure = f"{parameter}, with pointwise {fitted.interval_words(fit)}"
     ax.set(xlabel=style.literal(name), ylabel=style.literal(measure, 45))
-    style.legend(ax, key)
     held = {other: f"{values[0]:.4g}" for other, values in given.items() if other != name}
     held |= {other: "at its mean" for other in fitted.covariates_of(fit, parameter) if other not in given}
     lines = fitted.heading(fit, parameter, {**levels, **held}, means=False)
@@ -121,8 +118,7 @@ def prediction(
         lines.append("THE YEARLY FIT DID NOT CONVERGE")
     if yearly is not None and fitted.interval_words(yearly) != fitted.interval_words(fit):
         lines.append(f"each yearly estimate has its own {fitted.interval_words(yearly)}")
-    style.title(ax, *lines)
-    return ax
+    return style.finish(ax, key, *lines)
 
 
 def range_of(fit: Result, parameter: str, name: str, points: int = _POINTS) -> dict[str, ArrayLike]:

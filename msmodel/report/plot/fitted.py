@@ -7,7 +7,6 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
@@ -68,14 +67,13 @@ def estimates(
         for number, (members, colour) in enumerate(zip(series, colours, strict=True)):
             for row, places in members:
                 draw(ax, row, np.array(places) + gap * (number - (len(series) - 1) / 2), colour)
-        style.open_frame(ax)
         scale(ax, probability, strip)
         ax.set(xlim=(-0.6, len(names) - 0.4), ylabel=measure)
         style.ticks(ax, ax.xaxis, names)
     if axis:
         over = axis == "occasion" and fitted.is_over_intervals(fit, parameter)
         ax.set_xlabel("interval that starts at occasion" if over else axis)
-    key: list[tuple[Artist, str]] = [
+    key: style.Key = [
         (Line2D([], [], color=colour, **style.MARKERS[ESTIMATED]), name)
         for colour, name in zip(colours, fitted.series_names(fit, parameter, keys), strict=True)
         if name
@@ -83,9 +81,7 @@ def estimates(
     key += status_key(statuses - {ESTIMATED})
     if any(1 in np.diff(places) for members in series for _, places in members):
         key.append((Line2D([], [], color=style.GREY, linewidth=0.9), f"one estimate for several {axis}s"))
-    style.legend(ax, key)
-    style.title(ax, *fitted.heading(fit, parameter, levels))
-    return ax
+    return style.finish(ax, key, *fitted.heading(fit, parameter, levels))
 
 
 class Arrangement(NamedTuple):
@@ -113,7 +109,7 @@ def arrange(fit: Result, parameter: str, along: str | None, levels: Mapping[str,
     return Arrangement(rows, "", names, [{}], [[(row, [at]) for at, row in enumerate(rows)]])
 
 
-def status_key(statuses: Collection[str], colour: ColorType = style.GREY) -> list[tuple[Artist, str]]:
+def status_key(statuses: Collection[str], colour: ColorType = style.GREY) -> style.Key:
     return [
         (Line2D([], [], color=colour, linestyle="", **look), status)
         for status, look in style.MARKERS.items()

@@ -7,7 +7,6 @@ from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from msmodel.errors import MsmodelError
@@ -76,7 +75,7 @@ def _of_study(
 
     ax = style.axes(ax)
     gap, look = (0.07, "") if x is None else (0, "-")
-    key: list[tuple[Artist, str]] = []
+    key: style.Key = []
     for number, ((name, curve), colour) in enumerate(zip(curves, colours, strict=True)):
         curve = curve[curve["n"] > 0].sort_values("x")
         at = curve["x"] + gap * (number - (len(curves) - 1) / 2)
@@ -90,10 +89,7 @@ def _of_study(
         ax.set(xlim=(-0.5, len(scenarios) - 0.5), xlabel="scenario")
         style.ticks(ax, ax.xaxis, scenarios)
     ax.set(ylim=(-0.03, 1.03), ylabel="share of replicates that reject")
-    style.open_frame(ax)
-    style.legend(ax, key)
-    style.title(ax, "Rejections, with 95% Monte Carlo intervals")
-    return ax
+    return style.finish(ax, key, "Rejections, with 95% Monte Carlo intervals")
 
 
 def places_of(x: Mapping[str, float] | None, scenarios: list[str]) -> dict[str, float]:
@@ -127,13 +123,10 @@ def _of_search(search: SampleSize, ax: Axes | None) -> Axes:
     [curve] = ax.plot(animals, value, color=style.BLUE, marker="o", markersize=5)
     target = ax.axhline(search.target, color=style.GREY, linestyle="--", linewidth=1)
     reached = ", not reached" if search.animals is None else ""
-    key: list[tuple[Artist, str]] = [(curve, "sizes tried"), (target, f"target {search.target:g}{reached}")]
+    key: style.Key = [(curve, "sizes tried"), (target, f"target {search.target:g}{reached}")]
     if search.animals is not None:
         found = ax.axvline(search.animals, color=style.VERMILION, linestyle=":")
         key.append((found, f"{search.animals:,} animals"))
     ax.set(xlabel="animals marked", ylabel=measure, ylim=(-0.03, 1.03) if is_power else (0, None))
     ax.set_xlim(left=0)
-    style.open_frame(ax)
-    style.legend(ax, key)
-    style.title(ax, f"{search.quantity}: {measure}, with 95% Monte Carlo intervals")
-    return ax
+    return style.finish(ax, key, f"{search.quantity}: {measure}, with 95% Monte Carlo intervals")

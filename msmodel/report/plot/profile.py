@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from msmodel.inference.pipeline.uncertainty import BOUNDARY, ESTIMATED
@@ -35,7 +34,7 @@ def profile(profile: Profile, *, ax: Axes | None = None) -> Axes:
     lower, upper = np.clip([profile.lower, profile.upper], *ends)
     band = ax.axvspan(lower, upper, color=style.SKY, alpha=0.2, linewidth=0)
     cutoff = ax.axhline(profile.cutoff, color=style.GREY, linestyle="--", linewidth=1)
-    key: list[tuple[Artist, str]] = [(curve, "profile"), (cutoff, f"cutoff {profile.cutoff:.2f}")]
+    key: style.Key = [(curve, "profile"), (cutoff, f"cutoff {profile.cutoff:.2f}")]
     key.append((band, f"{100 * profile.level:g}%: {_figure(profile.lower)} to {_figure(profile.upper)}"))
     # A curve that is flat at the bottom has no one best value to point at.
     best, width = value[rise < 1e-4], upper - lower
@@ -50,10 +49,7 @@ def profile(profile: Profile, *, ax: Axes | None = None) -> Axes:
     margin = 0.04 * (ends[1] - ends[0]) or 0.01
     ax.set(xlim=(ends[0] - margin, ends[1] + margin), ylim=(min(rise.min(), 0) - 0.04 * top, top))
     ax.set(xlabel=style.literal(profile.quantity), ylabel="rise in −2logL / ĉ")
-    style.open_frame(ax)
-    style.legend(ax, key)
-    style.title(ax, "Profile likelihood", *profile.notes)
-    return ax
+    return style.finish(ax, key, "Profile likelihood", *profile.notes)
 
 
 def _figure(value: float) -> str:

@@ -26,6 +26,7 @@ MARKERS: dict[str, dict[str, Any]] = {
     FIXED: {"marker": "s", "markersize": 6, "markerfacecolor": "white"},
     UNIDENTIFIABLE: {"marker": "x", "markersize": 6},
 }
+Key = list[tuple[Artist, str]]  # the entries of a legend
 MOST_SERIES = 10
 MOST_ROWS = 80  # that are named one below another
 _LONGEST = 60
@@ -55,7 +56,6 @@ def listing(ax: Axes | None, names: Sequence[str], series: int = 1) -> Axes:
     ax = axes(ax, 5.5 + 0.07 * min(longest, 50) + (series > 1), max(each * len(names) + 1.2, 2.4))
     ax.set_ylim(len(names) - 0.4, -0.6)
     ticks(ax, ax.yaxis, names)
-    open_frame(ax)
     ax.grid(axis="x", color=PALE, linewidth=0.6)
     return ax
 
@@ -121,7 +121,15 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
         )
 
 
-def open_frame(ax: Axes) -> None:
+def finish(ax: Axes, key: Key, *lines: str) -> Axes:
+    """Give a graph its frame, its key and the lines of its title."""
+    _open_frame(ax)
+    legend(ax, key)
+    title(ax, *lines)
+    return ax
+
+
+def _open_frame(ax: Axes) -> None:
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(axis="y", color=PALE, linewidth=0.6)
     ax.set_axisbelow(True)
