@@ -46,44 +46,15 @@ class StudyResults(Shown, Reportable):
         `n` replicates gave a usable value. Coverage is among the `intervals` of them that have one, which
         those on the boundary do not. `truth` is missing where the simulated model has no single value.
         """
-        rows = []
-        for labels, own, counts in self._groups(tests=False):
-            usable = own[own["value"].notna() & (own["status"] != UNIDENTIFIABLE)]
-            values, truth, bounded = (
-                usable["value"].to_numpy(),
-                own["truth"].iloc[0],
-                usable[usable["lower"].notna()],
-            )
-            (mean, mean_se), (mse, mse_se) = _mean(values), _mean((values - truth) ** 2)
-            covered = (bounded["lower"] <= truth) & (truth <= bounded["upper"])
-            coverage, coverage_se = _rate(covered.to_numpy() if np.isfinite(truth) else np.zeros(0))
-            rows.append(
-                {
-                    **labels,
-                    **counts,
-                    "n": len(values),
-                    "intervals": len(bounded),
-                    "truth": truth,
-                    "mean": mean,
-                    "mean_se": mean_se,
-                }
-                | {"sd": mean_se * len(values) ** 0.5, "bias": mean - truth, "bias_se": mean_se + 0 * truth}
-                | {
-                    "rmse": mse**0.5,
-                    "rmse_se": mse_se / (2 * mse**0.5) if mse else 0.0,
-                    "coverage": coverage,
-                    "coverage_se": coverage_se,
-                }
-            )
-        return _frame(rows)
+        return _frame([about | _summary(own) for about, own in self._groups(tests=False)])
 
     def rejections(self, alpha: float = 0.05) -> "pd.DataFrame":
         """How often each test rejects at level `alpha`, among the `n` replicates where it could be run."""
         alpha, rows = share(alpha, "alpha"), []
-        for labels, own, counts in self._groups(tests=True):
+        for about, own in self._groups(tests=True):
             p = own["p_value"].dropna().to_numpy()
             rate, se = _rate(p <= alpha)
-            rows.append({**labels, **counts, "n": len(p), "rejected": rate, "rejected_se": se})
+            rows.append(about | {"n": len(p), "rejected": rate, "rejected_se": se})
         return _frame(rows)
 
     @property
@@ -109,11 +80,12 @@ class StudyResults(Shown, Reportable):
         records = {name: table.to_dict("records") for name, table in summaries.items()}
         return plain({"seed": self.seed, "level": self.level, "alpha": alpha, **records, "notes": self.notes})
 
-    def _groups(self, *, tests: bool) -> Iterator[tuple[dict[str, str], "pd.DataFrame", dict[str, int]]]:
+    def _groups(self, *, tests: bool) -> Iterator[tuple[dict[str, Any], "pd.DataFrame"]]:
+        """Yield the names and counts that start each row of a summary, with its replicates."""
         for _, part in self.table.groupby(_KEYS[:2], sort=False):
             counts = {"replicates": part["replicate"].nunique(), "failed": int(part["failure"].notna().sum())}
             for labels, own in part[(part["kind"] == TEST) == tests].groupby(_KEYS, sort=False):
-                yield dict(zip(_KEYS, labels, strict=True)), own, counts
+                yield dict(zip(_KEYS, labels, strict=True)) | counts, own
 
     def _tables(self) -> Tables:
         estimates, rejections = self._of_interest(), self.rejections()
@@ -152,6 +124,30 @@ class StudyResults(Shown, Reportable):
     def _of_interest(self) -> "pd.DataFrame":
         estimates = self.estimates()
         return estimates[~estimates["quantity"].isin(["neg2loglik", "aic"])]
+
+
+def _summary(own: "pd.DataFrame") -> dict[str, float]:
+    """Summarise the replicates of one estimate."""
+    usable = own[own["value"].notna() & (own["status"] != UNIDENTIFIABLE)]
+    values, truth = usable["value"].to_numpy(), own["truth"].iloc[0]
+    bounded = usable[usable["lower"].notna()]
+    (mean, mean_se), (mse, mse_se) = _mean(values), _mean((values - truth) ** 2)
+    covered = (bounded["lower"] <= truth) & (truth <= bounded["upper"])
+    coverage, coverage_se = _rate(covered.to_numpy() if np.isfinite(truth) else np.zeros(0))
+    return {
+        "n": len(values),
+        "intervals": len(bounded),
+        "truth": truth,
+        "mean": mean,
+        "mean_se": mean_se,
+        "sd": mean_se * len(values) ** 0.5,
+        "bias": mean - truth,
+        "bias_se": mean_se + 0 * truth,  # missing where the truth is
+        "rmse": mse**0.5,
+        "rmse_se": mse_se / (2 * mse**0.5) if mse else 0.0,
+        "coverage": coverage,
+        "coverage_se": coverage_se,
+    }
 
 
 def _performance(rows: "pd.DataFrame") -> list[Column]:
