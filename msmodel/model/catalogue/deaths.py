@@ -45,12 +45,10 @@ def burnham(
             lambda s: [s] if s in present else [],
         )
         moves = parts.pattern(states, states, lambda s: s, lambda s: present if s in present else [])
-        sites = [state.site if state in present else None for state in states]
+        here = [state if state in present else DEAD for state in states]  # an emigrant has no site either
         steps = [
-            Step(
-                "fidelity", stays, fidelity, row_factors={"f": sites}, column_factors={}, per_unit_time=True
-            ),
-            Step("movement", moves, movement, row_factors={"f": sites}, column_factors={"to": sites}),
+            parts.site_step("fidelity", stays, fidelity, f=here, per_unit_time=True),
+            parts.site_step("movement", moves, movement, f=here, to=here),
         ]
         return fates.model(survival, cause, steps, capture, recovery)
 
