@@ -157,7 +157,7 @@ def heading(fit: Result, parameter: str, levels: Mapping[str, object], *, means:
         cautions.append("for one unit of time")
     if means and (names := covariates_of(fit, parameter)):
         samples = {name: one for own in source.fits for name, one in own._solution.layout.samples.items()}
-        cautions.append(", ".join(f"at the mean {name}, {samples[name][0]:.4g}" for name in names))
+        cautions.append(", ".join(f"at the mean {name}, {samples[name].values[0]:.4g}" for name in names))
     what = f"{parameter}, {_for_readers(fit, parameter, levels)}" if levels else parameter
     return [f"{source.name}: {what}", "; ".join(cautions)]
 
