@@ -4,6 +4,7 @@ A line is on disk before the next batch counts as done, and one cut short by a c
 """
 
 import hashlib
+import inspect
 import json
 import os
 import warnings
@@ -104,7 +105,11 @@ class Writer:
         self.name, self._path = path, Path(path).resolve()
         name = os.fsencode(self._path.name)
         short = self._path.name if len(name) <= 200 else hashlib.sha256(name).hexdigest()
-        self._lock = FileLock(self._path.with_name(f".{short}.lock"))
+        # Without the system's locks, newer versions of filelock fall back on a marker that outlives a kill.
+        options: dict[str, Any] = {}
+        if "fallback_to_soft" in inspect.signature(FileLock.__init__).parameters:
+            options["fallback_to_soft"] = False
+        self._lock = FileLock(self._path.with_name(f".{short}.lock"), **options)
         self._left = (0, b"")  # the file's length and first line, as this writer left them
         self._whole = 0  # its length without a last line that was cut short
 
@@ -116,7 +121,8 @@ class Writer:
         except Timeout:
             raise MsmodelError(
                 f"{self.name} is in use: another study is writing to it. "
-                "Wait for that one to end, or name another file"
+                "Wait for that one to end, or name another file. "
+                f"If no study is running, delete {self._lock.lock_file}"
             ) from None
         except (OSError, NotImplementedError) as error:
             message = f"cannot lock {self.name} ({error}), so run only one study on it at a time"

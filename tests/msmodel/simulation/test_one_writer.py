@@ -62,7 +62,7 @@ def test_another_process_bars_writers_and_not_readers_until_it_is_killed(small, 
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", HOLDER, path], **pipes) as holder:
         assert holder.stdout.readline().strip() == b"held"
-        with pytest.raises(MsmodelError, match="is in use"):
+        with pytest.raises(MsmodelError, match=r"is in use.*delete .*\.s\.jsonl\.lock"):
             run_study(*given, replicates=4, store=path)
         assert len(load_study(path).table) == 2
         holder.kill()
@@ -91,6 +91,18 @@ def test_without_locks_a_writer_warns_and_never_adds_to_anothers_file(small, tmp
     with pytest.warns(MsmodelWarning, match="cannot lock"), pytest.raises(MsmodelError, match="another prog"):
         run_study({"s": small}, {"x": meanwhile(second)}, replicates=4, store=path)
     assert len(load_study(path).table) == 2
+
+
+def test_without_locks_a_study_killed_on_another_machine_resumes(small, tmp_path, monkeypatch):
+    def no_locks(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    path, given = tmp_path / "s.jsonl", ({"s": small}, {"x": seen_again})
+    run_study(*given, replicates=2, store=path)
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", no_locks)
+    (tmp_path / ".s.jsonl.lock").write_text("4321\nnode17\n")  # the marker of a process, and its machine
+    with pytest.warns(MsmodelWarning, match="cannot lock"):
+        assert len(run_study(*given, replicates=4, store=path).table) == 4
 
 
 def test_a_store_in_no_folder_makes_nothing(small, tmp_path):
