@@ -82,6 +82,7 @@ def run_study(
         "level": share(level, "level"),
         "scenarios": named,
         "analyses": analyses,
+        "functions": [f"analysis {name!r}" for name, one in analyses.items() if callable(one)],
     }
     doubts = [
         f"{name}, in {title}: {doubt}"

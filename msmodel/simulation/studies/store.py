@@ -8,8 +8,9 @@ import inspect
 import json
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
+from types import NoneType
 from typing import Any, BinaryIO, NotRequired, TypedDict
 
 import numpy as np
@@ -33,6 +34,7 @@ class Definition(TypedDict):
     analyses: Mapping[str, object]
     values: NotRequired[Mapping[str, str]]  # the digest of each scenario's values, since version 3
     notes: NotRequired[list[str]]  # since version 2
+    functions: NotRequired[Collection[str]]  # those of users, as "analysis 'name'", since version 2
 
 
 class Batch(TypedDict):
@@ -63,13 +65,14 @@ def read(path: str | os.PathLike[str]) -> tuple[Definition, list[Batch], int]:
         raise MsmodelError(
             f"{path} has format version {version!r}; this msmodel reads up to {VERSION}, so upgrade it"
         )
-    if not {"seed", "level", "scenarios", "analyses"} <= set(definition):
-        raise MsmodelError(f"{path}, line 1, is damaged: it no longer defines the study")
+    if fault := _fault_of_definition(definition):
+        raise MsmodelError(f"{path}, line 1, is damaged: {fault}")
     batches = {number: _parsed(line) for number, line in enumerate(lines, 2) if line.strip()}
     for number, batch in batches.items():
-        if not _belongs(batch, definition):
+        if fault := _fault_of_batch(batch, definition):
             raise MsmodelError(
-                f"{path}, line {number}, is damaged; delete that line to have its replicates run again"
+                f"{path}, line {number}, is damaged: {fault}. "
+                "Delete that line to have its replicates run again"
             )
     return definition, list(batches.values()), length
 
@@ -82,17 +85,57 @@ def _parsed(line: bytes) -> Any:
     return content if isinstance(content, dict) else {}
 
 
-def _belongs(batch: Batch, definition: Definition) -> bool:
+def _fault_of_definition(definition: Mapping[str, Any]) -> str | None:
+    seed, level, notes = definition.get("seed"), definition.get("level"), definition.get("notes", [])
+    if type(seed) is not int or seed < 0:
+        return f"its seed is {seed!r}"
+    if type(level) is not float or not 0 < level < 1:
+        return f"its level is {level!r}"
+    named = [definition.get("scenarios"), definition.get("analyses"), definition.get("values", {})]
+    has_notes = isinstance(notes, list) and all(isinstance(note, str) for note in notes)
+    if not has_notes or not all(isinstance(part, dict) for part in named):
+        return "it no longer defines the study"
+    return None
+
+
+def _fault_of_batch(batch: Batch, definition: Definition) -> str | None:
     try:
-        columns = batch["columns"]
-        return (
+        columns, first, stop = batch["columns"], batch["first"], batch["stop"]
+        replicates, names = columns["replicate"], ("replicate", *WORDS, *NUMBERS)
+        if not (
             batch["scenario"] in definition["scenarios"]
-            and set(columns["replicate"]) == set(range(batch["first"], batch["stop"]))
+            and set(columns) == set(names)
+            and all(type(index) is int for index in (first, stop, *replicates))
+            and 0 <= first < stop <= first + len(replicates)
+            and set(replicates) == set(range(first, stop))
             and set(columns["analysis"]) <= set(definition["analyses"])
-            and len({len(columns[name]) for name in ("replicate", *WORDS, *NUMBERS)}) == 1
-        )
-    except (KeyError, TypeError):
-        return False
+            and all(
+                isinstance(columns[name], list) and len(columns[name]) == len(replicates) for name in names
+            )
+        ):
+            return "it is not a batch of this study"
+        return _impossible_value(columns, definition)
+    except (KeyError, TypeError, OverflowError):
+        return "it is not a batch of this study"
+
+
+def _impossible_value(columns: Columns, definition: Definition) -> str | None:
+    for name in (*WORDS, *NUMBERS):
+        if wrong := set(map(type, columns[name])) - {NoneType, *([str] if name in WORDS else [int, float])}:
+            return f"its {name} holds a value of type {wrong.pop().__name__}"
+    numbers = {name: np.array(columns[name], float) for name in NUMBERS}
+    # A user's function may return any p, such as one that is doubled. Version 1 does not say which they are.
+    functions = definition.get("functions")
+    ours = [name for name in definition["analyses"] if f"analysis {name!r}" not in (functions or ())]
+    is_our_test = np.isin(columns["analysis"], [] if functions is None else ours)
+    impossible = {
+        "an unknown kind of result": not set(columns["kind"]) <= {"estimate", "test", "value", None},
+        "an infinite number": np.isinf(list(numbers.values())),
+        "a negative standard error": numbers["se"] < 0,
+        "an interval that ends below its start": numbers["upper"] < numbers["lower"],
+        "a p outside 0 to 1": is_our_test & (np.abs(numbers["p_value"] - 0.5) > 0.5 + 1e-9),
+    }
+    return next((f"it has {what}" for what, found in impossible.items() if np.any(found)), None)
 
 
 class Writer:
