@@ -6,6 +6,7 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from functools import partial
 from itertools import chain, islice
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -162,19 +163,31 @@ def _on_cluster(client: Client, tasks: Sequence[_Task]) -> Iterator[files.Batch]
     import cloudpickle
     from distributed import as_completed
 
+    # A nested function is sent whole and not by name, so a machine without msmodel can still load it.
+    def on_worker(pickled: bytes) -> files.Batch | str:
+        try:
+            work = cloudpickle.loads(pickled)
+        except (ImportError, AttributeError) as error:
+            return str(error)
+        return work()
+
     # As bytes, so that Dask does not search the arguments for tasks of its own.
     single = (task._replace(batches=[indices]) for task in tasks for indices in task.batches)
-    waiting = (client.submit(_run_pickled, cloudpickle.dumps(task), pure=False) for task in single)
+    pickles = (cloudpickle.dumps(partial(_only_batch, task)) for task in single)
+    waiting = (client.submit(on_worker, pickled, pure=False) for pickled in pickles)
     running = as_completed(list(islice(waiting, 1000)), loop=client.loop)
     try:
         for future in running:
-            yield future.result()
+            if isinstance(result := future.result(), str):
+                raise MsmodelError(
+                    f"a Dask worker cannot load the study: {result}. Every worker needs the version of "
+                    "msmodel that is here, and any module of yours that the study uses"
+                )
+            yield result
             running.update(list(islice(waiting, 1)))
     finally:
         client.cancel(list(running.futures))
 
 
-def _run_pickled(task: bytes) -> files.Batch:
-    import cloudpickle
-
-    return next(_run(cloudpickle.loads(task)))
+def _only_batch(task: _Task) -> files.Batch:
+    return next(_run(task))
