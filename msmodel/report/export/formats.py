@@ -11,8 +11,6 @@ from msmodel.errors import MsmodelError
 from msmodel.report.export.rounding import SMALLEST_P, Number, as_frame, as_sheet, cells_of
 from msmodel_display import Column, ResultTable, Sheet, printable
 
-_ROWS_ON_A_PAGE = 35
-
 
 def _csv(tables: Mapping[str, ResultTable]) -> bytes:
     from msmodel.data.conventions.spelling import safe_frame
@@ -107,31 +105,9 @@ def _markdown(tables: Mapping[str, ResultTable]) -> bytes:
 
 
 def _latex(tables: Mapping[str, ResultTable]) -> bytes:
-    from pylatexenc.latexencode import RULE_DICT, UnicodeToLatexConversionRule, UnicodeToLatexEncoder
+    from msmodel.report.export.latex import document
 
-    # After the end of a row, [ and * would be read as its options. The others print wrongly or not at all.
-    own = {"[": "{[}", "*": "{*}", "|": r"\textbar", "−": "$-$", "²": "$^2$", "–": "--", '"': r'\texttt{"}'}
-    rule = UnicodeToLatexConversionRule(RULE_DICT, {ord(sign): code for sign, code in own.items()})
-    encoder = UnicodeToLatexEncoder(conversion_rules=[rule, "defaults"], unknown_char_warning=False)
-
-    def text(words: str) -> str:
-        return "{}".join(map(encoder.unicode_to_latex, re.split(r"(?<=-)(?=-)|(?<=[!?])(?=`)", words)))
-
-    lines = [r"% Needs \usepackage{booktabs,longtable}"]
-    for sheet in map(as_sheet, tables.values()):
-        header, *rows = (" & ".join(map(text, row)) + r" \\" for row in (sheet.header, *sheet.rows))
-        sides = "l" * sheet.labels + "r" * (len(sheet.header) - sheet.labels)
-        caption, head = rf"\caption{{{text(sheet.title)}}}", [r"\toprule", header, r"\midrule"]
-        note = [rf"\par\smallskip\noindent{{\footnotesize {text(_note(sheet))}\par}}"] * bool(sheet.notes)
-        if len(rows) > _ROWS_ON_A_PAGE:
-            lines += ["", r"\begingroup\footnotesize", rf"\begin{{longtable}}{{{sides}}}", caption + r" \\"]
-            lines += [*head, r"\endfirsthead", *head, r"\endhead", *rows]
-            lines += [r"\bottomrule", r"\end{longtable}", *note, r"\endgroup"]
-        else:
-            lines += ["", r"\begin{table}[htbp]", r"\centering\footnotesize", caption]
-            lines += [rf"\begin{{tabular}}{{{sides}}}", *head, *rows]
-            lines += [r"\bottomrule", r"\end{tabular}", *note, r"\end{table}"]
-    return ("\n".join(lines) + "\n").encode()
+    return document([(sheet, _note(sheet)) for sheet in map(as_sheet, tables.values())]).encode()
 
 
 def _note(sheet: Sheet) -> str:

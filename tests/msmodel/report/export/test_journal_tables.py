@@ -100,8 +100,11 @@ def test_latex_compiles_and_obeys_no_label(models, fits, birds, tmp_path):
     write_table(pd.concat([fits[2].estimates] * 6), "d.tex")
     text = (tmp_path / "a.tex").read_text(encoding="utf-8")
     assert text.isascii() and r"\input" not in text and r"5\% \#" in text
-    if not shutil.which("pdflatex"):
-        pytest.skip("pdflatex is not installed")
+    if (
+        not shutil.which("pdflatex")
+        or subprocess.run(["kpsewhich", "booktabs.sty"], capture_output=True).returncode
+    ):
+        pytest.skip("pdflatex with booktabs is not installed")
     (tmp_path / "paper.tex").write_text(
         r"\documentclass{article}\usepackage{booktabs,longtable}"
         r"\begin{document}\input{a}\input{b}\input{c}\input{d}\end{document}"
