@@ -1,7 +1,8 @@
-"""Writing files: never half of one after a crash, and never over an input."""
+"""Writing files: never half of one after a crash, and never over an input or a protected file."""
 
 import os
 import secrets
+import stat
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -69,8 +70,8 @@ def write_atomically(
         if (was := _READ_AS.get(_identity(path), kind)) != kind:
             raise MsmodelError(f"{path} is an input, read as {was}, and is not replaced; choose another name")
     _refuse_output(path, ledger.written)
-    target = Path(path).resolve()  # write through a link rather than over it
-    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    target = _writable(path)
+    draft = _draft_of(target)
     try:
         with draft.open("xb") as file:
             file.write(content.encode() if isinstance(content, str) else content)
@@ -89,10 +90,44 @@ def write_atomically(
 
 def check_target(path: Name, inputs: Iterable[Name | None] = ()) -> None:
     """Refuse a place that cannot be written to or that holds an input, before the work rather than after."""
-    target = Path(path)
-    if target.is_dir() or not target.resolve().parent.is_dir():
-        raise MsmodelError(f"cannot write {path}: give the name of a file in a folder that exists")
     _refuse_input(path, [*inputs, *_LEDGER.get(_Ledger()).read])
+    _writable(path)
+
+
+def _writable(path: Name) -> Path:
+    """Return the file that `path` leads to, once it is sure that it may be created or replaced.
+
+    Renaming a draft over a file needs no permission on that file, and would turn a pipe or a device into
+    a plain file. The mode is read as well as asked about, since the system lets root write anything.
+    """
+    try:
+        target = Path(os.path.realpath(path))  # write through a link rather than over it
+        try:
+            mode = os.stat(path).st_mode
+        except (FileNotFoundError, NotADirectoryError):
+            mode = None
+        if target.is_dir() or not target.parent.is_dir():
+            reason = "give the name of a file in a folder that exists"
+        elif mode is not None and not stat.S_ISREG(mode):
+            reason = "it is a pipe, a socket or a device, and is not replaced; choose another name"
+        elif mode is not None and not (mode & stat.S_IWUSR and os.access(target, os.W_OK)):
+            reason = "it is read-only, and is not replaced; choose another name"
+        # Windows sets this bit on ordinary folders, such as Documents.
+        elif os.name != "nt" and not target.parent.stat().st_mode & 0o222:
+            reason = "its folder is read-only"
+        else:
+            # Only trying shows a disk that is mounted read-only, or a folder that is closed to this user.
+            (draft := _draft_of(target)).touch(exist_ok=False)
+            draft.unlink()
+            return target
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or str(error)
+    raise MsmodelError(f"cannot write {path}: {reason}")
+
+
+def _draft_of(target: Path) -> Path:
+    """Name a hidden file beside the target. Even in four-byte characters, the name is short enough."""
+    return target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.tmp")
 
 
 def _refuse_input(path: Name, inputs: Iterable[Name | None]) -> None:

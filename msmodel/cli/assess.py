@@ -7,7 +7,7 @@ import typer
 
 from msmodel._files import reserve_outputs
 from msmodel.cli import journal, pages
-from msmodel.cli.options import Example, Seed, Starts, data_of
+from msmodel.cli.options import Example, Seed, Starts, data_of, decodes_arguments
 from msmodel.cli.output import Json, console, print_advice, print_json, tell
 from msmodel.cli.reading import DataFile, reads_data
 from msmodel.report import MAX_COEFFICIENTS
@@ -27,6 +27,7 @@ Bootstrap = Annotated[
 ]
 
 
+@decodes_arguments
 @reads_data(optional=True)
 def assess_command(
     file: DataFile,

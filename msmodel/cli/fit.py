@@ -11,7 +11,7 @@ from typer.models import OptionInfo
 
 from msmodel._files import is_same, one_command, reserve_outputs
 from msmodel.cli import journal, pages, tables
-from msmodel.cli.options import Example, Seed, Starts, data_of
+from msmodel.cli.options import Example, Seed, Starts, data_of, decodes_arguments
 from msmodel.cli.output import Json, console, print_json, tell
 from msmodel.cli.reading import DataFile, reads_data
 from msmodel.errors import ModelError, MsmodelError
@@ -39,6 +39,7 @@ _MODELS = (
 )
 
 
+@decodes_arguments
 @reads_data(optional=True)
 def fit_command(
     file: DataFile,
@@ -104,6 +105,7 @@ def fit_command(
     from msmodel._runtime import briefly
     from msmodel.cli import deviance as anodev
     from msmodel.cli import models
+    from msmodel.data import MArray
     from msmodel.inference.fitting import check_before_fitting, fit_problem, prepare
     from msmodel.inference.loading import load
     from msmodel.inference.selection import compare
@@ -142,6 +144,8 @@ def fit_command(
     layouts = [problem.engine.layout for problem in problems]
     if external is not None:
         models.check_external(external, covariates, layouts)
+    if decode is not None and (isinstance(data, MArray) or all(layout.effects for layout in layouts)):
+        raise MsmodelError(f"--decode {decode} needs histories, and a model without random effects")
     if deviance:
         anodev.check(layouts)
     steps = [cells.stage.name for one in layouts if isinstance(one, Parameterisation) for cells in one.steps]

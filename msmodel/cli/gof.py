@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from msmodel.cli import journal
+from msmodel.cli.options import decodes_arguments
 from msmodel.cli.output import Json, console, print_advice, print_json, tell
 from msmodel.cli.reading import DataFile, reads_data
 from msmodel.errors import MsmodelError
@@ -63,6 +64,7 @@ Seed = Annotated[
 ]
 
 
+@decodes_arguments
 @reads_data()
 def gof_command(
     file: DataFile,

@@ -11,6 +11,7 @@ from msmodel._files import reserve_outputs
 from msmodel.cli.output import tell
 from msmodel.errors import MsmodelError
 from msmodel_display import Tables
+from msmodel_display.shell import quoted
 
 TableFiles = Annotated[
     list[str] | None,
@@ -43,7 +44,7 @@ def requests(given: Sequence[str] | None, names: Sequence[str]) -> list[Request]
         else:
             raise MsmodelError(
                 f"--table {text}: the tables here are {', '.join(names)}. "
-                f"For a file of that name, write ./{text}"
+                f"For a file of that name, write {quoted(f'./{text}')}"
             )
         check_format(found[-1].path)
     reserve_outputs(request.path for request in found)

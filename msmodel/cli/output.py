@@ -24,10 +24,12 @@ def tell(message: str) -> None:
 
 def print_advice(title: str, lines: Sequence[str]) -> None:
     """Sentences are wrapped. Commands are not, since they must paste whole."""
+    from msmodel.report.advice.steps import Code  # help must not wait for the tests of fit to load
+
     out = console()
     out.print(title, style="bold")
     for line in lines:
-        is_command = line.startswith("msmodel ")
+        is_command = isinstance(line, Code)
         out.print("  " * is_command + printable(line), soft_wrap=is_command)
 
 

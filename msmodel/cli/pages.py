@@ -1,8 +1,8 @@
 """`--report` and `--figure`: a command's result as a page, and as figures for a paper."""
 
+import glob
 import os
 import re
-import shlex
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from msmodel._files import reserve_outputs
+from msmodel._files import check_target, reserve_outputs
 from msmodel.cli.journal import Request
 from msmodel.cli.output import tell
 from msmodel.errors import MsmodelError
+from msmodel_display.shell import command_line, decoded
 
 if TYPE_CHECKING:
     from msmodel.report.figures import Pictured
@@ -48,13 +49,18 @@ def requests(given: Sequence[str] | None) -> list[Request]:
 
 def check_names(asked: Sequence[Request], stems: Sequence[str]) -> None:
     """Only the start of a name is known before the work: the rest tells how a crowded figure was split."""
-    for name in (request.name for request in asked if request.name):
+    for request in asked:
         from msmodel.report.rendering import safe_name
 
         known = list(dict.fromkeys(map(safe_name, stems)))
-        if not any(f"{name}-".startswith(f"{stem}-") for stem in known):
+        starts, path = tuple(f"{stem}-" for stem in known), request.path
+        if request.name is None:  # each figure gets a file beside the one that was named
+            for old in path.parent.glob(f"{glob.escape(path.stem)}-*{path.suffix}"):
+                if f"{old.stem.removeprefix(f'{path.stem}-')}-".startswith(starts):
+                    check_target(old)
+        elif not f"{request.name}-".startswith(starts):
             raise MsmodelError(
-                f"--figure {name}=: the names of the figures here start with {', '.join(known)}. "
+                f"--figure {request.name}=: the names of the figures here start with {', '.join(known)}. "
                 "For a file with = in its name, start with ./"
             )
 
@@ -68,7 +74,7 @@ def write(result: "Pictured", report: Path | None, asked: Sequence[Request], **k
     from msmodel.report.page import write_page
     from msmodel.report.rendering import write_figures
 
-    run = Run(shlex.join(["msmodel", *map(_without_folders, sys.argv[1:])]), **known)
+    run = Run(command_line(_without_folders(decoded(argument)) for argument in sys.argv[1:]), **known)
     if report is not None:
         write_page(result, report, run)
         tell(f"wrote {report}")

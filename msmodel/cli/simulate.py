@@ -8,6 +8,7 @@ import typer
 
 from msmodel._files import reserve_outputs
 from msmodel.cli import journal, pages, tables
+from msmodel.cli.options import decodes_arguments
 from msmodel.cli.output import Json, console, print_json, tell
 from msmodel.errors import MsmodelError
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
+@decodes_arguments
 def simulate_command(
     study: Annotated[
         Path, typer.Argument(metavar="STUDY.toml", help="Scenarios and analyses.", show_default=False)

@@ -1,14 +1,12 @@
 """Next steps: models with sentences that suit the data, as Python or as a command to paste."""
 
-import os
-import shlex
-import subprocess
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from gof import Outline
 from msmodel.report import MAX_COEFFICIENTS
 from msmodel.report.advice.structure import is_accession, living
+from msmodel_display.shell import command_line
 
 _RECAPTURES_FOR_A_COEFFICIENT = 10
 _FUNCTIONS = {"as": "arnason_schwarz", "trap-dependence": "trap_dependence"}
@@ -75,13 +73,13 @@ def as_command(source: str, reading: Mapping[str, object], step: Step) -> str:
             options += [(name, one) if has_flag else ("sentence", f"{name}={one}") for one in choices]
         if step.c_hat is not None:
             options.append(("c_hat", f"{step.c_hat:.2f}"))
-    words = ["msmodel", command, source]
+    words = [command, source]
     for key, value in [*reading.items(), *options]:
         name = key.replace("_", "-")
         words += (
             [f"--{'' if value else 'no-'}{name}"] if isinstance(value, bool) else [f"--{name}", str(value)]
         )
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    return command_line(words)
 
 
 def simplest(study: Outline) -> str:

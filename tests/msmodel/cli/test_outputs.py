@@ -1,6 +1,7 @@
 """No output replaces an input, or another output."""
 
 import os
+import stat
 from pathlib import Path
 
 import pytest
@@ -115,3 +116,108 @@ def test_results_that_were_read_are_spared_until_their_file_holds_something_else
     Path("s.json").write_text("")
     fit.save("s.json")
     assert msmodel.load("s.json").c_hat == 2
+
+
+def read_only(path):
+    Path(path).write_text("precious")
+    os.chmod(path, 0o444)
+
+
+def link_to_read_only(path):
+    read_only("kept")
+    os.symlink("kept", path)
+
+
+def fifo(path):
+    if not hasattr(os, "mkfifo"):
+        pytest.skip("this system has no FIFOs")
+    os.mkfifo(path)
+
+
+def link_to_fifo(path):
+    fifo("pipe")
+    os.symlink("pipe", path)
+
+
+def device(path):
+    try:  # a node of the test's own, with no driver behind it
+        os.mknod(path, stat.S_IFCHR | 0o666, os.makedev(0, 0))
+    except (AttributeError, PermissionError):
+        pytest.skip("this user cannot make a device")
+
+
+def states():
+    return {path: (found := path.lstat(), found.st_ino, found.st_mode)[1:] for path in Path().rglob("*")}
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (read_only, "is read-only"),
+        (link_to_read_only, "is read-only"),
+        (fifo, "a pipe"),
+        (link_to_fifo, "a pipe"),
+        (device, "a device"),
+        (lambda path: os.symlink(path, path), "cannot write kept"),
+    ],
+)
+@pytest.mark.parametrize("suffix", [".inp", ".json", ".md", ".html"])
+def test_what_is_not_an_ordinary_writable_file_is_never_replaced(fit, make, message, suffix):
+    write = {".inp": fit.data.write, ".json": fit.save, ".html": fit.write_report}
+    make(f"kept{suffix}")
+    before = contents(), states()
+    with pytest.raises(msmodel.MsmodelError, match=message):
+        write.get(suffix, lambda path: msmodel.write_table(fit, path))(f"kept{suffix}")
+    assert (contents(), states()) == before
+
+
+def in_read_only_folder(name):
+    os.mkdir("shut", 0o555)
+    return f"shut/{name}"
+
+
+@pytest.mark.parametrize(
+    "place",
+    [
+        lambda name: read_only(name) or name,
+        lambda name: fifo(name) or name,
+        in_read_only_folder,
+        lambda name: f"data.csv/{name}",
+        lambda name: "x" * 300 + name,
+    ],
+    ids=["read-only", "FIFO", "read-only folder", "under a file", "too long"],
+)
+@pytest.mark.parametrize(
+    "command",
+    [
+        *(f"fit data.csv --{one}" for one in ("out a.csv", "save a.json", "decode a.csv", "table a.md")),
+        *(f"fit data.csv --{one}" for one in ("write-model a.toml", "report a.html", "figure a.pdf")),
+        *(f"assess data.csv --{one}" for one in ("report a.html", "table a.tex", "figure a.svg")),
+        *(f"simulate in/study.toml --{one}" for one in ("out a.csv", "store a.jsonl", "report a.html")),
+        *(f"simulate in/study.toml --{one}" for one in ("table a.docx", "figure a.png")),
+        "gof data.csv --table a.xlsx",
+    ],
+)
+def test_an_output_that_cannot_be_written_is_found_before_the_data_are_read(command, place):
+    *words, name = command.split()
+    path, before = place(name), states()
+    refused = run(*words, path)
+    assert refused.code == 2 and refused.err.startswith(f"error: cannot write {path}: ") and not refused.out
+    assert states() == before
+
+
+def test_a_protected_file_among_a_set_of_figures_is_found_before_the_fit():
+    read_only("out-survival.pdf")
+    refused = run("fit", "data.csv", "--figure", "out.pdf")
+    assert refused.code == 2 and "out-survival.pdf: it is read-only" in refused.err and not refused.out
+
+
+def test_states_that_cannot_be_decoded_are_refused_before_the_fit(fit):
+    fit.data.marray().write("m.csv")
+    refused = run("fit", "m.csv", "--decode", "states.csv")
+    assert refused.code == 2 and "needs histories" in refused.err and not refused.out
+
+
+def test_a_long_name_in_another_script_is_written():
+    write_atomically(name := "鳥" * 83 + ".md", "text")
+    assert Path(name).read_text() == "text"
