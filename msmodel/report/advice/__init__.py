@@ -12,6 +12,7 @@ from msmodel.report.advice.causes import (
     Cause,
     HeterogeneityTest,
     causes_in,
+    likeliest_cause,
     looks,
     mimicked,
     unequal_capture,
@@ -19,6 +20,7 @@ from msmodel.report.advice.causes import (
 )
 from msmodel.report.advice.evidence import (
     LARGE_C_HAT,
+    LEVEL,
     explained,
     figures,
     joined,
@@ -43,6 +45,8 @@ from msmodel_display import with_code
 
 # Overdispersion raises every component alike, so one whose ĉ is this many times the others' is not that.
 _UNEVEN = 2
+# A weak sign is played down only if chance may give one as strong in this share of studies.
+_COMMON = 0.15
 _NAMES = {
     "cjs": "CJS",
     "as": "AS",
@@ -167,17 +171,26 @@ def _stages(young: dict[str, str]) -> Iterator[str]:
 
 def _findings(tests: Suite, causes: Sequence[Cause]) -> Iterator[str]:
     for cause in causes:
-        yield f"{explained(cause.test)} points to {cause.effect} ({p_words(cause.p)}): {cause.meaning}."
+        yield f"{explained(cause.test)} points to {cause.explanations} ({p_words(cause.p)}): {cause.meaning}."
     named, weak = {cause.test.name for cause in causes}, weak_signs(tests)
     for test in parts_of(tests):
         if rejects(test) and test.name not in named and test.name not in weak:
             yield f"{explained(test)} shows lack of fit ({p_words(p_of(test))}), but names no cause."
-    if weak:
-        overall = {test.name: p_of(test) for test in parts_of(tests)}
-        signs = joined(
-            [f"{name} ({'directional ' * (p != overall[name])}{p_words(p)})" for name, p in weak.items()]
-        )
-        yield f"Do not read much into {signs}: among {looks(tests)} tests, such a p often comes by chance."
+    for name, p in weak.items():
+        sign = f"{name} ({'directional ' * (p != p_of(tests[name]))}{p_words(p)})"
+        # Bonferroni's bound holds however the tests depend on each other.
+        if (chance := looks(tests) * p) >= _COMMON:
+            yield (
+                f"Do not read much into {sign}: among {looks(tests)} tests, chance alone gives so small a p "
+                f"in up to {min(chance, 1):.0%} of studies."
+            )
+        else:
+            likeliest = likeliest_cause(tests, name)
+            what = likeliest.explanations if likeliest else "lack of fit"
+            yield (
+                f"{sign} may point to {what}, but falls just short of the {LEVEL:.0%} level once "
+                f"{looks(tests)} tests are allowed for."
+            )
 
 
 def _after_rejection(tests: Suite, study: Outline, causes: Sequence[Cause], start: str) -> Iterator[Line]:
@@ -231,6 +244,9 @@ def _model_for(
         step = fit_step(study, cause.model, c_hat)
         # A trap effect added to time is often not identifiable where few animals are missed.
         yield with_simpler(step) if cause.model == "trap-dependence" else step
+        if cause.model == "transients":
+            yield "If the animals were marked young, or marking harms them, model age instead:"
+            yield age_step(study, start, c_hat=c_hat)
 
 
 def _uneven(tests: Suite) -> Iterator[str]:

@@ -19,6 +19,11 @@ class Cause:
     model: str  # "age" stands for the simplest model, with age in survival
     p: float
 
+    @property
+    def explanations(self) -> str:
+        """Name every departure that gives this result. Low first survival looks exactly like transience."""
+        return "transients or an effect of age" if self.effect == "transients" else self.effect
+
 
 def looks(tests: Suite) -> int:
     """The number of p that are read for a cause: each test's, and that of its direction."""
@@ -33,13 +38,18 @@ def causes_in(tests: Suite) -> list[Cause]:
 
 
 def weak_signs(tests: Suite) -> dict[str, float]:
-    """The tests with a p that is below the level, but that would not be surprising among so many."""
+    """The tests with a p that is below the level, but not once the number of tests is allowed for."""
     least = {
         test.name: min([p, *(cause.p for cause in _candidates(tests, test))])
         for test in parts_of(tests)
         if (p := p_of(test)) is not None
     }
     return {name: p for name, p in least.items() if LEVEL / looks(tests) <= p < LEVEL}
+
+
+def likeliest_cause(tests: Suite, name: str) -> Cause | None:
+    """Return what the named test points to most strongly, significant or not."""
+    return min(_candidates(tests, tests[name]), key=lambda cause: cause.p, default=None)
 
 
 def _candidates(tests: Suite, test: Result) -> Iterator[Cause]:
@@ -54,7 +64,10 @@ def _candidates(tests: Suite, test: Result) -> Iterator[Cause]:
     )
     if test.name in ("3.SR", "3G.SR"):
         if positive is not None:
-            meaning = "newly marked animals are seen again less often than others"
+            meaning = (
+                "newly marked animals are seen again less often than others, as when some only pass through, "
+                "or when the young survive less well. The tests cannot tell the two apart"
+            )
             yield Cause(test, "transients", meaning, "transients", positive)
         meaning = "new and old animals differ in being seen again, though not as transients would"
         yield Cause(test, "an effect of age", meaning, "age", overall)

@@ -97,7 +97,7 @@ def test_c_hat_for_the_next_model_leaves_out_only_its_own_component():
     rest = [tests[name] for name in ("3.Sm", "2.CT", "2.CL")]
     c_hat = sum(test.calibrated_statistic for test in rest) / sum(test.calibrated_mean for test in rest)
     said = advise(tests)
-    assert models(said) == ["transients", "trap_dependence"]
+    assert models(said) == ["transients", "cjs", "trap_dependence"]
     assert all(step.endswith(f"c_hat={c_hat:.2f})") for step in steps(said))
 
 
@@ -120,12 +120,47 @@ def test_too_many_new_animals_seen_again_is_not_called_transience():
 
 
 def test_one_weak_sign_among_many_tests_is_no_finding():
-    tests = gof.cjs(study(transients=0.04))
+    tests = gof.cjs(study(transients=0.033))
     said = advise(tests)
     assert 0.01 < tests["3.SR"].directional.calibrated_p_positive < 0.05
     assert "transients" not in " ".join(said)
     p = tests["3.SR"].directional.calibrated_p_positive
     assert f"Do not read much into 3.SR (directional p = {p:.2g})" in " ".join(said)
+
+
+@pytest.mark.parametrize(
+    ("departure", "model"),
+    [
+        ({"transients": 0.6}, "cjs"),
+        ({"transients": 0.4, "occasions": 3}, "cjs"),
+        ({"transients": 0.08, "occasions": 14, "animals": 2000}, "cjs"),
+        ({"transients": 0.4, "sites": 3}, "arnason_schwarz"),
+    ],
+)
+def test_low_survival_after_marking_may_be_transients_or_age(departure, model):
+    # Chicks that die in their first year give the very histories that transients do.
+    data = Data(study(**departure))
+    said = advise((gof.jmv if "sites" in departure else gof.cjs)(data))
+    assert "points to transients or an effect of age" in said[1]
+    by_transience, by_age = steps(said)[-2:]
+    assert models([by_transience, by_age]) == ["transients", model] and "survival='a" in by_age
+    assert follow(said, data)
+
+
+@pytest.mark.slow
+def test_only_a_p_that_chance_may_well_give_is_played_down():
+    found = set()
+    for transients in np.arange(0.03, 0.07, 0.001):
+        tests = gof.cjs(study(transients=transients))
+        p, said = tests["3.SR"].directional.calibrated_p_positive, " ".join(advise(tests))
+        if 0.05 / 6 <= p < 0.025:  # there are four tests, and two of them have a direction
+            assert "3.SR (directional p" in said and "may point to transients or an effect of age" in said
+            assert "chance" not in said and "Do not read much" not in said
+            found.add("borderline")
+        elif 0.025 <= p < 0.05:
+            assert f"among 6 tests, chance alone gives so small a p in up to {6 * p:.0%} of studies" in said
+            found.add("weak")
+    assert found == {"borderline", "weak"}
 
 
 def test_an_effect_hidden_in_the_total_is_still_named():
@@ -211,13 +246,13 @@ def test_without_a_total_there_is_no_verdict(data):
 def test_a_choice_of_tests_gives_causes_but_no_verdict():
     said = advise(gof.run(study(transients=0.4), tests=["3.SR"]))
     assert "no verdict" in said[0]
-    assert models(said) == ["transients"]
+    assert models(said) == ["transients", "cjs"]
 
 
 def test_a_command_keeps_the_reading_options_and_is_never_wrapped(tmp_path):
     Data(study(transients=0.4)).write(path := tmp_path / "a long name, with spaces; and more.inp")
     shown = run("gof", path, "--occasions", "2001:2007").out
-    (words,) = [shlex.split(line) for line in shown.splitlines() if line.startswith("  msmodel")]
+    words, _ = [shlex.split(line) for line in shown.splitlines() if line.startswith("  msmodel")]
     assert shown.startswith("Verdict") and words[:7] == [
         "msmodel",
         "fit",
