@@ -123,7 +123,8 @@ class Result(Shown):
     @property
     def converged(self) -> bool:
         """False if the maximum of some mixture's likelihood was not reached."""
-        return all(component.converged is not False for component in self.components)
+        own = all(component.converged is not False for component in self.components)
+        return own and all(part.converged for part in self._parts)
 
     def by(self, label: Label) -> dict[str | None, "Result"]:
         """The test summed within each group, occasion, state or part. A bootstrap p is not carried over."""

@@ -26,7 +26,14 @@ from msmodel.model.declaration import ReadyMade
 from msmodel.report import MAX_COEFFICIENTS, size
 from msmodel.report.advice import advice_on
 from msmodel.report.advice.steps import Line, Spelling, as_python, spelt
-from msmodel.report.findings import Findings, advice_sheet, data_sheet, sheets_of_fits, sheets_of_tests
+from msmodel.report.findings import (
+    Findings,
+    advice_sheet,
+    data_sheet,
+    sheets_of_fits,
+    sheets_of_tests,
+    unconverged,
+)
 from msmodel.report.verdict import conclude
 from msmodel.simulation.bootstrap import bootstrap_lrt
 from msmodel_display import Json, Sheet, Shown, plain
@@ -51,7 +58,7 @@ class Assessment(Findings, Shown):
     None otherwise. `heterogeneity` is None unless there is one state and enough occasions.
 
     A model with more than `max_coefficients` is in `not_fitted`, with its number of coefficients, and not
-    in `fits`. There is then no `lrt` or `deviance`.
+    in `fits`. There is then no `lrt` or `deviance`, nor is there if a fit did not converge.
     """
 
     def to_dict(self) -> dict[str, Json]:
@@ -155,10 +162,11 @@ def assess_in_stages(
             if names[1:] and not left_out:
                 second = prepare(_MODELS[names[1]](), data)
                 fits[names[1]] = fit_problem(second, seed, starts, start=fits.get("AS"))
-            if "JMV" in fits:
+            if "JMV" in fits and not unconverged(fits):
                 lrt = likelihood_ratio(fits["AS"], fits["JMV"], 1.0)[0]
             tests, unequal = result_of(testing)
-    deviance = None if lrt is None else f_test(lrt, tests.total.statistic, tests.total.df)
+    # The total is the residual deviance, and it too rests on fits: those of the M tests' mixtures.
+    deviance = f_test(lrt, tests.total.statistic, tests.total.df) if lrt and tests.total.converged else None
     bootstrap = None
     if replicates and lrt and lrt.p_value is not None:
         bootstrap = bootstrap_lrt(fits["AS"], fits["JMV"], replicates=replicates, seed=seed)

@@ -93,7 +93,8 @@ def _of_assessment(result: Findings, run: Run) -> tuple[str, Sections]:
     if result.data.deaths:
         model, about = "recovery", _DEATHS
     verdict, *advice = result.advice
-    unfitted = [] if result.fits else ["Estimates. Not drawn: no model was fitted."]
+    why = "no fit converged" if result.fits else "no model was fitted"
+    unfitted = [] if any(fit.converged for fit in result.fits.values()) else [f"Estimates. Not drawn: {why}."]
     return f"Does the {model} model fit?", {
         "Verdict": [Lead(verdict), *advice, about],
         "Data": _data(result.data),

@@ -81,9 +81,9 @@ def _of_assessment(result: Findings) -> Iterator[Figure]:
         )
     releases = "The m-array. Each row is a release, and the columns say when its animals were next seen."
     yield Figure("m-array", releases, partial(marray, result.data))
-    if not result.fits:
+    if not (converged := [name for name, fit in result.fits.items() if fit.converged]):
         return
-    name = "Burnham" if "Burnham" in result.fits else next(iter(result.fits))
+    name = "Burnham" if "Burnham" in converged else converged[0]
     fit, caution = result.fits[name], " No allowance is made for ĉ."
     tests = (result.gof.total.calibrated_p, getattr(result.bootstrap or result.lrt, "p_value", None))
     if any(p is not None and p < 0.05 for p in tests):

@@ -44,6 +44,11 @@ class Findings:
         return self.gof.calibrated_c_hat
 
 
+def unconverged(fits: Mapping[str, Fit]) -> list[str]:
+    """Name the fits from which no conclusion may be drawn, as their −2logL need not be the least."""
+    return [name for name, fit in fits.items() if not fit.converged]
+
+
 def data_sheet(data: Data | MArray) -> Sheet:
     return Sheet("Data", notes=[data.summary(), *data.notices])
 
@@ -62,22 +67,26 @@ def sheets_of_fits(found: Findings) -> list[Sheet]:
     for name, fit in found.fits.items():
         status, starts = fit._solution.judged.status, f"{fit.search.at_best} of {fit.search.starts}"
         counts = [str((status == kind).sum()) for kind in (BOUNDARY, UNIDENTIFIABLE)]
-        rows.append([name, figure(fit.neg2loglik, 3), str(fit.rank), figure(fit.aic, 3), starts, *counts])
+        if fit.converged:
+            rows.append([name, figure(fit.neg2loglik, 3), str(fit.rank), figure(fit.aic, 3), starts, *counts])
     notes = [f"{name} is not fitted: it has {n:,} coefficients." for name, n in found.not_fitted.items()]
+    notes += [f"{name} did not converge, so it has no figures here." for name in unconverged(found.fits)]
     sheets = [Sheet("Fits, with every parameter depending on time and group", header, rows, notes)]
-    if found.lrt and found.deviance:
+    if found.lrt:
         sheets.append(_deviance_sheet(found.gof.total, found.lrt, found.deviance))
     return [*sheets, *(found.bootstrap._sheets() if found.bootstrap else ())]
 
 
-def _deviance_sheet(total: Result, lrt: LikelihoodRatio, deviance: DevianceAnalysis) -> Sheet:
+def _deviance_sheet(total: Result, lrt: LikelihoodRatio, deviance: DevianceAnalysis | None) -> Sheet:
     rows = [("AS against JMV (LRT)", lrt.statistic if lrt.df else None, lrt.df, lrt.p_value)]
-    if total.df:
+    if deviance and total.df:
         statistic, df = total.statistic + lrt.statistic, total.df + lrt.df
         rows.append(("fit of JMV", total.statistic, total.df, total.p_value))
         rows.append(("fit of AS (sum)", statistic, df, float(chdtrc(df, statistic))))
     notes = []
-    if deviance.statistic is not None:
+    if deviance is None:
+        notes.append("The fit of JMV is left out, since a fit in one of its tests did not converge.")
+    elif deviance.statistic is not None:
         notes.append(
             f"Allowing for U-CARE's ĉ, AS against JMV gives F({deviance.df}, {deviance.residual_df}) = "
             f"{deviance.statistic:.3f}, {p_equals(deviance.p_value)}."

@@ -7,7 +7,7 @@ from msmodel.inference.result import Fit
 from msmodel.inference.selection import Comparison
 from msmodel.model.parameterisation import Parameterisation
 from msmodel.report.advice.evidence import joined
-from msmodel.report.findings import Findings
+from msmodel.report.findings import Findings, unconverged
 from msmodel.simulation.bootstrap import Bootstrap
 from msmodel.simulation.study_results import StudyResults
 
@@ -184,8 +184,8 @@ def _searching(result: Findings) -> Iterator[str]:
         yield "Individual covariates were not used."
     starts = joined([f"{fit.search.starts} searches for {name}" for name, fit in result.fits.items()])
     yield f"We kept the best of {starts}, from different starting values."
-    if failed := [name for name, fit in result.fits.items() if not fit.converged]:
-        yield f"The fit of {joined(failed)} did not converge."
+    if failed := unconverged(result.fits):
+        yield f"The fit of {joined(failed)} did not converge, and no conclusion rests on it."
     yield (
         "The number of parameters is the number that are identifiable, those on the boundary included. "
         "Intervals are 95% Wald intervals on the logit scale, without correction for overdispersion."
@@ -219,7 +219,7 @@ def _testing(result: Findings) -> Iterator[str]:
         )
     if tests.unavailable:
         yield f"An m-array does not allow {joined(list(tests.unavailable))}, so there is no overall test."
-    if result.c_hat is not None:
+    if result.c_hat is not None and tests.total.converged:
         yield f"The total χ² over its df was {result.c_hat:.2f}."
     if result.calibrated_c_hat is not None:
         yield (

@@ -6,8 +6,9 @@ import gof
 from msmodel.inference.ratio_tests import LikelihoodRatio, f_test, likelihood_ratio
 from msmodel.inference.result import Fit
 from msmodel.report.advice import advice_on, not_states
-from msmodel.report.advice.evidence import LEVEL, p_of, p_words, rejects
+from msmodel.report.advice.evidence import LEVEL, joined, p_of, p_words, rejects
 from msmodel.report.advice.steps import Line, TestStep
+from msmodel.report.findings import unconverged
 from msmodel.simulation.bootstrap import Bootstrap
 
 _NOR_AS = " So AS, a special case of it, does not fit either."
@@ -23,7 +24,10 @@ def conclude(
     assert tests.outline is not None
     if lines := not_states(tests.outline):
         return lines
+    failure = f"the fit of {joined(failed)} did not converge" if (failed := unconverged(fits)) else None
     if "Burnham" in fits and "recoveries" in fits:
+        if failure:
+            return [*advice_on(tests, None), f"Emigration is not tested, since {failure}."]
         return _on_emigration(tests, likelihood_ratio(fits["recoveries"], fits["Burnham"], 1.0)[0])
     if tests.model == "CJS" or tests.outline.deaths:
         return advice_on(tests, unequal)
@@ -37,7 +41,7 @@ def conclude(
         return [f"{verdict}{_NOR_AS}", *lines]
     if p is None:
         why = "these data do not tell it from JMV" if lrt else "JMV is too large to fit and compare with it"
-        return [f"There is no verdict on AS, since {why}.", *advice_on(tests, unequal)]
+        return [f"There is no verdict on AS, since {failure or why}.", *advice_on(tests, unequal)]
     against = f"{source}{p_words(p)}"
     if p < LEVEL:
         verdict = f"The AS model does not fit: capture depends on the previous state too ({against})."

@@ -27,7 +27,7 @@ def makers(result: object) -> Tables:
 
     from msmodel.inference.ratio_tests import DevianceAnalysis, LikelihoodRatio, ratio_table
     from msmodel.inference.result import Fit
-    from msmodel.inference.selection import Comparison, compare
+    from msmodel.inference.selection import Comparison
     from msmodel.report.export import of_fits
     from msmodel.report.findings import Findings
 
@@ -47,8 +47,8 @@ def makers(result: object) -> Tables:
             }
         case Findings():
             found = makers(result.gof)
-            if fits := result.fits:
-                found["models"] = lambda: compare(fits, criterion="AIC")._ranking()
+            if result.fits:
+                found["models"] = partial(of_fits.assessed, result.fits)
             for part in (result.heterogeneity, result.lrt, result.deviance, result.bootstrap):
                 found |= {} if part is None else makers(part)
             return found

@@ -8,7 +8,7 @@ from msmodel.errors import MsmodelError
 from msmodel.inference import summary
 from msmodel.inference.ratio_tests import DevianceAnalysis
 from msmodel.inference.result import Fit
-from msmodel.inference.selection import Comparison
+from msmodel.inference.selection import Comparison, compare
 from msmodel.inference.showing import estimates as shown
 from msmodel_display import Column, ResultTable, with_code
 
@@ -31,6 +31,22 @@ def averages(comparison: Comparison) -> ResultTable:
     title = f"Estimates averaged over {len(comparison.fits)} models by {comparison.criterion} weight"
     notes = ["Standard errors include the choice of model.", *_inflated(comparison.c_hat), *comparison.notes]
     return replace(comparison._averages(), title=title, legend=notes)
+
+
+def assessed(fits: Mapping[str, Fit]) -> ResultTable:
+    """Rank the fits of an assessment by AIC. If one did not converge, they are listed and not ranked."""
+    if all(fit.converged for fit in fits.values()):
+        return compare(fits, criterion="AIC")._ranking()
+    each = fits.values()
+    columns = [
+        Column("model", list(fits)),
+        Column("K", [fit.rank for fit in each]),
+        Column("−2logL", [fit.neg2loglik if fit.converged else None for fit in each], 2),
+        Column("AIC", [fit.aic if fit.converged else None for fit in each], 2),
+        *(Column(name, [None] * len(fits)) for name in ("ΔAIC", "weight")),
+        Column("status", [None if fit.converged else "not converged" for fit in each]),
+    ]
+    return ResultTable("Models", columns, ["They are not ranked, since a fit did not converge."])
 
 
 def deviations(fits: Sequence[Fit]) -> ResultTable:
