@@ -51,7 +51,7 @@ def fit_command(
     capture: Annotated[list[str] | None, _many("SENTENCE", "Such as to+t.")] = None,
     sentence: Annotated[list[str] | None, _many("STEP=SENTENCE", "The sentence of any other step.")] = None,
     fix: Annotated[
-        list[str] | None, _many("STEP:TERM=VALUE", "Fix a term, such as 'capture:t(5)=1'.")
+        list[str] | None, _many("STEP:TERM=VALUE", 'Fix a term, such as "capture:t(5)=1".')
     ] = None,
     shortcuts: Annotated[Path | None, _many("FILE", "E-SURGE's file of shortcuts.")] = None,
     age_classes: Annotated[int | None, _many("N", "Make a(N) mean that age and older.")] = None,
