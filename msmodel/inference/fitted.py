@@ -1,15 +1,19 @@
 """A fit as a plain value, for the functions that describe, profile and save it. `Fit` adds those to it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeVar
 
 from msmodel.data import Data, MArray
 from msmodel.inference.pipeline import freedom
-from msmodel.inference.solution import Search, Solution
+from msmodel.inference.solution import Search, Solution, moved_to
 from msmodel.inference.tables import Columns, Limits, estimate_columns, interval_columns
 from msmodel.model.declaration import Model
 from msmodel.model.functions.declaration import FunctionModel
+from msmodel.model.parameterisation import Floats
+
+_MOST_MOVES = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,9 +58,14 @@ class Fitted:
     def aic(self) -> float:
         return self.neg2loglik + 2 * self.rank
 
+    @property
+    def _limits(self) -> Mapping[int, Limits]:
+        """The profile intervals that stand in the estimates, by row."""
+        return self._profiled
+
     @cached_property
     def _columns(self) -> Columns:
-        return estimate_columns(self._solution, self.c_hat, self.level, self._profiled)
+        return estimate_columns(self._solution, self.c_hat, self.level, self._limits)
 
     @cached_property
     def _coefficient_columns(self) -> Columns:
@@ -67,3 +76,17 @@ class Fitted:
             "coefficient": list(layout.names),
             **interval_columns(judged, scales, self.c_hat, self.level, df),
         }
+
+
+F = TypeVar("F", bound=Fitted)
+
+
+def at_best_point(fit: F, better: Floats | None) -> F:
+    """The same fit, or if a later step has found a `better` point, the fit at the maximum near that."""
+    for _ in range(_MOST_MOVES):
+        if better is None:
+            break
+        solution, search, converged = moved_to(better, fit._solution, fit.search)
+        fit = replace(fit, _solution=solution, search=search, converged=converged, _profiled={})
+        better = solution.better
+    return fit

@@ -16,7 +16,8 @@ from msmodel._runtime import small_algebra
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError, MsmodelError, MsmodelWarning
 from msmodel.inference.calls import called_as
-from msmodel.inference.pipeline.maximise import Options, Starts, maximise
+from msmodel.inference.fitted import at_best_point
+from msmodel.inference.pipeline.maximise import Options, WarmStarts, maximise
 from msmodel.inference.pipeline.rank import UNDEFINED, generic_points
 from msmodel.inference.pipeline.run import check_defined, locate
 from msmodel.inference.result import Fit
@@ -56,7 +57,8 @@ def fit(
     """Fit a model by maximum likelihood, and warn if the maximum is in doubt.
 
     - `starts` seeded searches run together. While the best value has been seen once, or twice among
-      several optima, their number doubles, up to `max_starts` (by default 8 times as many).
+      several optima, their number doubles, up to `max_starts` (by default 8 times as many). Sparse data
+      get 4 times as many in any case, and restarts from across the boundary.
     - `start` adds searches from another fit, or from values by step such as `{"survival": 0.7}`.
     - `c_hat` inflates variances, and `level` is that of the intervals.
     - `optimiser` is any Optax optimiser, to search with. Newton steps still finish the fit.
@@ -131,7 +133,7 @@ def fit_problem(
             maxima = maximise(problem, options, warm)
         search, others = describe_search(maxima, options.seed)
         solution = solve(problem, maxima.points, identified, others)
-    return Fit(solution, bool(maxima.converged[0]), search, c_hat, level)
+        return at_best_point(Fit(solution, bool(maxima.converged[0]), search, c_hat, level), solution.better)
 
 
 def most_starts(starts: int, max_starts: int | None) -> int:
@@ -140,7 +142,7 @@ def most_starts(starts: int, max_starts: int | None) -> int:
     return whole(max_starts, "max_starts", 0)
 
 
-def warm_starts(engine: Engine, start: Start | Sequence[Start] | None) -> Starts:
+def warm_starts(engine: Engine, start: Start | Sequence[Start] | None) -> WarmStarts:
     """The same for every data set."""
     if start is None:
         start = []

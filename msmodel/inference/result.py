@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -18,9 +19,9 @@ from msmodel.inference.quantities import effects
 from msmodel.inference.quantities.decode import Decoded, decode
 from msmodel.inference.quantities.derived import Quantity, derive
 from msmodel.inference.quantities.predict import predict
-from msmodel.inference.quantities.profile import Profile, profile, profile_limits
+from msmodel.inference.quantities.profile import Profile, profile, profile_limits, with_profiles
 from msmodel.inference.showing.reportable import Reportable
-from msmodel.inference.tables import frame, records
+from msmodel.inference.tables import Limits, frame, records
 from msmodel_display import Sheet, Shown, plain
 
 if TYPE_CHECKING:
@@ -49,7 +50,8 @@ class Fit(Fitted, Shown, Reportable):
         """One row for each distinct parameter, on its own scale; then any `standard_deviations`.
 
         A level is missing where the parameter serves them all. `status` is "estimated", "fixed",
-        "boundary" or "not identifiable"; only the first has a standard error and a Wald interval.
+        "boundary" or "not identifiable"; only the first has a standard error and a Wald interval. Where that
+        interval would be far too short, the profile's stands in its place, with no standard error.
         """
         return frame(self._columns)
 
@@ -100,8 +102,16 @@ class Fit(Fitted, Shown, Reportable):
 
     @called_as("with_profiles(), or with_profiles('all')")
     def with_profiles(self, which: Literal["boundary", "all"] = "boundary") -> Fit:
-        """The same fit with profile intervals in `estimates`, for those on the boundary or for all."""
-        return replace(self, _profiled={**self._profiled, **profile_limits(self, which)})
+        """The same fit with profile intervals in `estimates`, for those on the boundary or for all.
+
+        If a profile finds a better maximum, the result is the fit at that maximum.
+        """
+        return with_profiles(self, which)
+
+    @cached_property
+    def _limits(self) -> Mapping[int, Limits]:
+        """An estimate whose standard error would understate the doubt gets its profile's interval unasked."""
+        return {**self._profiled, **profile_limits(self, self._solution.too_sure)[0]}
 
     @called_as("derive(lambda p: p['survival'] ** 2, scale='probability')")
     def derive(self, function: Quantity, *, scale: Scale = "real") -> pd.DataFrame:

@@ -42,7 +42,7 @@ def save(fit: Fitted, results: Mapping[str, object], path: str | os.PathLike[str
         "other_optima": [dict(zip(layout.names, layout.basis @ z, strict=True)) for z in solution.others],
         "quadrature": solution.engine.order,
         "search": asdict(fit.search),
-        "profiles": [[row, *found] for row, found in fit._profiled.items()],
+        "profiles": [[row, *found] for row, found in fit._limits.items()],
         "data": data._frame() | {name: getattr(data, name) for name in ("source", "notices", *data_fields)},
     }
     lines = [

@@ -12,7 +12,11 @@ from msmodel.inference.showing.occurring import cannot_occur
 from msmodel.model.covariates.tables import matched_in_time
 from msmodel.model.esurge import Imported
 from msmodel.model.parameterisation import individual_covariates
+from msmodel.model.parameters import first_few
+from msmodel.model.scales import PROBABILITY
 from msmodel_display import Sheet
+
+_RIVAL = 2.0  # in −2logL, within which the data can hardly choose between two optima
 
 
 def doubts(fit: Fitted) -> list[str]:
@@ -25,12 +29,44 @@ def doubts(fit: Fitted) -> list[str]:
             f"Only one of {search.starts} starts reached the best value, so a better one may exist. "
             "Try more starts, or a simpler model."
         )
+    if too_sure := fit._solution.too_sure:
+        rows = fit._solution.layout.parameters.rows
+        found.append(
+            f"Standard errors would overstate the precision of {len(too_sure)} of the estimates: "
+            f"{first_few([rows[at] for at in too_sure], 4, '; ')}. Very different values fit nearly as well, "
+            "as when a model is nearly redundant or has another peak. They have profile intervals instead, "
+            "and other quantities that are affected have no standard error."
+        )
     return found + effects.doubts(fit)
+
+
+def _rival_optima(fit: Fitted) -> list[str]:
+    """A note for each other optimum that the data can hardly tell from the best, if its estimates differ."""
+    solution, found = fit._solution, []
+    listed, (values, se, status) = solution.layout.parameters, solution.judged
+    # A hidden class has an arbitrary number, so its parameters are compared in order of size.
+    classes = np.array([row.name if row.is_of_a_class else "" for row in listed.rows])
+    for z, (value, _) in zip(solution.others, fit.search.optima[1:], strict=False):
+        if not fit.converged or (rise := value - fit.neg2loglik) > _RIVAL * fit.c_hat:
+            break
+        theirs = solution.engine.values(z[None])[0]
+        for name in set(classes) - {""}:
+            at = np.flatnonzero(classes == name)
+            theirs[at[np.argsort(values[at])]] = np.sort(theirs[at])
+        units = np.where([scale == PROBABILITY for scale in listed.scales], 1, np.abs(values))
+        change = np.abs(theirs - values) / np.fmax(se / 2, 0.02 * units + 1e-300) * (status != UNIDENTIFIABLE)
+        if differ := [at for at in np.argsort(-change) if change[at] > 1]:
+            words = [f"{listed.rows[at]} is {theirs[at]:.3g}, not {values[at]:.3g}" for at in differ]
+            found.append(
+                f"Another optimum fits almost as well, with −2logL higher by {rise:.3f}. There, "
+                f"{len(differ)} of the estimates differ: {first_few(words, 4, '; ')}."
+            )
+    return found
 
 
 def remarks(fit: Fitted, as_shown: bool = False) -> list[str]:
     """`as_shown` counts only the rows that a reader's table has."""
-    solution, found = fit._solution, []
+    solution, found = fit._solution, _rival_optima(fit)
     left_out = cannot_occur(solution) if as_shown else np.False_
     layout, status = solution.layout, solution.judged.status
     if count := int(((status == UNIDENTIFIABLE) & ~left_out).sum()):
@@ -49,7 +85,7 @@ def remarks(fit: Fitted, as_shown: bool = False) -> list[str]:
             f"No animal is ever recorded as {', '.join(unseen)}, but the model keeps that code. If it is a "
             "site, animals may hide there; if that is not meant, remove it from the data."
         )
-    found += [note for *_, notes in fit._profiled.values() for note in notes]
+    found += [note for *_, notes in fit._limits.values() for note in notes]
     if fit.c_hat > 1:
         found.append(f"Standard errors and intervals allow for overdispersion, with ĉ = {fit.c_hat:.3f}.")
     found += effects.remarks(fit)

@@ -44,6 +44,9 @@ class Counts:
     def has_releases(self) -> Bool[np.ndarray, " set"]:
         return self.releases.reshape(self.n_sets, -1).sum(axis=1) > 0
 
+    def n_recaptures(self) -> Float[np.ndarray, " set"]:
+        return self.recaptures.reshape(self.n_sets, -1).sum(axis=1)
+
     def release_keys(self) -> list[bytes] | None:
         """For each data set, a key that is equal for those with releases in the same cells."""
         return [row.tobytes() for row in self.releases.reshape(self.n_sets, -1) > 0]
@@ -134,6 +137,9 @@ class Records:
 
     def has_releases(self) -> Bool[np.ndarray, " set"]:
         return np.bincount(self.data_set[self.first < self.last], minlength=self.n_sets) > 0
+
+    def n_recaptures(self) -> Float[np.ndarray, " set"]:
+        return np.bincount(self.data_set, self.count * ((self.events > 0).sum(axis=1) - 1), self.n_sets)
 
     def means(self, names: Sequence[str]) -> Float[np.ndarray, "set covariate"]:
         """Each covariate's mean over each data set's animals and times, or 0 if it has no value there."""

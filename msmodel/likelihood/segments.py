@@ -143,10 +143,12 @@ def _along_tracks(entries: Float[Array, "entry lane"], _: None, chunk: Tracks) -
     α is the state at a sighting given the past, M is the next link, and c is its probability.
     """
 
-    def follow(alpha: Array, link: Array) -> tuple[Array, Array]:
+    def follow(alpha: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
+        link, count = step
         ahead = (alpha[:, None] * link).sum(axis=0)
-        chance = ahead.sum(axis=0)
-        # Padding has no probability, and must not spoil the chain that comes after it.
+        # A link that no animal passes is left out. Its probability may be 0, or so small that its derivatives
+        # overflow, and neither must spoil the sum or the chain that comes after it.
+        chance = jnp.where(count != 0, ahead.sum(axis=0), 0)
         return jnp.where(chance > 0, ahead / jnp.where(chance > 0, chance, 1), 1 / len(alpha)), chance
 
     lanes = entries.shape[-1]
@@ -155,4 +157,4 @@ def _along_tracks(entries: Float[Array, "entry lane"], _: None, chunk: Tracks) -
     else:
         links = gather(entries.ravel(), chunk.links * lanes + np.arange(lanes, dtype=np.int32))
     first = jnp.full(links.shape[2:], 1 / links.shape[1])
-    return weighted(chunk.count, safe_log(jax.lax.scan(follow, first, links)[1]))
+    return weighted(chunk.count, safe_log(jax.lax.scan(follow, first, (links, jnp.asarray(chunk.count)))[1]))

@@ -199,8 +199,7 @@ def over_interval(cells: Float[A, "row slot *rest"], length: A) -> Float[A, "row
     free, complement = cells[:, :-1], cells[:, -1:]
     total = free.sum(axis=1, keepdims=True)
     high = total > 0.5
-    log_total = xp.where(
-        high, xp.log1p(-xp.where(high, complement, 0)), xp.log(xp.where(total > 0, total, 1))
-    )
-    lost = xp.where(total > 0, -xp.expm1(length * log_total), 1)
+    some = total > 1e-100  # below this, the derivatives of the logarithm overflow
+    log_total = xp.where(high, xp.log1p(-xp.where(high, complement, 0)), xp.log(xp.where(some, total, 1)))
+    lost = xp.where(some, -xp.expm1(length * log_total), 1)
     return xp.concat([free * xp.exp((length - 1) * log_total), lost], axis=1)

@@ -128,7 +128,7 @@ def levels_by_heading(cells: Cells) -> dict[str, tuple[str, ...]]:
 
 def first_few(items: Sequence[object], most: int, joint: str = ", ") -> str:
     shown = joint.join(map(str, items[:most]))
-    return f"{shown}{joint}..." if len(items) > most else shown
+    return f"{shown}{joint}and {len(items) - most} more" if len(items) > most else shown
 
 
 def list_parameters(blocks: Sequence[Cells]) -> Parameters:

@@ -14,7 +14,7 @@ from msmodel._workers import n_workers, power_of_two
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError
 from msmodel.inference.fitting import Start, most_starts, values_of, warm_starts
-from msmodel.inference.pipeline.maximise import SAME, Options, Starts
+from msmodel.inference.pipeline.maximise import SAME, Options, WarmStarts
 from msmodel.inference.pipeline.rank import Identifiability
 from msmodel.inference.pipeline.run import Results, fit_batch
 from msmodel.likelihood.engine import AnyModel, Engine, make_engine
@@ -39,7 +39,7 @@ class Fitter:
     engine: Engine
     capacity: int
     options: Options
-    warm: Starts
+    warm: WarmStarts
     _structures: dict[bytes, Identifiability] = field(default_factory=dict)
 
     @property

@@ -20,7 +20,8 @@ from msmodel.errors import ModelError, MsmodelWarning
 from msmodel.inference.fitting import Start
 from msmodel.inference.pipeline import freedom
 from msmodel.inference.pipeline.run import Results
-from msmodel.inference.pipeline.uncertainty import Judged
+from msmodel.inference.pipeline.uncertainty import ESTIMATED, Judged
+from msmodel.inference.pipeline.witnesses import WITHHELD
 from msmodel.inference.tables import Columns, frame, interval_columns
 from msmodel.likelihood.engine import AnyModel
 from msmodel.model.parameterisation import Floats, Layout
@@ -107,6 +108,12 @@ class Fits(Shown):
         ]
         if once := int(np.sum(self.converged & (self.at_best == 1))):
             notes.append(f"In {once:,}, only one start reached the best value.")
+        if withheld := int(
+            ((self._results.status == ESTIMATED) & np.isnan(self._results.se))[self.converged]
+            .any(axis=1)
+            .sum()
+        ):
+            notes.append(f"In {withheld:,}, {WITHHELD}")
         if names := self._layout.individual_covariates:
             notes.append(f"Each replicate's estimates are for an animal with its mean {', '.join(names)}.")
         if effects := self._layout.effects:

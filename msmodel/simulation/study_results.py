@@ -12,7 +12,8 @@ import numpy as np
 
 from msmodel._arguments import share
 from msmodel._files import note_input
-from msmodel.inference.pipeline.uncertainty import UNIDENTIFIABLE
+from msmodel.inference.pipeline.uncertainty import ESTIMATED, UNIDENTIFIABLE
+from msmodel.inference.pipeline.witnesses import WITHHELD
 from msmodel.inference.showing.reportable import Reportable
 from msmodel.inference.tables import frame, with_words
 from msmodel.simulation.studies import store
@@ -60,7 +61,17 @@ class StudyResults(Shown, Reportable):
     @property
     def notes(self) -> tuple[str, ...]:
         """What was not applied or not checked, then the failures, by scenario, analysis and reason."""
-        return self._cautions + self._failures
+        return self._cautions + self._withheld + self._failures
+
+    @property
+    def _withheld(self) -> tuple[str, ...]:
+        """The replicates in which Wald's intervals would have been far too short."""
+        rows = self.table[(self.table["status"] == ESTIMATED) & self.table["se"].isna()]
+        counts = rows.groupby(["scenario", "analysis"], sort=False, observed=True)["replicate"].nunique()
+        return tuple(
+            f"{analysis}, in {count:,} replicates of {scenario}: {WITHHELD}"
+            for (scenario, analysis), count in counts.items()
+        )
 
     @property
     def _failures(self) -> tuple[str, ...]:

@@ -4,17 +4,19 @@ A *warm* start is one that the user gave, or that comes from another fit. The ot
 """
 
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import TYPE_CHECKING, NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from msmodel import _progress
 from msmodel.inference.pipeline import newton
 from msmodel.inference.pipeline.newton import Expansions
-from msmodel.inference.pipeline.search import BARRIER, Ends, Jobs, run_jobs
+from msmodel.inference.pipeline.search import Ends, Jobs, run_jobs
+from msmodel.inference.pipeline.starts import Starts, flipped, is_sparse, random_starts
 from msmodel.likelihood.problem import Batch, DataSetIndex, Points
-from msmodel.model.parameterisation import Layout
 
 if TYPE_CHECKING:
     import optax
@@ -22,7 +24,8 @@ if TYPE_CHECKING:
 SAME = 2e-3  # searches whose −2logL differ by less have found one optimum
 _LARGE = 1000  # coefficients, above which a Hessian for every step costs too much
 _REPLACEMENTS = 5  # times that a start at which the likelihood is not finite is brought nearer the centre
-Starts = Float[np.ndarray, "#set start coefficient"]
+_IF_SPARSE = 4  # times as many starts for a sparse data set
+WarmStarts = Float[np.ndarray, "#set start coefficient"]
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,12 @@ class Maxima(NamedTuple):
         """How many starts reached the best value."""
         return (self.optimum == 0).sum(axis=1)
 
+    def other_optima(self, most: int = 3) -> tuple[Points, DataSetIndex]:
+        """The next best optima of each data set, in order, with the data set of each."""
+        data_set, start = np.nonzero(self.leads & (self.optimum > 0) & (self.optimum <= most))
+        order = np.lexsort((self.optimum[data_set, start], data_set))
+        return self.ends.z[data_set, start][order], data_set[order]
+
     @property
     def converged(self) -> Bool[np.ndarray, " set"]:
         """Newton's verdict if the best was finished, and else whether any search settled there."""
@@ -69,42 +78,72 @@ class Maxima(NamedTuple):
         )
 
 
-def random_starts(layout: Layout, seed: int, count: int) -> Points:
-    """The centre, then points about it. Asking for more leaves the earlier ones as they were."""
-    noise = np.random.default_rng(seed).normal(size=(count, len(layout.names)))
-    spread = np.resize([1.0, 1.5, 0.7, 2.0], count) * (np.arange(count) > 0)
-    return layout.scatter(noise * spread[:, None])
-
-
-def maximise(batch: Batch, options: Options, warm: Starts) -> Maxima:
+def maximise(batch: Batch, options: Options, warm: WarmStarts) -> Maxima:
     """Search each data set from the warm starts and from random ones.
 
     A data set is in doubt while its best value has been reached only once, or only twice beside other
-    optima. Its random starts are then doubled, up to `options.max_starts`.
+    optima. Its random starts are then doubled, up to `options.max_starts`. A sparse one gets more in any
+    case. One that is sparse or has several optima is also searched again from across the boundary.
     """
-    n_sets, n = batch.n_sets, batch.engine.n
-    ends = _unused(n_sets, 0, n)
-    maxima = Maxima(ends, ends.converged, ends.iterations, ends.converged, Expansions.blank(n_sets, n))
-    doubtful, used, wanted = np.arange(n_sets), 0, options.starts
-    while True:
-        fresh = random_starts(batch.engine.layout, options.seed, wanted)[used:]
+    n_sets, layout, sparse = batch.n_sets, batch.engine.layout, is_sparse(batch)
+    ends = _unused(n_sets, 0, batch.engine.n)
+    maxima = Maxima(
+        ends, ends.converged, ends.iterations, ends.converged, Expansions.blank(n_sets, batch.engine.n)
+    )
+    sets, used, wanted = np.arange(n_sets), 0, options.starts
+    flipped_from = np.full(n_sets, np.inf)  # the best value when the data set was last flipped
+    while len(sets):
         _progress.stage(f"searching from {wanted} starts" if n_sets == 1 else "searching")
-        found = _local(batch, options, doubtful, warm, fresh)
-        more = _unused(n_sets, found.value.shape[1], n)
-        for column, part in zip(more, found, strict=True):
-            column[doubtful] = part
-        ends = Ends._make(np.concatenate(pair, axis=1) for pair in zip(maxima.ends, more, strict=True))
-        finished = np.pad(maxima.finished, ((0, 0), (0, more.value.shape[1])))
+        found = _local(
+            batch,
+            options,
+            sets,
+            warm[:, : warm.shape[1] * (not used)],
+            random_starts(layout, options.seed, used, wanted),
+        )
         is_last = not 0 < wanted < options.max_starts
-        maxima = _finish(batch, options, maxima._replace(ends=ends, finished=finished), doubtful, is_last)
+        maxima = _finish(batch, options, _joined(maxima, sets, found), sets, is_last)
+        gets_more = sparse & (wanted < _IF_SPARSE * options.starts) & (not is_last)
+
+        is_rugged = (sparse | (maxima.optimum.max(axis=1) > 0)) & (options.max_starts > options.starts > 0)
+        some = sets[(is_rugged & ~gets_more & (maxima.best.value < flipped_from - SAME))[sets]]
+        flipped_from[some] = maxima.best.value[some]
+        maxima = _after_flips(batch, options, maxima, some)
 
         # Twice is enough if nothing else was found, or if it is most of the starts.
-        needed = np.where((maxima.optimum.max(axis=1) == 0) | (finished.shape[1] < 4), 2, 3)
-        in_doubt = (maxima.at_best < needed) & np.isfinite(maxima.best.value)
-        doubtful = doubtful[in_doubt[doubtful]]
-        if not len(doubtful) or is_last:
-            return maxima
-        warm, used, wanted = np.zeros((1, 0, n)), wanted, min(2 * wanted, options.max_starts)
+        needed = np.where((maxima.optimum.max(axis=1) == 0) | (wanted + warm.shape[1] < 4), 2, 3)
+        in_doubt = (gets_more | (maxima.at_best < needed)) & np.isfinite(maxima.best.value) & (not is_last)
+        sets, used, wanted = sets[in_doubt[sets]], wanted, min(2 * wanted, options.max_starts)
+    return maxima
+
+
+def _joined(maxima: Maxima, sets: DataSetIndex, found: Ends) -> Maxima:
+    """The same maxima with further ends for some of the data sets. Their optima are not yet sorted out."""
+    more = _unused(len(maxima.finished), *found.z.shape[1:])
+    for column, part in zip(more, found, strict=True):
+        column[sets] = part
+    ends = Ends._make(np.concatenate(pair, axis=1) for pair in zip(maxima.ends, more, strict=True))
+    return maxima._replace(ends=ends, finished=np.pad(maxima.finished, ((0, 0), (0, more.value.shape[1]))))
+
+
+def _after_flips(batch: Batch, options: Options, maxima: Maxima, sets: DataSetIndex) -> Maxima:
+    """The same maxima, with the restarts from these data sets' best points that end better still.
+
+    One that comes back to where it set out from is no further evidence for that point, and is not counted.
+    """
+    layout, best = batch.engine.layout, maxima.best
+    z, point = flipped(layout, best.z[sets])
+    if not len(z):
+        return maxima
+    ends = _run(batch, options, Starts(z[:, None], np.ones(1, bool)).jobs(layout, sets[point]))
+    if not len(kept := np.flatnonzero(ends.value < best.value[sets[point]] - SAME)):
+        return maxima
+    improved, row = np.unique(sets[point[kept]], return_inverse=True)
+    turn = np.arange(len(kept)) - np.searchsorted(row, row)
+    found = _unused(len(improved), turn.max() + 1, z.shape[1])
+    for column, part in zip(found, ends, strict=True):
+        column[row, turn] = part[kept]
+    return _finish(batch, options, _joined(maxima, improved, found), improved, is_last=True)
 
 
 def _unused(n_sets: int, count: int, n: int) -> Ends:
@@ -113,25 +152,25 @@ def _unused(n_sets: int, count: int, n: int) -> Ends:
     return Ends(np.zeros((*shape, n)), np.full(shape, np.nan), np.zeros(shape, int), np.zeros(shape, bool))
 
 
-def _local(batch: Batch, options: Options, sets: DataSetIndex, warm: Starts, fresh: Points) -> Ends:
+def _local(batch: Batch, options: Options, sets: DataSetIndex, warm: WarmStarts, fresh: Starts) -> Ends:
     """For each of these data sets, a search from each warm start and each fresh one."""
+    layout, given = batch.engine.layout, Starts(warm, np.zeros(warm.shape[1], bool))
     # A warm start also runs without the barrier, which could lead it away to a worse optimum.
-    twice = warm.shape[1] if options.optimiser is None else 0
-    parts = [warm[:, :twice], warm, fresh[None]]
-    starts = np.concatenate([np.broadcast_to(part, (len(sets), *part.shape[1:])) for part in parts], axis=1)
-    n_sets, count, n = starts.shape
-    barrier = np.tile(np.where(np.arange(count) < twice, 0, BARRIER), n_sets)
-    jobs = Jobs(starts.reshape(n_sets * count, n), barrier, sets.repeat(count))
-    ends, centre = _run(batch, options, jobs), batch.engine.layout.centre
+    parts = given.jobs(layout, sets, barrier=0), given.jobs(layout, sets), fresh.jobs(layout, sets)
+    jobs = jax.tree.map(lambda *columns: np.concatenate(columns), *parts)
+    ends = _run(batch, options, jobs)
     for _ in range(_REPLACEMENTS):
         if not len(failed := np.flatnonzero(~np.isfinite(ends.value))):
             break
-        jobs.starts[failed] = centre + (jobs.starts[failed] - centre) / 3
-        again = _run(batch, options, Jobs(jobs.starts[failed], jobs.barrier[failed], jobs.data_set[failed]))
+        for points in (jobs.starts, jobs.anchors):
+            points[failed] = layout.centre + (points[failed] - layout.centre) / 3
+        again = _run(batch, options, jax.tree.map(itemgetter(failed), jobs))
         for column, part in zip(ends, again, strict=True):
             column[failed] = part
-    bare, barred, others = np.hsplit(np.arange(n_sets * count).reshape(n_sets, count), [twice, 2 * twice])
-    kept = np.hstack([np.where(ends.value[bare] < ends.value[barred], bare, barred), others])
+    n_warm = len(sets) * warm.shape[1]
+    bare, barred, others = np.split(np.arange(len(ends.value)), [n_warm, 2 * n_warm])
+    lower = np.where(ends.value[bare] < ends.value[barred], bare, barred)
+    kept = np.hstack([lower.reshape(len(sets), -1), others.reshape(len(sets), -1)])
     return Ends._make(part[kept] for part in ends)
 
 

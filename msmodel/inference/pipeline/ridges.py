@@ -13,6 +13,7 @@ from jaxtyping import Bool, Float
 
 from msmodel import _progress
 from msmodel.inference.pipeline import uncertainty as local
+from msmodel.inference.pipeline.maximise import SAME
 from msmodel.inference.pipeline.pull import Pulls
 from msmodel.inference.pipeline.search import BARRIER, Jobs, run_jobs
 from msmodel.inference.pipeline.uncertainty import (
@@ -48,6 +49,7 @@ class Ridges(NamedTuple):
     edge: Directions  # they move a parameter that is near a bound
     flat: Directions  # they move none, so they are ridges without a search
     units: Floats  # of each coefficient: a change that moves a probability as 1 does under the logit
+    better: Floats | None  # a point that fits better than the estimate, if the searches came upon one
     overrules: bool  # whether the searches could show that what seems free is not
 
     def judge(self, uncertainty: Uncertainty, quantities: Quantities, elsewhere: Elsewhere) -> Judged:
@@ -104,17 +106,17 @@ def follow_ridges(
     edge = level @ _basis((rows[near & loose] @ level).T)
     flat = _basis(level - edge @ (edge.T @ level))
     edge = np.hstack([edge, local.unit(rows[near & turns] @ root @ root.T).T])
-    pulled = _distinct(rows[near][np.argsort(judged.status[near] == BOUNDARY, kind="stable")])
+    pulled = local.distinct_directions(rows[near][np.argsort(judged.status[near] == BOUNDARY, kind="stable")])
     most = max(_WORK // batch.work, 32)
     steep = with_link(lambda link: link.safe_range < np.inf)
-    stiff = _distinct(rows[near & (turns | steep)])
-    points, settled = _equals(batch, z, value, pulled[:most], stiff[:most], flat)
+    stiff = local.distinct_directions(rows[near & (turns | steep)])
+    points, better, settled = _equals(batch, z, value, pulled[:most], stiff[:most], flat)
     values = batch.engine.values(points)
     kept = ~_is_relabelled(layout, values, share(slopes, flat) <= local.SHARE)
     points, values = points[kept], values[kept]
 
     units = 0.25 / np.abs(parameters.generic_jacobian[steep]).max(axis=0, initial=0.25)
-    ridges = Ridges(points, values, points, edge, flat, units, settled and 0 < len(pulled) <= most)
+    ridges = Ridges(points, values, points, edge, flat, units, better, settled and 0 < len(pulled) <= most)
     status = ridges.judge(uncertainty, parameters, values).status
     pinned = status != UNIDENTIFIABLE
     status[pinned & (status != FIXED)] = ESTIMATED
@@ -129,8 +131,8 @@ def follow_ridges(
 
 def _equals(
     batch: Batch, z: Floats, value: float, rows: Points, stiff: Points, flat: Directions
-) -> tuple[Points, bool]:
-    """The estimate and the points found as high, and whether every search settled.
+) -> tuple[Points, Floats | None, bool]:
+    """The estimate and the points found as high; any that is higher; and whether every search settled.
 
     Each of `rows` is pulled to where it is at the centre, and each of `stiff` is pulled there hard.
     Two more searches go along the flat directions.
@@ -152,7 +154,8 @@ def _equals(
     ends = run_jobs(batch, Jobs(starts, data_set + BARRIER, data_set, pulled), 1000)
     ends = run_jobs(batch, Jobs(ends.z, data_set + 0.0, data_set), 1000)
     as_high = np.abs(ends.value - value) < _AS_HIGH
-    return np.vstack([z, ends.z[as_high]]), bool((ends.converged | as_high).all())
+    better = ends.z[ends.value.argmin()] if ends.value.min(initial=np.inf) < value - SAME else None
+    return np.vstack([z, ends.z[as_high]]), better, bool((ends.converged | as_high).all())
 
 
 def _is_relabelled(
@@ -173,8 +176,3 @@ def _basis(columns: Directions, without: Directions | None = None) -> Directions
         return columns[:, :0]
     directions, sizes, _ = np.linalg.svd(columns, full_matrices=False)
     return directions[:, sizes > local.SHARE]
-
-
-def _distinct(rows: Points) -> Points:
-    """Unit vectors without those that repeat an earlier one, or its negative."""
-    return rows[~np.tril(np.abs(rows @ rows.T) > 1 - 1e-6, -1).any(axis=1)]

@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float, Int, Shaped
 from msmodel._runtime import small_algebra
 from msmodel._workers import result_of, threads
 from msmodel.errors import ModelError
-from msmodel.inference.pipeline.maximise import Maxima, Options, Starts, maximise
+from msmodel.inference.pipeline.maximise import Maxima, Options, WarmStarts, maximise
 from msmodel.inference.pipeline.rank import (
     UNDEFINED,
     Identifiability,
@@ -17,7 +17,9 @@ from msmodel.inference.pipeline.rank import (
     identifiability,
     near_estimates,
 )
-from msmodel.inference.pipeline.uncertainty import assess_uncertainty, coefficients_at
+from msmodel.inference.pipeline.uncertainty import Judged, assess_uncertainty, coefficients_at
+from msmodel.inference.pipeline.witnesses import find_witnesses, without_errors
+from msmodel.likelihood.designs import Means
 from msmodel.likelihood.effects.quadrature import AGREE
 from msmodel.likelihood.engine import Engine
 from msmodel.likelihood.observed import Ints, Observed, Records
@@ -68,7 +70,7 @@ class Results(NamedTuple):
 
 
 def locate(
-    batch: Batch, options: Options, warm: Starts, known: dict[bytes, Identifiability] | None = None
+    batch: Batch, options: Options, warm: WarmStarts, known: dict[bytes, Identifiability] | None = None
 ) -> tuple[Maxima, Identifiability]:
     """Each data set's maximum and rank. Neither needs the other, so they compile and run side by side."""
     with small_algebra(batch.engine.n), threads(2) as pool:
@@ -100,7 +102,7 @@ def fit_batch(
     observed: Observed,
     capacity: int,
     options: Options,
-    warm: Starts,
+    warm: WarmStarts,
     known: dict[bytes, Identifiability],
     own_means: bool = False,
 ) -> Results:
@@ -127,9 +129,7 @@ def fit_batch(
     results.failure[~maxima.converged] = _NOT_CONVERGED
     with small_algebra(engine.n):
         if options.finished:
-            uncertainty, _, judged = assess_uncertainty(batch, maxima.points, ranks, means)
-            both = zip(judged, uncertainty.judge(coefficients_at(basis, best.z, ranks.point)), strict=True)
-            results.values[:], results.se[:], results.status[:] = map(np.hstack, both)
+            results.values[:], results.se[:], results.status[:] = _judged(batch, maxima, ranks, means)
         else:
             results.values[:] = np.hstack([engine.values(best.z, means), best.z @ basis.T])
     for at in np.flatnonzero(~np.isfinite(best.value) | (ranks.rank == UNDEFINED)).tolist():
@@ -146,6 +146,20 @@ def fit_batch(
         else:
             results.failure[rough] = "the quadrature over ind has too few nodes"
     return results
+
+
+def _judged(batch: Batch, maxima: Maxima, ranks: Identifiability, means: Means | None) -> Judged:
+    """The parameters and then the coefficients, with no standard error where a witness contradicts it."""
+    layout, points = batch.engine.layout, maxima.points
+    uncertainty, parameters, judged = assess_uncertainty(batch, points, ranks, means)
+    coefficients = uncertainty.judge(coefficients_at(layout.basis, maxima.best.z, ranks.point))
+    if found := find_witnesses(
+        batch, points, uncertainty.root, parameters, judged, maxima.other_optima(), means
+    ):
+        too_sure = found.contradict(found.parameters, judged, layout.parameters.scales)
+        also = found.contradict(found.coefficients, coefficients) & too_sure.any(axis=1, keepdims=True)
+        judged, coefficients = without_errors(judged, too_sure), without_errors(coefficients, also)
+    return Judged._make(map(np.hstack, zip(judged, coefficients, strict=True)))
 
 
 def _faults(engine: Engine, observed: Observed, numbers: Ints) -> dict[int, str]:

@@ -5,9 +5,10 @@ each step of the loop. Two things suit it to likelihoods whose maxima lie on the
 scale is flat:
 
 - Steps are scaled by the complete-data information, which vanishes there as fast as the gradient does.
-- A weak *barrier* holds coefficients back from the boundary. It is the penalty b Σ √(4 + (z − centre)²),
+- A weak *barrier* holds coefficients back from the boundary. It is the penalty b Σ √(4 + (z − anchor)²),
   and b is lowered to 0 in stages, so that no coefficient is stranded far out while the others are still
-  far from their values.
+  far from their values. The *anchor* is usually the centre. With the start as its anchor, a search keeps
+  what the data say little about near that start at first, and so explores another part of the likelihood.
 
 A *job* is one start on one data set. A lane that finishes takes the next job from a queue, so slow searches
 hold up no others. No result depends on the lane, or on what the other lanes do.
@@ -28,6 +29,7 @@ from msmodel.inference.pipeline.pull import Pull, Pulls
 from msmodel.likelihood.matrices import Numbers, gather
 from msmodel.likelihood.objective import ByLane, Inputs, Objective, with_gradient
 from msmodel.likelihood.problem import Batch
+from msmodel.model.parameterisation import Coefficients, Layout
 
 BARRIER = 0.02  # the first value of b, in units of −2logL for each unit of a coefficient
 _LOWERING, _LEAST_BARRIER = 50, 1e-3  # b is divided by the first until it is below the second, and then is 0
@@ -48,6 +50,7 @@ class Jobs(NamedTuple):
     barrier: Float[np.ndarray, " job"]  # the first value of b
     data_set: Int[np.ndarray, " job"]
     pulls: Pulls | None = None
+    anchors: Float[np.ndarray, "job coefficient"] | None = None  # by default, `central_anchor`
 
 
 class Ends(NamedTuple):
@@ -88,28 +91,28 @@ class _Queue(NamedTuple):
 
 
 class _Settings(NamedTuple):
-    centre: Float[Numbers, "coefficient 1"]  # of the barrier
     rounds: Int[Numbers, ""]  # in one compiled call
     max_iterations: Int[Numbers, ""]
 
 
-def run_jobs(batch: Batch, jobs: Jobs, max_iterations: int, pull: Pull = Pull()) -> Ends:  # noqa: B008
-    """Minimise −2logL from each start, on all the workers. Jobs that have pulls add the term `pull`.
+def central_anchor(layout: Layout) -> Coefficients:
+    """The centre, but 0 where that is a bound which a coefficient need not be held back from."""
+    return np.where(layout.with_link(lambda link: link.clips or link.is_spread), 0, layout.centre)
 
-    One fit always has that term, if only with a weight of 0, so that `ridges` need compile nothing more.
+
+def run_jobs(batch: Batch, jobs: Jobs, max_iterations: int, pull: Pull = Pull()) -> Ends:  # noqa: B008
+    """Minimise −2logL plus the term `pull` from each start, on all the workers.
+
+    Jobs without pulls get a weight of 0, so that one compiled search serves both kinds.
     """
     engine, lanes = batch.engine, batch.lanes
-    if jobs.pulls is None and batch.capacity == 1:
-        jobs = jobs._replace(pulls=Pulls.of(0.0 * jobs.barrier, 0, np.zeros(engine.size)))
-    objective = engine.objective if jobs.pulls is None else engine.objective.plus(pull)
+    pulls = jobs.pulls or Pulls.of(0.0 * jobs.barrier, 0, np.zeros(engine.size))
+    anchors = central_anchor(engine.layout) + 0 * jobs.starts if jobs.anchors is None else jobs.anchors
+    jobs = Jobs(engine.pad(jobs.starts), jobs.barrier, jobs.data_set, pulls, engine.pad(anchors))
     length = power_of_two(4 * batch.capacity // n_workers(), max(lanes, 64), 1 << 16)
     rounds = max(batch.per_call // (lanes * _ROUND), 1)
-    # Where 0 is a bound that a coefficient can reach, the barrier has nothing to hold it back from.
-    centre = np.where(
-        engine.layout.with_link(lambda link: link.clips or link.is_spread), 0, engine.layout.centre
-    )
-    settings = _Settings(engine.pad(centre[None]).T, np.array(rounds), np.array(max_iterations))
-    advance = partial(search.at(batch.effort), objective, batch.inputs, settings)
+    settings = _Settings(np.array(rounds), np.array(max_iterations))
+    advance = partial(search.at(batch.effort), engine.objective.plus(pull), batch.inputs, settings)
 
     def run(some: Jobs, count: np.ndarray) -> np.ndarray:
         ends = np.zeros((length, engine.size + 3))
@@ -118,7 +121,7 @@ def run_jobs(batch: Batch, jobs: Jobs, max_iterations: int, pull: Pull = Pull())
             queue = advance(some, count, queue)
         return np.asarray(queue.ends)
 
-    ends = in_queues(run, jobs._replace(starts=engine.pad(jobs.starts)), length, lanes)
+    ends = in_queues(run, jobs, length, lanes)
     z = engine.layout.effects.spread.folded(ends[:, : engine.n])
     return Ends(z, ends[:, -3], ends[:, -2].astype(int), ends[:, -1] > 0)
 
@@ -140,8 +143,8 @@ def search(
         lanes = jax.tree.map(partial(jnp.where, lanes.running), lanes, fresh)
 
         chosen = inputs.in_lanes(now.data_set)
-        chosen = chosen if now.pulls is None else chosen._replace(data=(*chosen.data, now.pulls))
-        step = partial(_step, objective, chosen, settings)
+        chosen = chosen._replace(data=(*chosen.data, now.pulls))
+        step = partial(_step, objective, chosen, now.anchors, settings.max_iterations)
         lanes = jax.lax.fori_loop(0, _ROUND, lambda n, last: step((steps + n) % _MEMORY, last), lanes)
         reached = jnp.vstack([lanes.z, lanes.value, lanes.iterations, lanes.converged]).T
         ends = jnp.asarray(ends).at[job].set(reached, mode="drop")
@@ -168,17 +171,19 @@ def _dot(a: Array, b: Numbers) -> Array:
     return (a * b).sum(axis=0)
 
 
-def _barrier(z: ByLane, centre: Numbers) -> tuple[ByLane, ByLane]:
-    """The barrier for b = 1, and its slope. It is a hyperbola: smooth at the centre, and straight far out."""
-    height = jnp.sqrt(4 + (z - centre) ** 2)
-    return height, (z - centre) / height
+def _barrier(z: ByLane, anchor: ByLane) -> tuple[ByLane, ByLane]:
+    """The barrier for b = 1, and its slope. It is a hyperbola: smooth at the anchor, and straight far out."""
+    height = jnp.sqrt(4 + (z - anchor) ** 2)
+    return height, (z - anchor) / height
 
 
-def _step(objective: Objective, inputs: Inputs, settings: _Settings, slot: Array, lanes: _Lanes) -> _Lanes:
+def _step(
+    objective: Objective, inputs: Inputs, anchor: ByLane, max_iterations: Numbers, slot: Array, lanes: _Lanes
+) -> _Lanes:
     """Try one step in every lane. A new lane has no gradient yet, so its first step only evaluates."""
     # The direction. `metric` is a diagonal first guess at the inverse Hessian. Beside the information and the
     # barrier's curvature it has half the slope, which keeps each coefficient's own step below 2.
-    height, barrier_slope = _barrier(lanes.z, settings.centre)
+    height, barrier_slope = _barrier(lanes.z, anchor)
     slope = lanes.gradient + lanes.barrier * barrier_slope
     metric = 1 / (lanes.information + jnp.abs(slope) / 2 + 4 * lanes.barrier / height**3 + _LEAST_CURVATURE)
     full = _inverse_hessian_times(slope, lanes, metric, slot)
@@ -187,7 +192,7 @@ def _step(objective: Objective, inputs: Inputs, settings: _Settings, slot: Array
     # The trial, which is accepted under Armijo's rule: f(z + s) − f(z) ≤ c ∇f · s.
     trial = lanes.z + move
     value, gradient, information = with_gradient(objective, inputs, trial)
-    new_height, new_barrier_slope = _barrier(trial, settings.centre)
+    new_height, new_barrier_slope = _barrier(trial, anchor)
     change = gradient + lanes.barrier * new_barrier_slope - slope
     curvature = _dot(move, change)
     rise = value - lanes.value + lanes.barrier * (new_height - height).sum(axis=0)
@@ -217,7 +222,7 @@ def _step(objective: Objective, inputs: Inputs, settings: _Settings, slot: Array
         length=jnp.where(accepted | stuck, 1, lanes.length / _BACKTRACK),
         scale=jnp.where(remembered, curvature / _dot(change, metric * change), lanes.scale),
         iterations=lanes.iterations + lanes.running,
-        running=lanes.running & ~done & (lanes.iterations < settings.max_iterations),
+        running=lanes.running & ~done & (lanes.iterations < max_iterations),
         converged=lanes.converged | (lanes.running & is_minimum),
         moves=recorded(lanes.moves, move),
         changes=recorded(lanes.changes, change),

@@ -211,6 +211,11 @@ def unit(rows: Floats) -> Floats:
     return rows / np.where(size > 0, size, 1)
 
 
+def distinct_directions(rows: Floats) -> Floats:
+    """Unit vectors without those that repeat an earlier one, or its negative."""
+    return rows[~np.tril(np.abs(rows @ rows.T) > 1 - 1e-6, -1).any(axis=1)]
+
+
 def _along(rows: Floats, directions: Directions) -> Floats:
     """Each row, brought to length one, in terms of the directions."""
     if not directions.shape[-1]:

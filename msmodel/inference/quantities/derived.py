@@ -15,6 +15,7 @@ from msmodel.inference.calls import CallError, check_call
 from msmodel.inference.pipeline import freedom
 from msmodel.inference.pipeline.ridges import Elsewhere, Ridges
 from msmodel.inference.pipeline.uncertainty import ESTIMATED, Judged, Quantities, norm
+from msmodel.inference.pipeline.witnesses import Witnesses
 from msmodel.inference.solution import Solution
 from msmodel.inference.tables import frame, interval_columns
 from msmodel.model.parameterisation import Floats, Layout, find_coefficient
@@ -104,7 +105,7 @@ def _results(solution: Solution, function: Quantity) -> Derived:
     except jax.errors.JAXTypeError as error:
         raise MsmodelError("a derived quantity must be written with jax.numpy, not numpy or math") from error
 
-    def elsewhere(ridges: Ridges) -> Elsewhere:
+    def elsewhere(ridges: Ridges | Witnesses) -> Elsewhere:
         return np.array([slopes(one)[1] for one in np.hstack([ridges.parameters, ridges.coefficients])])
 
     with np.errstate(all="ignore"):

@@ -19,6 +19,7 @@ from msmodel.inference.pipeline.uncertainty import (
     Quantities,
     norm,
 )
+from msmodel.inference.pipeline.witnesses import Witnesses
 from msmodel.inference.solution import Solution
 from msmodel.inference.tables import frame, interval_columns
 from msmodel.likelihood.designs import design_arrays
@@ -79,7 +80,7 @@ def curves_of(solution: Solution, parameter: str, covariates: Mapping[str, Array
         )
     kept = [members[0] for members in alike.values()]
 
-    def elsewhere(ridges: Ridges) -> Elsewhere:
+    def elsewhere(ridges: Ridges | Witnesses) -> Elsewhere:
         found = np.stack([one.values(ridges.points)[:, rows][:, kept] for one in engines], axis=2)
         return found.reshape(len(ridges.points), -1)
 

@@ -19,10 +19,11 @@ from msmodel._arguments import as_int
 from msmodel._progress import progress_bar, stage
 from msmodel._runtime import compiled
 from msmodel.errors import MsmodelError
-from msmodel.inference.fitted import Fitted
-from msmodel.inference.pipeline.maximise import random_starts
+from msmodel.inference.fitted import F, Fitted, at_best_point
+from msmodel.inference.pipeline.maximise import SAME
 from msmodel.inference.pipeline.pull import Pull, Pulls
 from msmodel.inference.pipeline.search import BARRIER, Jobs, run_jobs
+from msmodel.inference.pipeline.starts import random_starts
 from msmodel.inference.pipeline.uncertainty import BOUNDARY, ESTIMATED, FIXED
 from msmodel.inference.quantities import derived
 from msmodel.inference.tables import Limits
@@ -46,7 +47,8 @@ _MOST_TARGETS = 24  # at one time
 class Profile(Shown):
     """A profile likelihood. `curve` gives the rise in −2logL, over ĉ, at each value of the quantity.
 
-    The interval holds every value whose rise is below `cutoff`.
+    The interval holds every value whose rise is below `cutoff`. If the profile came upon a higher maximum
+    than the fit's, `better_fit` is the fit there.
     """
 
     quantity: str
@@ -58,6 +60,7 @@ class Profile(Shown):
     curve: "pd.DataFrame"
     notes: tuple[str, ...]
     c_hat: float = 1.0
+    better_fit: Fitted | None = None
 
     def _sheets(self) -> Sequence[Sheet]:
         columns = {name: [getattr(self, name)] for name in ("quantity", "estimate", "lower", "upper")}
@@ -156,7 +159,7 @@ def _tidy(name: object) -> str:
 
 
 def _points(fit: Fitted, quantity: _Quantity, weight: float, targets: Floats) -> Floats:
-    """Rows of (target, value reached on the link scale, rise, converged, error of quadrature).
+    """Rows of (target, value reached on the link scale, rise, converged, error of quadrature, then z).
 
     Each is the best of several starts.
     """
@@ -167,7 +170,7 @@ def _points(fit: Fitted, quantity: _Quantity, weight: float, targets: Floats) ->
         solution.z,
         centre + np.clip(solution.z - centre, -6, 6),
         *solution.others,
-        *random_starts(engine.layout, fit.search.seed, 2),
+        *random_starts(engine.layout, fit.search.seed, 0, 2).z[0],
     ]
     row = np.zeros(engine.n) if quantity.row is None else quantity.row
     pulls = Pulls.of(targets.repeat(len(starts)), weight, engine.pad(row[None])[0], quantity.place)
@@ -182,7 +185,7 @@ def _points(fit: Fitted, quantity: _Quantity, weight: float, targets: Floats) ->
     ]
     rise = (ends.value[best] - weight * (reached - targets) ** 2 - solution.value) / fit.c_hat
     errors = problem.quadrature_error(ends.z[best], np.zeros(len(best), int))
-    points = np.column_stack([targets, reached, rise, ends.converged[best], errors])
+    points = np.column_stack([targets, reached, rise, ends.converged[best], errors, ends.z[best]])
     return points[np.isfinite(points).all(axis=1)]
 
 
@@ -220,7 +223,7 @@ def _explore(
         targets = np.unique(np.clip(targets, *quantity.bounds))
         weight = 25 * fit.c_hat / np.fmin(se, quantity.unit) ** 2
     more = partial(_points, fit, quantity, max(weight, 100) if scale.n_bounds else weight)
-    points = np.vstack([[centre, centre, 0, 1, 0], more(targets)])
+    points = np.vstack([[centre, centre, 0, 1, 0, *fit._solution.z], more(targets)])
 
     def open_brackets() -> list[Floats]:
         pairs = [_bracket(points, side, cutoff) for side in (-1, 1)]
@@ -250,8 +253,11 @@ def _explore(
             )
             return _explore(refined, quantity, cutoff, filled=filled)
         notes.append("The quadrature over ind has too few nodes near a limit, so the limits are rough.")
-    if (fall := -points[:, 2].min() * fit.c_hat) > 2e-3:
-        notes.append(f"The profile found a −2logL lower by {fall:.3f}: the fit is not the maximum.")
+    if (fall := -points[:, 2].min() * fit.c_hat) > SAME:
+        notes.append(
+            f"The profile found a −2logL lower by {fall:.3f}: the fit is not the maximum. The better fit is "
+            "this profile's better_fit, and with_profiles() gives it too."
+        )
     if np.any((points[:, 2] > cutoff + 1e-2) & (limits[0] < points[:, 1]) & (points[:, 1] < limits[1])):
         notes.append(
             "The likelihood has several peaks, and the interval spans values between them that it rejects."
@@ -290,24 +296,41 @@ def profile(
         points, limits, notes = _explore(fit, quantity, cutoff, filled=True)
     lower, upper = _from_line(limits, quantity.scale).tolist()
     curve = pd.DataFrame({"value": _from_line(points[:, 1], quantity.scale), "rise": points[:, 2]})
-    return Profile(
-        quantity.name, float(quantity.value), lower, upper, fit.level, cutoff, curve, tuple(notes), fit.c_hat
-    )
+    better = _better_point(fit, points)
+    figures = float(quantity.value), lower, upper, fit.level, cutoff
+    better_fit = None if better is None else at_best_point(fit, better)
+    return Profile(quantity.name, *figures, curve, tuple(notes), fit.c_hat, better_fit)
 
 
-def profile_limits(fit: Fitted, which: str) -> dict[int, Limits]:
-    """For rows of the estimates: the limits, and what is in doubt."""
+def _better_point(fit: Fitted, points: Floats) -> Floats | None:
+    """The lowest point of a profile, if it is lower than the fit."""
+    lowest = points[points[:, 2].argmin()]
+    return lowest[5:] if lowest[2] * fit.c_hat < -SAME else None
+
+
+def with_profiles(fit: F, which: str) -> F:
+    """The fit with profile intervals. If they find a better maximum, it is the fit there, with its own."""
     if which not in ("boundary", "all"):
         raise MsmodelError(f"profiles are for 'boundary' or 'all', not {which!r}")
-    found, cutoff = {}, _cutoff(fit)
+    _cutoff(fit)
     wanted = (BOUNDARY, ESTIMATED) if which == "all" else (BOUNDARY,)
-    statuses = fit._solution.judged.status
-    rows = [row for row, status in enumerate(statuses) if status in wanted and row not in fit._profiled]
+    rows = [row for row, status in enumerate(fit._solution.judged.status) if status in wanted]
+    limits, better = profile_limits(fit, [*rows, *fit._solution.too_sure])
+    if better is None or not (moved := at_best_point(fit, better)).converged or moved.aic > fit.aic - SAME:
+        return replace(fit, _profiled={**fit._profiled, **limits})
+    return with_profiles(moved, which)
+
+
+def profile_limits(fit: Fitted, rows: Sequence[int]) -> tuple[dict[int, Limits], Floats | None]:
+    """The limits of those rows that lack them, with what is in doubt; and any better point."""
+    found, better = {}, None
+    rows = [row for row in dict.fromkeys(rows) if row not in fit._profiled]
     with progress_bar("Profiling", None, None):
         for number, row in enumerate(rows, 1):
             stage(f"parameter {number} of {len(rows)}")
             quantity = _identify(fit, row, "real", {})
-            _, limits, notes = _explore(fit, quantity, cutoff, filled=False)
+            points, limits, notes = _explore(fit, quantity, _cutoff(fit), filled=False)
             lower, upper = _from_line(limits, quantity.scale).tolist()
             found[row] = lower, upper, tuple(f"Profile of {quantity.name}: {note}" for note in notes)
-    return found
+            better = _better_point(fit, points) if better is None else better
+    return found, better
