@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from formula_grammar import SentenceError, parse
@@ -11,12 +11,12 @@ from msmodel.model.esurge.changes import Changes
 from msmodel.model.esurge.imported import Imported
 from msmodel.model.esurge.indices import fixed_terms
 from msmodel.model.esurge.layouts import layout_of
+from msmodel.model.esurge.leniency import WORD, WithSharedShortcuts, fill_unreached_rows, used_shortcuts
 from msmodel.model.esurge.lines import Lines
 from msmodel.model.esurge.source import CHAINS, Source, SourceStep
 from msmodel.model.step import Step
 
 _KNOWN = {"t", "a", "c", "g", "f", "to", "ind", "random"}
-_WORD = re.compile(r"[^\W\d_]\w*")
 
 
 def read(path: str | os.PathLike[str], changes: Changes) -> Imported | None:
@@ -39,8 +39,9 @@ def read(path: str | os.PathLike[str], changes: Changes) -> Imported | None:
     except ModelError as error:
         raise ModelError(f"{path}: {error}") from error
     phrases = _phrases(path, source, changes)
-    shortcuts = _used({**source.shortcuts, **changes.shortcuts}, phrases.values())
-    notes = _check_covariates(source, phrases, shortcuts, changes)
+    # A file of shortcuts serves many models, and a fault in one that is not used must not stop this one.
+    shortcuts = used_shortcuts({**source.shortcuts, **changes.shortcuts}, list(phrases.values()))
+    notes = _check_covariates(source, phrases, shortcuts, changes) + fill_unreached_rows(source.steps)
     age_classes = source.age_classes if changes.age_classes is None else changes.age_classes
 
     chains: dict[str, list[Step]] = {chain: [] for chain in CHAINS}
@@ -61,7 +62,7 @@ def read(path: str | os.PathLike[str], changes: Changes) -> Imported | None:
             raise ModelError(f"{step.place}: {error}") from error
     n_states = len(chains["transitions"][0].pattern) if chains["transitions"] else 1
     try:
-        model = Imported(
+        model = WithSharedShortcuts(
             [*map(str, range(1, n_states)), "dead"],
             chains["transitions"],
             chains["events"],
@@ -121,20 +122,8 @@ def _phrases(path: str | os.PathLike[str], source: Source, changes: Changes) -> 
     return phrases
 
 
-def _used(shortcuts: Mapping[str, str], phrases: Iterable[str]) -> dict[str, str]:
-    """A file of shortcuts serves many models, and a fault in one that is not used must not stop this one."""
-    used: dict[str, str] = {}
-    texts = list(phrases)
-    while texts:
-        for word in _WORD.findall(texts.pop(0)):
-            if word in shortcuts and word not in used:
-                used[word] = shortcuts[word]
-                texts.append(shortcuts[word])
-    return used
-
-
 def _words(phrase: str, shortcuts: Mapping[str, str]) -> set[str]:
-    return set(_WORD.findall(" ".join([phrase, *_used(shortcuts, [phrase]).values()])))
+    return set(WORD.findall(" ".join([phrase, *used_shortcuts(shortcuts, [phrase]).values()])))
 
 
 def _check_covariates(

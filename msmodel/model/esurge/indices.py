@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 import formula_grammar
 from msmodel.errors import ModelError
+from msmodel.model.esurge.leniency import for_intervals
 from msmodel.model.esurge.source import Source, SourceStep
 
 _INDIVIDUAL = [f"x{n}" for n in range(1, 100)]  # the data is not at hand, and only positions are used
@@ -33,8 +34,11 @@ def fixed_terms(source: Source, step: SourceStep, covariates: Mapping[str, Array
 
     if not step.cells:
         raise refusal(min(own), "the table of parameters, which would show its cells, cannot be read")
+    shortcuts = source.shortcuts
+    if source.run and step.chain == "transitions":
+        shortcuts = for_intervals(shortcuts, source.run.occasions, source.age_classes)
     try:
-        columns = columns_in_order(step, source.shortcuts, covariates)
+        columns = columns_in_order(step, shortcuts, covariates)
     except (formula_grammar.SentenceError, IndexError) as error:
         raise refusal(min(own), f"the columns of its phrase cannot be listed ({error})") from error
     if len(columns) != step.n_coefficients:
