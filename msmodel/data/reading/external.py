@@ -3,8 +3,9 @@
 import os
 from collections.abc import Sequence
 
+from msmodel.data.conventions.spelling import MISSING, NUMBER
 from msmodel.data.labels import Labels
-from msmodel.data.reading.columns.column import whole_number
+from msmodel.data.reading.columns.column import Column, whole_number
 from msmodel.data.reading.columns.table import Table, to_table
 from msmodel.data.reading.loading import load
 from msmodel.data.reading.rows.delimited import text_sheet
@@ -55,8 +56,19 @@ def read_external(
             f"{listing(data.occasions, 5)}. Say which they are, as in "
             f"--occasions {first}:{first + data.n_occasions - 1}"
         )
+    others = [at for at, column in enumerate(table.columns) if at not in keys and column.name]
+    remarks = [at for at in others if _holds_remarks(table.columns[at])]
+    if remarks == others:  # nothing would be left, so the first word is reported as a fault
+        remarks = []
+    if remarks:
+        notices.append(f"did not use column {table.names(remarks)} of {table.source}, which holds words")
     return {
         column.name: {"labels": [*labels], "values": column.numbers(f"covariate {column.name}").tolist()}
-        for at, column in enumerate(table.columns)
-        if at not in keys and column.name
+        for column in table.at(at for at in others if at not in remarks)
     }
+
+
+def _holds_remarks(column: Column) -> bool:
+    """Whether words outnumber numbers. A few words among numbers are slips, which must not pass."""
+    numbers = column.where(NUMBER.fullmatch)
+    return bool((~numbers & ~column.holds(MISSING)).sum() > numbers.sum())

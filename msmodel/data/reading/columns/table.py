@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, pairwise
+from itertools import islice, pairwise, zip_longest
 
 import numpy as np
 from jaxtyping import Bool
@@ -17,6 +17,7 @@ from msmodel.data.reading.rows.delimited import Row, Sheet, usual
 from msmodel.data.wording import listing, option, plural, quote
 from msmodel.errors import DataError
 
+_LONGEST_LEGEND = 40  # rows
 _TOTAL = re.compile(r"(?:grand )?(?:totals?|totaux|sum|summe|somme)\b.*", re.I | re.S)
 
 
@@ -37,10 +38,15 @@ class Table:
 
     def select(self, wanted: Sequence[str], name: str) -> list[int]:
         """The positions of columns given by name, by number or as a range FIRST:LAST."""
+        ranges = [
+            [word] if self.matches(word) or word.count(":") != 1 else word.split(":") for word in wanted
+        ]
+        numbers = [end.strip() for ends in ranges for end in ends if self._is_position(end.strip())]
+        # Columns may be named by numbers. One option never takes some numbers as names and others not.
+        by_position = not all(map(self.matches, numbers))
         found: list[int] = []
-        for word in wanted:
-            ends = [word] if self.matches(word) or word.count(":") != 1 else word.split(":")
-            first, last = (self._position(end.strip(), name) for end in (ends[0], ends[-1]))
+        for word, ends in zip(wanted, ranges, strict=True):
+            first, last = (self._position(end.strip(), name, by_position) for end in (ends[0], ends[-1]))
             if last < first:
                 raise DataError(f"{option(name)}: the range {quote(word)} runs backwards")
             found += range(first, last + 1)
@@ -67,18 +73,27 @@ class Table:
         loose = key(word) if ":" not in word else ""
         return exact or [j for j, name in enumerate(names) if loose and key(name) == loose]
 
-    def _position(self, word: str, name: str) -> int:
+    def _is_position(self, word: str) -> bool:
+        return bool(re.fullmatch(r"[0-9]{1,9}", word)) and 1 <= int(word) <= len(self.columns)
+
+    def _position(self, word: str, name: str, by_position: bool) -> int:
+        if by_position and self._is_position(word):
+            return int(word) - 1
         found = self.matches(word)
         if len(found) > 1:
             raise DataError(f"{self.source} has {len(found)} columns named {quote(word)}; give a number")
         if found:
             return found[0]
-        if re.fullmatch(r"[0-9]{1,9}", word) and 1 <= int(word) <= len(self.columns):
-            return int(word) - 1
         raise DataError(
             f"{option(name)}: {self.source} has no column {quote(word)}; its columns are "
             f"{self.names(range(len(self.columns)), 30)}"
         )
+
+    def spelled(self, position: int) -> str:
+        """How an option can give this column: by its name if that serves, or else by its number."""
+        name = self.columns[position].name
+        serves = self.matches(name) == [position] and re.fullmatch(r'[^,:=+"\\\n]{1,60}', name)
+        return name if serves else str(position + 1)
 
     def names(self, positions: Sequence[int], most: int = 8) -> str:
         return listing((self.columns[j].name or j + 1 for j in positions), most)
@@ -147,11 +162,41 @@ def _after_titles(sheet: Sheet, notices: list[str]) -> list[Row]:
         # A row of names that is one or two off is a faulty header, and skipping it would hide that.
         return header_follows or not _like_header(cells)
 
-    start = 0
+    start = _legend_length([cells for _, cells in head])
     while start + 1 < len(head) and is_title(head[start][1], head[start + 1][1]):
-        notices.append(f"skipped a title at {sheet.place(head[start][0])}")
         start += 1
+    notices += [f"skipped a title at {sheet.place(line)}" for line, _ in head[:start]]
     return head[start:]
+
+
+def _legend_length(rows: list[list[str]]) -> int:
+    """How many rows of prose stand above an unmistakable header. Unlike a title, they may hold any code."""
+
+    def is_prose(cells: list[str], header: list[str]) -> bool:
+        text = " ".join(cells)
+        narrower = sum(map(bool, cells)) < sum(map(bool, header))
+        return bool(re.search(r"[^\W\d]{2}", text)) and (narrower or bool(re.search(r"=|: ", text)))
+
+    def heads(cell: str, below: set[str]) -> bool:
+        if _is_name(cell) and not is_date(cell):
+            return cell not in below and not re.search(r"=|: ", cell)
+        return len(cell) > 3 and all(len(other) <= 2 for other in below)  # a year or a date above codes
+
+    for length, header in enumerate(rows[: min(_LONGEST_LEGEND, len(rows) - 1)]):
+        sample = rows[length + 1 :]
+        if not all(is_prose(cells, header) and not _like_header(cells) for cells in rows[:length]):
+            continue
+        columns = [set(column) for column in zip_longest(*sample, fillvalue="")]
+        named = [(cell, below) for cell, below in zip(header, columns, strict=False) if cell]
+        whole = len(header) == usual(map(len, sample)) and len(named) >= usual(
+            sum(map(bool, cells)) for cells in sample
+        )
+        coded = any(
+            sum(map(_is_name, below)) * 2 < len(below) or all(map(is_date, below)) for _, below in named
+        )
+        if whole and coded and len(named) > 1 and all(heads(cell, below) for cell, below in named):
+            return length
+    return 0
 
 
 def _like_header(cells: list[str]) -> bool:

@@ -285,9 +285,18 @@ def _check_no_count(table: Table, layout: Layout) -> None:
     if not whole or any(key(column.name) in ANIMAL for column in spare):
         return
     number = next(j for j, column in enumerate(table.columns, 1) if column is whole[0])
-    rest = table.at(layout.used()) + [column for column in spare if not column.is_numeric()]
+    # A table with counts has one row for each kind of animal. Measurements make any rows distinct.
+    numbers = [j for j in layout.covariates.values() if table.columns[j].is_numeric()]
+    kinds = table.at(j for j in layout.used() if j not in numbers)
+    kinds += [column for column in spare if not column.is_numeric()]
+    classes = [column for column in table.at(numbers) if len(column.values) <= table.n_rows**0.5]
     signed = any(symbol.startswith("-") for symbol in whole[0].symbols)
-    if not table.named or signed or roles.n_distinct(rest) >= 0.9 * table.n_rows:
+    if (
+        not table.named
+        or signed
+        or roles.n_distinct(kinds) >= 0.9 * table.n_rows
+        or (classes and roles.n_distinct(kinds + classes) == table.n_rows)
+    ):
         raise DataError(
             f"{table.source}: column {quote(whole[0].name or str(number))} could be the number of animals "
             f"with each history; name the count column in {option('count')}, or give none there if each row "

@@ -7,8 +7,11 @@ import gzip
 import io
 import lzma
 import re
+import sys
 import warnings
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -27,6 +30,7 @@ _STREAM = re.compile(rb"X\n\0\0\0|B\n(?:[\2\3]\0\0\0|\0\0\0[\2\3])|A\r?\n[23](?:
 _PACKED = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9]1AY&SY": bz2.open, rb"\xfd7zXZ\0": lzma.open}
 _ZSTD = b"\x28\xb5\x2f\xfd"
 _BLOCK = 1 << 24
+_DEEPEST = 500_000  # nested calls of the parser, which is one or two for each object of a workspace
 
 SAVE_AGAIN = 'in R, save the histories alone with saveRDS(histories, "histories.rds")'
 
@@ -73,7 +77,7 @@ def parse(stream: bytes, name: str) -> tuple[RData, bool]:
     try:
         if not _STREAM.match(body):
             raise ValueError("no objects follow its first line")
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _deep_recursion():
             warnings.simplefilter("ignore")  # about parts of functions, which hold no data
             try:
                 return parse_data(body, altrep_constructor_dict=compact, extension=".rds"), bool(header)
@@ -85,6 +89,20 @@ def parse(stream: bytes, name: str) -> tuple[RData, bool]:
             return parse_workspace(body[2:], compact), bool(header)
     except Exception as error:  # the library raises many kinds
         raise unreadable(name, error) from error
+
+
+@contextmanager
+def _deep_recursion() -> Iterator[None]:
+    """R chains the objects of a workspace, and rdata follows the chain by recursion.
+
+    Calls from Python to Python use none of the C stack, so a high limit is safe here.
+    """
+    limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(limit, _DEEPEST))
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(limit)
 
 
 def unreadable(name: str, error: Exception) -> DataError:
