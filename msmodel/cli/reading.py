@@ -55,6 +55,7 @@ _OPTIONS = {
     "missing": _option("MEANING", "What a dot or missing cell of a history means: unsearched or unseen."),
     "pool_secondary": _switch("--pool-secondary", "Pool the occasions that --intervals of 0 join."),
     "encoding": _option("NAME", "The text encoding, such as cp1250, if not recognised."),
+    "accept": _option("DOUBTS", "Doubts to pass over: marks, returns, intervals, columns or layout."),
     "group_by": _option("COLUMN", "The column, or columns, whose values are the groups.", _TABLES),
     "history": _option("FIRST:LAST", "The columns that hold the history, by name or number.", _TABLES),
     "count": _option("COLUMN", "The count column, one for each group, or 'none'.", _TABLES),
@@ -68,6 +69,8 @@ _OPTIONS = {
     ),
     "date_format": _option("FORMAT", "How dates are written, such as %d/%m/%Y.", _RECORDS),
     "repeats": _option("RULE", "Which of two sites in one occasion to keep: first or last.", _RECORDS),
+    "unmarked": _option("MARKS", "Marks that stand for any unmarked animal, such as 'No ID'.", _RECORDS),
+    "not_seen": _option("COLUMN=VALUE", "The rows that are not sightings, as in 'fate=not found'.", _RECORDS),
     "at_marking": _switch("--at-marking", "Put an animal whose group changes in its earliest.", _RECORDS),
 }
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from msmodel_display import printable
 
+DOUBT = "check: "  # begins each notice that doubts whether the data were read as meant
 _SWITCHES = ("live_dead", "pool_secondary", "at_marking")
 
 
@@ -37,6 +38,11 @@ def option(name: str, value: str | None = None) -> str:
     if value is None:
         return f"{flag} ({name}= in Python)"
     return f'{flag} {shlex.quote(printable(value))} ({name}="{printable(value)}" in Python)'
+
+
+def doubts_among(notices: Iterable[str]) -> list[str]:
+    """The notices that bear on any result from the data, without the word that marks them."""
+    return [notice.removeprefix(DOUBT) for notice in notices if notice.startswith(DOUBT)]
 
 
 def natural_order(label: str) -> tuple[int, float, str, str]:

@@ -1,23 +1,24 @@
-"""The last stage of reading: a draft becomes `Data`, and its dots become occasions without fieldwork."""
-
-import re
+"""The fourth stage of reading: a draft becomes `Data`, and its dots become occasions without fieldwork."""
 
 import numpy as np
+from jaxtyping import Int
 
 from msmodel.data.classes import Data
 from msmodel.data.histories import UNSEARCHED, impossible_death, user_covariates
-from msmodel.data.labels import UNSET, Labels
+from msmodel.data.labels import UNSET
 from msmodel.data.limits import check_size
-from msmodel.data.reading.deaths import death_notices, number_events, pairs_notices
+from msmodel.data.reading.deaths import number_events
 from msmodel.data.reading.dots import read_dots
 from msmodel.data.reading.draft import Draft
 from msmodel.data.reading.options import Options
-from msmodel.data.reading.other_designs import occupancy_notices
 from msmodel.data.wording import listing, option, plural, quote
 from msmodel.errors import DataError
 
 
-def assemble(draft: Draft, options: Options, source: str, notices: list[str]) -> Data:
+def assemble(
+    draft: Draft, options: Options, source: str, notices: list[str]
+) -> tuple[Data, Int[np.ndarray, " row"]]:
+    """The data, and the row of the draft that each of its rows comes from."""
     check_size(len(draft.codes), draft.codes.shape[1], draft.counts.shape[1], source)
     if draft.codes.shape[1] < 2:
         raise DataError(f"{draft.place(0)}: a history needs at least 2 occasions")
@@ -33,7 +34,7 @@ def assemble(draft: Draft, options: Options, source: str, notices: list[str]) ->
             f"{draft.place(fault[0])}: {fault[1]}; correct it, or if {listing(events.deaths)} does not mean "
             f"found dead, give {option('dead', 'none')}"
         )
-    as_pairs = [] if events.paired or options.dead == () else pairs_notices(draft, histories)
+    draft.paired = events.paired
 
     seen = histories.any(axis=1)
     if not counts[seen].any():
@@ -44,7 +45,6 @@ def assemble(draft: Draft, options: Options, source: str, notices: list[str]) ->
             f"({plural(int(np.abs(counts[~seen]).sum()), 'animal')}), first at "
             f"{draft.place(int(seen.argmin()))}"
         )
-        notices += occupancy_notices(int(np.abs(counts[~seen]).sum()), int(np.abs(counts).sum()))
         histories, counts = histories[seen], counts[seen]
         covariates = {name: values[seen] for name, values in covariates.items()}
     labels = options.occasions or (() if events.paired else draft.occasions)
@@ -65,27 +65,8 @@ def assemble(draft: Draft, options: Options, source: str, notices: list[str]) ->
         )
     except DataError as error:
         raise DataError(f"{source}: {error}") from None
-    notices += _oddities(data) + as_pairs
-    if not (as_pairs or events.paired or draft.dead_by_column) and options.dead != ():
-        notices += death_notices(data)
-    return data
-
-
-def timing_notices(data: Labels) -> list[str]:
-    """Point out years that are unevenly spaced, when the intervals were taken as equal."""
-    found = [re.fullmatch(r"\D*((?:19|20)[0-9]{2})", label) for label in data.occasions]
-    steps = np.diff([int(year[1]) for year in found if year])
-    if all(found) and (steps < 0).all():
-        return [
-            f"the occasions were read in the order {listing(data.occasions)}, which runs backwards; if it "
-            "should not, give --reverse-time to convert (reverse_time() in Python)"
-        ]
-    if all(found) and (steps > 0).all() and len(set(steps)) > 1 and (data.intervals == 1).all():
-        return [
-            f"the years are {listing(steps)} apart, but every interval was taken as 1; see "
-            f"{option('intervals')}"
-        ]
-    return []
+    notices += _oddities(data)
+    return data, np.flatnonzero(seen)
 
 
 def _oddities(data: Data) -> list[str]:

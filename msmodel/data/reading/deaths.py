@@ -4,14 +4,15 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Int, Num
 
-from msmodel.data.classes import Data, MArray
+from msmodel.data.classes import MArray
 from msmodel.data.conventions.stored import DEAD_CELL
 from msmodel.data.labels import DEAD, named_dead
+from msmodel.data.reading.columns.column import Column
 from msmodel.data.reading.draft import Draft
 from msmodel.data.reading.options import PAIRS, RECOVERIES, Options
-from msmodel.data.reading.states import CHUNK, number_states
+from msmodel.data.reading.states import number_states
 from msmodel.data.wording import listing, option, plural, quote
 from msmodel.errors import DataError
 
@@ -77,7 +78,8 @@ def _state_of(code: str, labels: dict[str, str], source: str) -> str:
     return labels[code]
 
 
-def _used(draft: Draft, codes: Int[np.ndarray, "row column"]) -> list[str]:
+def used_symbols(draft: Draft, codes: Int[np.ndarray, "row column"]) -> list[str]:
+    """The symbols, other than 0, that some of the draft's codes stand for."""
     tally = np.bincount(codes.ravel(), minlength=len(draft.symbols))
     return sorted({draft.symbols[code] for code in np.flatnonzero(tally).tolist()} - {"0"})
 
@@ -86,9 +88,9 @@ def _alternates(draft: Draft, codes: tuple[str, ...], options: Options) -> bool:
     """Whether the codes of death have the even columns to themselves."""
     width = draft.codes.shape[1]
     labelled = draft.states or draft.occasions or len(options.occasions or ()) == width
-    if labelled or width % 2 or width < 4 or not _used(draft, draft.codes[:, 2::2]):
+    if labelled or width % 2 or width < 4 or not used_symbols(draft, draft.codes[:, 2::2]):
         return False
-    live, found = (set(_used(draft, draft.codes[:, start::2])) for start in (0, 1))
+    live, found = (set(used_symbols(draft, draft.codes[:, start::2])) for start in (0, 1))
     return found == set(codes) and live.isdisjoint(found)
 
 
@@ -101,13 +103,13 @@ def _from_pairs(
     if width % 2:
         raise DataError(f"{draft.place(0)}: live-and-dead pairs need an even length, not {width}")
     live, labels = number_states(draft, draft.codes[:, ::2], options, source, notices)
-    used = _used(draft, draft.codes[:, 1::2])
+    used = used_symbols(draft, draft.codes[:, 1::2])
     # Any other digit could be a live resighting, as in Barker's model.
     letters = [mark for mark in used if mark.isalpha() and mark not in labels]
     marks = codes or (letters if len(used) == len(letters) == 1 else ["1"])
     numbers = {"0": 0} | {mark: number for number, mark in enumerate(marks, 1)}
     found = np.array([numbers.get(symbol, -1) for symbol in draft.symbols], np.int16)[draft.codes[:, 1::2]]
-    advice = "" if "." in used else f"; if all of {listing(used)} mean that, give {_pairs_option(used)}"
+    advice = "" if "." in used else f"; if all of {listing(used)} mean that, give {pairs_option(used)}"
     draft.refuse(
         (found < 0).any(axis=1),
         f"the second of a live-and-dead pair must be 0, or {listing(marks)} for found dead{advice}",
@@ -123,7 +125,8 @@ def _from_pairs(
     return Events(histories, (*labels.values(), *deaths), deaths, paired=True)
 
 
-def _pairs_option(marks: list[str]) -> str:
+def pairs_option(marks: list[str]) -> str:
+    """The option that reads live-and-dead pairs with these marks of death."""
     return option("dead", ",".join([PAIRS, *marks]))
 
 
@@ -132,23 +135,6 @@ def _after(
 ) -> Bool[np.ndarray, "row"]:
     """The rows in which `second` holds at some column after one where `first` does."""
     return (np.logical_or.accumulate(first, axis=1)[:, :-1] & second[:, 1:]).any(axis=1)
-
-
-def pairs_notices(draft: Draft, histories: Int[np.ndarray, "row occasion"]) -> list[str]:
-    """Point out histories that were read by column, though they look like pairs."""
-    seen = histories[:CHUNK] > 0
-    if seen.shape[1] % 2 or seen.shape[1] < 4 or draft.states is not None:
-        return []
-    live, found = seen[:, ::2], seen[:, 1::2]
-    impossible = _after(found, live | found) | (found.any(axis=1) & ~live.any(axis=1))
-    if found[:, :-1].any(axis=1).sum() < 3 or impossible.any():
-        return []
-    marks = _used(draft, draft.codes[:, 1::2])
-    advice = f"{_pairs_option([])} or --live-dead" if marks == ["1"] else _pairs_option(marks)
-    return [
-        "no animal is seen again after an even-numbered occasion, as in a file of live-and-dead "
-        f"pairs (LDLD); if it is one, give {advice}"
-    ]
 
 
 def marray_with_deaths(marray: MArray, options: Options, source: str) -> MArray:
@@ -168,52 +154,40 @@ def as_recoveries(marray: MArray) -> MArray:
     return replace(marray, recaptures=found, releases=releases, states=(*marray.states, DEAD), deaths=(DEAD,))
 
 
-def death_notices(data: Data | MArray) -> list[str]:
-    """Point out sightings that end every history, as undeclared deaths do."""
-    if isinstance(data, MArray):
-        followed = data.recaptures.any(axis=(0, 1, 3, 4))
-        ending = data._arrivals().any(axis=(0, 1))
-        first = (data.releases > data._arrivals()).any(axis=(0, 1))
-    else:
-        histories = data.histories[data.counts.any(axis=1)]
-        seen = histories > 0
-        if data.n_states - len(data.deaths) == 1:
-            return _recoveries_notices(data)
+def add_deaths(
+    draft: Draft,
+    column: Column,
+    when: Num[np.ndarray, "row"],
+    ends: Num[np.ndarray, "occasion"],
+    notices: list[str],
+) -> None:
+    """Give each row whose time `when` is not 0 a death, at the first occasion that `ends` at or after it.
 
-        def among(codes: Int[np.ndarray, " sighting"]) -> Bool[np.ndarray, " state"]:
-            return np.bincount(codes, minlength=data.n_states + 1)[1:] > 0
-
-        again = np.logical_or.accumulate(seen[:, :0:-1], axis=1)[:, ::-1]
-        followed = among(histories[:, :-1][again])
-        first = among(histories[np.arange(len(seen)), seen.argmax(axis=1)])
-        # Some files repeat the code of death to the end of the history.
-        followed &= first | among(histories[:, :-1][histories[:, :-1] != histories[:, 1:]])
-        # A state that only the last occasion has says nothing, unless nobody is marked in it either.
-        ending = among(histories[:, :-1].ravel()) | (among(histories[:, -1]) & ~first)
-    final = ending & ~followed & ~data._dead
-    if not followed.any() or not final.any():
-        return [] if isinstance(data, MArray) else _recoveries_notices(data)
-    notices = []
-    for chosen, before in ((final & ~first, ""), (final & first, "delete the animals first seen in it and ")):
-        if names := np.array(data.states)[chosen].tolist():
-            notices.append(
-                f"no animal is seen again after state {listing(names)}, which is read as a live state; if "
-                f"it means found dead, {before}give {option('dead', ','.join([*data.deaths, *names]))}"
-            )
-    return notices
-
-
-def _recoveries_notices(data: Data) -> list[str]:
-    seen = data.histories > 0
-    times = seen.sum(axis=1)
-    if data.deaths or times.max() != 2:
-        return []
-    animals, released = np.abs(data.counts).sum(axis=1), np.maximum(data.counts, 0).sum(axis=1)
-    twice = int(animals[times == 2].sum())
-    # How many would be seen a third time, if that were as likely as a second.
-    if released[(times == 2) & ~seen[:, -1]].sum() * (twice / animals.sum()) < 2:
-        return []
-    return [
-        f"{plural(twice, 'animal')} are seen again, but none twice; if the second sighting is a dead "
-        f"recovery, give {option('dead', RECOVERIES)}"
-    ]
+    An animal that was seen alive at that occasion died in the interval after it.
+    """
+    n_occasions = draft.codes.shape[1]
+    if len(ends) != n_occasions or not (np.diff(ends) > 0).all():
+        raise DataError(
+            f"column {quote(column.name)} gives the years of deaths, so each occasion needs a year of its "
+            f"own; give them in {option('occasions')}, as in 2001:{2000 + n_occasions}"
+        )
+    seen = np.array([symbol not in ("0", ".") for symbol in draft.symbols])[draft.codes]
+    dead = (when > 0) & seen.any(axis=1)
+    last, death = n_occasions - 1 - seen[:, ::-1].argmax(axis=1), np.searchsorted(ends, when)
+    draft.refuse(
+        dead & (death < last),
+        f"this animal is seen after its time of death in {quote(column.name)}; if the column holds codes and "
+        f"not times, say which count, as in {column.name}=VALUE",
+    )
+    death = np.maximum(death, last + 1)
+    within = dead & (death < n_occasions)
+    draft.symbols = list(dict.fromkeys([*draft.symbols, DEAD]))
+    draft.codes[within, death[within]] = draft.symbols.index(DEAD)
+    draft.dead_by_column = True
+    notices.append(
+        f"read {quote(column.name)} as the times of {plural(int(within.sum()), 'death')}. Each stands at the "
+        "first occasion from then on at which the animal was not seen alive, so a death after an occasion "
+        "needs a later time"
+    )
+    if n_late := int((dead & ~within).sum()):
+        notices.append(f"left out {plural(n_late, 'death')} after the last occasion")

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from numbers import Integral
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,8 @@ from msmodel.errors import DataError
 
 Names = str | int | Iterable[str | int]
 PAIRS, RECOVERIES = "pairs", "recoveries"  # the layouts that `dead` can name
+Topic = Literal["marks", "returns", "intervals", "columns", "layout"]  # of the doubts, for `accept`
+TOPICS = get_args(Topic)
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,9 @@ class Options:
     missing: str | None = None
     at_marking: bool | None = None
     pool_secondary: bool | None = None
+    unmarked: tuple[str, ...] | None = None
+    not_seen: tuple[str, ...] | None = None
+    accept: tuple[str, ...] | None = None
 
     def n_occasions(self, length: int) -> int:
         """The occasions in a history of this length."""
@@ -48,7 +54,7 @@ class Options:
 
     def allow(self, source: str, kind: str, *names: str) -> None:
         """Refuse options that mean nothing for this kind of input, rather than ignore them."""
-        allowed = {"states", "occasions", "dead", *names}
+        allowed = {"states", "occasions", "dead", "accept", *names}
         if "live_dead" in names or "records" in names:  # these are histories
             allowed |= {"missing", "pool_secondary", *["repeats"] * bool(self.pool_secondary)}
         for field in fields(self):

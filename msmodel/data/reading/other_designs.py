@@ -1,17 +1,13 @@
-"""Signs of studies that msmodel has no model for: nest survival, known fates, occupancy, robust designs."""
+"""Files that hold no encounter histories at all: those of nest survival and of known fates."""
 
 import re
-from itertools import pairwise
 
-from msmodel.data.labels import Labels
 from msmodel.data.reading.columns.names import key
 from msmodel.data.reading.rows.delimited import Sheet
-from msmodel.data.wording import listing, option
 from msmodel.errors import DataError
 
 _HEADING = re.compile(r"^\s*(nest\s+survival|known\s+fate)\s+group\s*=", re.I | re.M)
 _NEST_COLUMNS = {"firstfound", "lastpresent", "lastchecked"}
-_INTERVALS = re.compile(r"intervals?\b[^\d\n]{0,20}\n?((?:[ \t,]*\d{1,6}(?:\.\d+)?(?![\d.]*\d)){2,})", re.I)
 
 
 def refuse_heading(body: str, source: str) -> None:
@@ -36,42 +32,3 @@ def refuse_nests(sheet: Sheet) -> None:
 
 def _no_model(source: str, kind: str) -> DataError:
     return DataError(f"{source} holds {kind} data, not encounter histories; msmodel has no model for them")
-
-
-def occupancy_notices(n_empty: int, n_all: int) -> list[str]:
-    if n_empty < max(3, n_all / 10):
-        return []
-    return [
-        "so many empty histories suggest occupancy data, whose rows are sites; msmodel has no occupancy "
-        "model, and its estimates would not be of occupancy"
-    ]
-
-
-def robust_notices(data: Labels, text: str) -> list[str]:
-    """Point out a robust design that the file's remarks, or the names of its occasions, give away."""
-    listed = (re.findall(r"[\d.]+", found[1]) for found in _INTERVALS.finditer(text))
-    fitting = [words for words in listed if len(words) == data.n_occasions - 1]
-    joined = [words for words in fitting if min(map(float, words)) == 0 < max(map(float, words))]
-    if intervals := joined[0] if joined else _nested(data.occasions):
-        sign = (
-            "the file lists intervals of 0" if joined else f"the occasions are {listing(data.occasions, 5)}"
-        )
-        advice = option("intervals", ",".join(intervals))
-    elif re.search(r"robust[\s_-]+design", text, re.I):
-        sign, advice = "the file has a remark", f"{option('intervals')}, with 0 inside a primary occasion,"
-    else:
-        return []
-    return [
-        f"{sign}, as for a robust design, but all {data.n_occasions} occasions were read as open; to pool "
-        f"them into primary occasions, give {advice} and {option('pool_secondary')}"
-    ]
-
-
-def _nested(occasions: tuple[str, ...]) -> list[str]:
-    """The intervals, if labels such as 2011.1, 2011.2, 2012.1 count visits within seasons."""
-    numbers = [tuple(map(int, re.findall(r"[0-9]{1,9}", label))) for label in occasions]
-    if any(len(pair) != 2 for pair in numbers) or numbers[0][1] != 1:
-        return []
-    steps = [b[0] - a[0] for a, b in pairwise(numbers)]
-    visits = all(b[1] == (1 if b[0] > a[0] else a[1] + 1) for a, b in pairwise(numbers))
-    return list(map(str, steps)) if visits and min(steps) == 0 < max(steps) else []

@@ -31,6 +31,7 @@ FORMATS = ("mark", "release", "biomeco", "headed", "table", "csv", "records", "m
 
 _HISTORY = r"[0-9A-Za-z.]{2,}"
 _MARK_RECORD = re.compile(rf"\s*{_HISTORY}(?:\s*;\s*$|\s+[-+]?\d[^;]*;\s*(?:$|{_HISTORY}\s|/\*))")
+_WRAPPED_RECORD = re.compile(r"\s*[0-9A-Z.]{2,}(?:\s+[-+.0-9A-Z][-+.,\w]*)+\s*")
 
 
 # A reader that has been given its content, and still takes the options and the notices.
@@ -64,7 +65,8 @@ def _of_text(text: Text, form: str | None, options: Options, notices: list[str])
     if form is None:
         words = [(0, line.replace(";", " ").split()) for line in lines]
         refuse_nests(Sheet(text.name, lambda: iter(words), text.place))
-    if form is None and _has_mark_punctuation(lines) and not is_headed(lines[0].rstrip("; ").split()):
+    is_punctuated = _has_mark_punctuation(lines) or _has_wrapped_records(body)
+    if form is None and is_punctuated and not is_headed(lines[0].rstrip("; ").split()):
         return partial(read_mark, text)
     sheet = text_sheet(text, body, notices)
     like_mark = form is None and sheet.head and not as_table and _is_bare_mark(lines)
@@ -130,6 +132,13 @@ def _has_mark_punctuation(lines: list[str]) -> bool:
     return sum(bool(_MARK_RECORD.match(line)) for line in lines) * 2 >= len(lines) and not any(
         key(word) in HISTORY for word in re.split(r"[\s;]+", lines[0]) if ";" in lines[0]
     )
+
+
+def _has_wrapped_records(body: str) -> bool:
+    """Whether these are MARK's records, which run over several lines up to their semicolons."""
+    *records, _ = re.split(r";[ \t]*\n", body[:20_000] + "\n")
+    is_wrapped = any("\n" in record.lstrip() for record in records)
+    return len(records) > 1 and is_wrapped and all(map(_WRAPPED_RECORD.fullmatch, records))
 
 
 def _is_bare_mark(lines: list[str]) -> bool:

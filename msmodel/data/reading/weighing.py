@@ -4,12 +4,12 @@ import re
 
 from msmodel.data.reading.columns import roles
 from msmodel.data.reading.columns.column import Column
+from msmodel.data.reading.columns.dates import holds_times
 from msmodel.data.reading.columns.names import (
     ATTRIBUTE,
     COUNT,
     HISTORY,
     MEASURED,
-    is_date,
     key,
     names_occasions,
     of_animals,
@@ -32,7 +32,12 @@ def is_records(table: Table, options: Options) -> bool:
     series = [s for s in roles.named_series(table, every) if roles.symbols_of(table.at(s)) & {"0", "."}]
     others = [j for j in every if not any(j in members for members in series)]
     animals, times = of_animals(names, others), of_times(names, others)
-    asked = options.period or options.date_format or (options.repeats and not options.pool_secondary)
+    asked = (
+        options.period
+        or options.date_format
+        or options.not_seen
+        or (options.repeats and not options.pool_secondary)
+    )
     if asked and (not series or (animals and times)):
         return True
     if not series:
@@ -42,7 +47,7 @@ def is_records(table: Table, options: Options) -> bool:
     named = bool(animals and times)
     if not named and (timelike or not table.named):
         return False
-    times = times or [j for j in others if _holds_times(table.columns[j])]
+    times = times or [j for j in others if holds_times(table.columns[j])]
     if not (animals or times):
         return False
     unnamed = [j for j in others if j not in (*animals, *times) and _holds_labels(table.columns[j])]
@@ -56,12 +61,13 @@ def is_records(table: Table, options: Options) -> bool:
         return bool(pairs)
     members = (timelike or series)[0]
     together = members == list(range(members[0], members[-1] + 1))
-    history = f"{members[0] + 1}:{members[-1] + 1}" if together else ",".join(str(j + 1) for j in members)
+    spelled = list(map(table.spelled, members))
+    history = f"{spelled[0]}:{spelled[-1]}" if together else ",".join(spelled)
     uncounted = f" and {option('count', 'none')}" if COUNT.isdisjoint(map(key, names)) else ""
     raise DataError(
         f"{table.source} could be field records, since column {table.names(pairs[0][:1])} repeats at "
         f"different times, or histories in the columns {table.names(members, 4)}. For records give "
-        f"{option('records', ','.join(str(j + 1) for j in pairs[0]))}; for histories give "
+        f"{option('records', ','.join(map(table.spelled, pairs[0])))}; for histories give "
         f"{option('history', history)}{uncounted}"
     )
 
@@ -73,10 +79,6 @@ def _returns(table: Table, animal: int, time: int, named: bool, doubted: bool) -
     if not named and distinct < 0.8 * table.n_rows:  # a class has many rows at each time
         return False
     return returns > 0 and (returns >= table.n_rows / 20 or (named and not doubted))
-
-
-def _holds_times(column: Column) -> bool:
-    return all(is_date(cell) or re.fullmatch(r"(?:19|20)\d\d", cell) for cell in column.symbols - {"."})
 
 
 def _holds_labels(column: Column) -> bool:

@@ -1,19 +1,19 @@
-"""Columns that say which animals were found dead, or were removed at a capture."""
+"""Columns that say which animals were found dead and when, or were removed at a capture."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Int
 
 from msmodel.data.conventions.spelling import symbol
 from msmodel.data.reading.columns.column import Column
+from msmodel.data.reading.columns.dates import holds_times, year_in
 from msmodel.data.reading.columns.names import words
 from msmodel.data.reading.columns.table import Table
+from msmodel.data.reading.columns.vocabulary import DEATH, says_death
 from msmodel.data.wording import listing, option, quote
 from msmodel.errors import DataError
 
-_DEATH = re.compile(r"dead|died|death|mort|morte|mortality|killed|shot|harvested|recovered|recovery|removed")
 _YES = frozenset({"1", "y", "yes", "t", "x", "dead", "died", "removed"})
 _NO = frozenset({"0", ".", "n", "no", "f", "alive", "live", "released"})
 _LIFE = frozenset({"alive", "live", "survived", "released"})  # in a column so named, 1 is no death
@@ -42,7 +42,7 @@ def flagged(column: Column, given: Sequence[str], name: str) -> Bool[np.ndarray,
     values = {
         symbol(word.removeprefix(given[0].partition("=")[0] + "=").strip()).casefold() for word in given
     }
-    if unknown := values - {value.casefold() for value in held}:
+    if unknown := values - {value.casefold() for value in column.symbols}:
         raise DataError(
             f"{option(name)}: column {quote(column.name)} has no {quote(min(unknown))}, only {listing(held)}"
         )
@@ -54,31 +54,35 @@ def _is_yes_or_no(column: Column) -> bool:
     return values <= _YES | _NO and _LIFE.isdisjoint(words(column.name))
 
 
-def unused_notices(table: Table, unused: Sequence[int], advice: str = "") -> list[str]:
-    """Name every column that was ignored, and point out those that seem to tell of deaths."""
-    unused = [j for j in unused if not table.columns[j].is_blank or (table.named and table.columns[j].name)]
-    notices = [f"did not use column {table.names(unused, len(unused))}{advice}"] if unused else []
-    for j in unused:
-        column = table.columns[j]
-        if len(column.values) > 12 or not (spelled := deaths_in(column, column.name or str(j + 1))):
-            continue
-        notices.append(
-            f"column {table.names([j])} seems to tell of deaths. For animals that died or were removed at a "
-            f"capture, give {option('removed', spelled)}; for those found dead, give "
-            f"{option('dead', spelled)}"
-        )
-    return notices
+def times_of_death(column: Column, n_occasions: int) -> Int[np.ndarray, "row"] | None:
+    """The year or the occasion in each row, with 0 for none, if the column holds one of the two."""
+    if holds_times(column, blanks={".", "0"}):
+        years = np.array([year_in(level) for level in column.levels])[column.codes]
+        return years if ((years > 0) == column.sighted()).all() else None
+    if len(column.values) > n_occasions + 1 or _is_yes_or_no(column):
+        return None
+    occasions = {str(number): number for number in range(n_occasions + 1)} | {".": 0}
+    if not column.symbols <= set(occasions) or column.symbols <= {".", "0", "1"}:
+        return None
+    return np.array([occasions[symbol(level)] for level in column.levels])[column.codes]
+
+
+def given_times_of_death(
+    column: Column, given: Sequence[str], n_occasions: int
+) -> Int[np.ndarray, "row"] | None:
+    """The same for a column that `dead` names, unless it also names the values that count."""
+    return None if len(given) > 1 or "=" in given[0] else times_of_death(column, n_occasions)
 
 
 def deaths_in(column: Column, name: str) -> str:
     """The option's value that would pick this column's deaths, if it seems to have any."""
     parts, values = words(column.name), sorted(column.symbols - {"."})
-    if any(map(_DEATH.fullmatch, parts)) and _is_yes_or_no(column):
+    if says_death(column.name) and _is_yes_or_no(column):
         return name if _YES.intersection(map(str.casefold, values)) else ""
     if _LIFE.intersection(parts):
         chosen = [value for value in values if value.casefold() in ("0", "n", "no", "f")]
     else:
-        chosen = [value for value in values if _DEATH.fullmatch(value.casefold().removeprefix("found "))]
+        chosen = [value for value in values if DEATH.fullmatch(value.casefold().removeprefix("found "))]
         if {"fate", "status", "condition"}.intersection(parts):
             chosen += [value for value in values if value in ("D", "d")]
     return f"{name}={','.join(chosen)}" if chosen else ""

@@ -13,8 +13,8 @@ from jaxtyping import Bool, Int
 
 from msmodel.data.limits import LIMITS
 from msmodel.data.reading.columns.column import Column
-from msmodel.data.reading.columns.dates import parse_dates
-from msmodel.data.reading.columns.names import ANIMAL, ATTRIBUTE, is_date, key, shape
+from msmodel.data.reading.columns.dates import across_2000, parse_dates
+from msmodel.data.reading.columns.names import ANIMAL, ATTRIBUTE, is_date, key, of_animals, shape
 from msmodel.data.reading.columns.table import Table
 from msmodel.data.wording import option, quote
 from msmodel.errors import DataError
@@ -37,6 +37,13 @@ def could_be_occasion(column: Column) -> bool:
 
 def is_identifier(column: Column) -> bool:
     return key(column.name) in ANIMAL or len(column.values) == len(column.codes) >= 3
+
+
+def naming_column(table: Table, among: Sequence[int]) -> int | None:
+    """The column that names the animals of a table of histories: by its name, or as the first."""
+    named = of_animals([column.name for column in table.columns], among)
+    is_first = 0 in among and len(table.columns[0].values) * 2 > table.n_rows
+    return named[0] if named else 0 if is_first else None
 
 
 def n_distinct(columns: Sequence[Column], signs: Bool[np.ndarray, "row"] | None = None) -> int:
@@ -71,15 +78,27 @@ def ambiguous(table: Table, doubt: str) -> DataError:
     )
 
 
+def _short_years(names: list[str]) -> list[int]:
+    """The years from 1900, if the names hold years of two digits on both sides of 2000."""
+    found = [re.fullmatch(r"\D*([0-9]{2})", name) for name in names]
+    numbers = [int(year[1]) for year in found if year]
+    return years if all(found) and (years := across_2000(numbers)) != numbers else []
+
+
+def _numbers_in(names: list[str]) -> list[tuple[int, ...]]:
+    numbers = [tuple(map(int, re.findall(r"[0-9]{1,9}", name))) for name in names]
+    return [(year,) for year in _short_years(names)] or numbers
+
+
 def in_order_of_time(table: Table, members: list[int], notices: list[str]) -> list[int]:
     """A series sorted by its years or dates, or turned round if its numbers run backwards."""
     names = [table.columns[j].name for j in members]
-    numbers = [tuple(map(int, re.findall(r"[0-9]{1,9}", name))) for name in names]
+    numbers = _numbers_in(names)
     times = [next((number for number in found if 1800 < number < 2200), 0) for found in numbers]
     if all(map(is_date, names)):
         with suppress(DataError):
             times = [date.toordinal() for date in parse_dates(Column.of("", names, str), None)]
-    elif not any(times) and numbers == [(n,) for n in range(len(names), 0, -1)]:
+    elif not any(times) and (numbers == [(n,) for n in range(len(names), 0, -1)] or _short_years(names)):
         times = [found[0] for found in numbers]
     if not all(times) or len(set(times)) < len(members) or times == sorted(times):
         return members
@@ -111,7 +130,7 @@ def check_series(table: Table, members: list[int], free: Sequence[int]) -> None:
 
 
 def _out_of_order(names: list[str]) -> bool:
-    numbers = [tuple(map(int, re.findall(r"[0-9]{1,9}", name))) for name in names]
+    numbers = _numbers_in(names)
     if not any(numbers):
         return len(names) > 3 and names == sorted(names)  # months, in the order of the alphabet
     years = [next((number for number in found if 1800 < number < 2200), 0) for found in numbers]

@@ -3,21 +3,21 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, pairwise, zip_longest
+from itertools import islice, pairwise
 
 import numpy as np
 from jaxtyping import Bool
 
 from msmodel.data.conventions.series import find_series
-from msmodel.data.conventions.spelling import MISSING, NUMBER, symbol
+from msmodel.data.conventions.spelling import symbol
 from msmodel.data.limits import check_limit
 from msmodel.data.reading.columns.column import Column
-from msmodel.data.reading.columns.names import ANIMAL, COUNT, HISTORY, OCCASION, TIME, is_date, key
+from msmodel.data.reading.columns.names import COUNT, HISTORY, OCCASION, is_date, key
+from msmodel.data.reading.columns.titles import after_titles, is_name
 from msmodel.data.reading.rows.delimited import Row, Sheet, usual
 from msmodel.data.wording import listing, option, plural, quote
 from msmodel.errors import DataError
 
-_LONGEST_LEGEND = 40  # rows
 _TOTAL = re.compile(r"(?:grand )?(?:totals?|totaux|sum|summe|somme)\b.*", re.I | re.S)
 
 
@@ -95,6 +95,15 @@ class Table:
         serves = self.matches(name) == [position] and re.fullmatch(r'[^,:=+"\\\n]{1,60}', name)
         return name if serves else str(position + 1)
 
+    def take(self, rows: Bool[np.ndarray, "row"]) -> "Table":
+        """Some of the rows, which keep their places in the file."""
+        return self if rows.all() else replace(self, columns=[column.take(rows) for column in self.columns])
+
+    def unused_notices(self, unused: Sequence[int], advice: str) -> list[str]:
+        """Name every column that was ignored, but for empty ones without a name."""
+        shown = [j for j in unused if not self.columns[j].is_blank or (self.named and self.columns[j].name)]
+        return [f"did not use column {self.names(shown, len(shown))}{advice}"] if shown else []
+
     def names(self, positions: Sequence[int], most: int = 8) -> str:
         return listing((self.columns[j].name or j + 1 for j in positions), most)
 
@@ -102,13 +111,13 @@ class Table:
 def to_table(sheet: Sheet, header: bool | None, notices: list[str]) -> Table:
     if not sheet.head:
         raise DataError(f"{sheet.name} is empty")
-    head = _after_titles(sheet, notices)
+    head = after_titles(sheet, notices)
     width = padded = usual(len(cells) for _, cells in head)
     while width > 1 and not any(any(cells[width - 1 :]) for _, cells in head):
         width -= 1
     line, names = head[0]
     sample = [cells for _, cells in head[1:]]
-    if sample and len(names) == len(sample[0]) - 1 and _has_row_names(sample) and all(map(_is_name, names)):
+    if sample and len(names) == len(sample[0]) - 1 and _has_row_names(sample) and all(map(is_name, names)):
         names, width = ["", *names], len(sample[0])  # as R's write.table leaves it
     if header is None:
         header = _is_header(names, sample, sheet.place(line))
@@ -128,10 +137,6 @@ def to_table(sheet: Sheet, header: bool | None, notices: list[str]) -> Table:
     return Table(sheet.name, _without_extras(columns, header, notices), header)
 
 
-def _is_name(cell: str) -> bool:
-    return cell not in MISSING and not NUMBER.fullmatch(cell)
-
-
 def _is_note(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     return len(filled) == 1 and bool(re.search(r"[^\W\d]{2}", filled[0]) and re.search(r"[\s:]", filled[0]))
@@ -141,76 +146,13 @@ def _has_row_names(sample: list[list[str]]) -> bool:
     return len({cells[0] for cells in sample} - {"0", ""}) == len(sample)
 
 
-def _after_titles(sheet: Sheet, notices: list[str]) -> list[Row]:
-    head = sheet.head
-    width = usual(len(cells) for _, cells in head[::-1])
-    filled = usual(sum(map(bool, cells)) for _, cells in head[::-1])
-
-    def is_title(cells: list[str], following: list[str]) -> bool:
-        words = [word for cell in cells for word in cell.split()]
-        if "0" in words or not any(re.search(r"[^\W\d]{3}", word) for word in words):
-            return False
-        header_follows = "0" not in following and sum(map(_is_name, following)) * 2 > width
-        sparse = sum(map(bool, cells)) <= (1 if filled < 5 else 2) < max(filled, sum(map(bool, following)))
-        below = set(map(key, following))
-        if not all(cells) and (below & HISTORY or (below & ANIMAL and below.intersection(TIME))):
-            return True  # the upper row of a header of two
-        if len(cells) == width or sparse:
-            return sparse
-        if {key(cell) for cell in cells} & (HISTORY | COUNT) and not header_follows:
-            return False
-        # A row of names that is one or two off is a faulty header, and skipping it would hide that.
-        return header_follows or not _like_header(cells)
-
-    start = _legend_length([cells for _, cells in head])
-    while start + 1 < len(head) and is_title(head[start][1], head[start + 1][1]):
-        start += 1
-    notices += [f"skipped a title at {sheet.place(line)}" for line, _ in head[:start]]
-    return head[start:]
-
-
-def _legend_length(rows: list[list[str]]) -> int:
-    """How many rows of prose stand above an unmistakable header. Unlike a title, they may hold any code."""
-
-    def is_prose(cells: list[str], header: list[str]) -> bool:
-        text = " ".join(cells)
-        narrower = sum(map(bool, cells)) < sum(map(bool, header))
-        return bool(re.search(r"[^\W\d]{2}", text)) and (narrower or bool(re.search(r"=|: ", text)))
-
-    def heads(cell: str, below: set[str]) -> bool:
-        if _is_name(cell) and not is_date(cell):
-            return cell not in below and not re.search(r"=|: ", cell)
-        return len(cell) > 3 and all(len(other) <= 2 for other in below)  # a year or a date above codes
-
-    for length, header in enumerate(rows[: min(_LONGEST_LEGEND, len(rows) - 1)]):
-        sample = rows[length + 1 :]
-        if not all(is_prose(cells, header) and not _like_header(cells) for cells in rows[:length]):
-            continue
-        columns = [set(column) for column in zip_longest(*sample, fillvalue="")]
-        named = [(cell, below) for cell, below in zip(header, columns, strict=False) if cell]
-        whole = len(header) == usual(map(len, sample)) and len(named) >= usual(
-            sum(map(bool, cells)) for cells in sample
-        )
-        coded = any(
-            sum(map(_is_name, below)) * 2 < len(below) or all(map(is_date, below)) for _, below in named
-        )
-        if whole and coded and len(named) > 1 and all(heads(cell, below) for cell, below in named):
-            return length
-    return 0
-
-
-def _like_header(cells: list[str]) -> bool:
-    shapes = [re.sub(r"\d+|(?<=^H:).*", "#", cell) for cell in cells if re.search(r"\d|^H:", cell)]
-    return any(first == second for first, second in pairwise(shapes))
-
-
 def _is_header(first: list[str], sample: list[list[str]], place: str) -> bool:
     filled = [cell for cell in first if cell]
     below = [{row[j] for row in sample if j < len(row)} for j in range(len(first))]
     pool = set().union(*below)
     if any(key(cell) in HISTORY | COUNT and len(cell) > 1 and cell not in pool for cell in filled):
         return True
-    if len(set(filled)) < len(filled) and not all(map(_is_name, filled)):
+    if len(set(filled)) < len(filled) and not all(map(is_name, filled)):
         return False
 
     def stands_out(cell: str, column: set[str]) -> bool:
@@ -218,13 +160,13 @@ def _is_header(first: list[str], sample: list[list[str]], place: str) -> bool:
             return False
         if re.fullmatch(r"(?:19|20)\d\d(?:\.\d)?", cell) or is_date(cell):
             return all(len(symbol(other)) <= 2 or other.isalpha() for other in column)
-        plain = all(len(other) == 1 or not _is_name(other) or is_date(other) for other in column)
-        return _is_name(cell) and cell not in pool and plain and not re.fullmatch(r"[A-Z]*0[0-9A-Z.]*", cell)
+        plain = all(len(other) == 1 or not is_name(other) or is_date(other) for other in column)
+        return is_name(cell) and cell not in pool and plain and not re.fullmatch(r"[A-Z]*0[0-9A-Z.]*", cell)
 
     odd = sum(map(stands_out, first, below))
-    if "0" not in filled and (odd >= 2 or (odd and all(map(_is_name, filled)))):
+    if "0" not in filled and (odd >= 2 or (odd and all(map(is_name, filled)))):
         return True
-    if sample and len(filled) > 1 and all(_is_name(cell) and cell not in pool for cell in filled):
+    if sample and len(filled) > 1 and all(is_name(cell) and cell not in pool for cell in filled):
         return True
     numbers = [(j, int(cell)) for j, cell in enumerate(first) if re.fullmatch(r"[0-9]{1,2}", cell)]
     if len(numbers) >= 3 and all(b == a + 1 for (_, a), (_, b) in pairwise(numbers)):
@@ -247,8 +189,8 @@ def _columns(
 
     def has_remark(row: list[str]) -> bool:
         """Whether the cells beyond the header are a stray column, rather than pushed there by a slip."""
-        words = all(_is_name(cell) and cell not in last for cell in row[width:] if cell)
-        in_place = row[width - 1] in last or not any(map(_is_name, last))
+        words = all(is_name(cell) and cell not in last for cell in row[width:] if cell)
+        in_place = row[width - 1] in last or not any(map(is_name, last))
         return padded is not None and (len(row) == padded or (words and in_place))
 
     def rows() -> Iterator[Row]:
@@ -299,7 +241,7 @@ def _without_extras(columns: list[Column], named: bool, notices: list[str]) -> l
     """Drop repeats of the header, and totals and notes under the table."""
     place = columns[0].place
     extra = np.zeros(len(columns[0].codes), bool)
-    if named and any(_is_name(column.name) for column in columns):
+    if named and any(is_name(column.name) for column in columns):
         extra = _rows_where(columns, lambda column: column.name)
         if extra.any():
             notices.append(f"skipped a repeat of the header at {place(int(extra.argmax()))}")

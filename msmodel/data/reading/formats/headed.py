@@ -15,7 +15,8 @@ from msmodel.data.reading.columns.column import Column
 from msmodel.data.reading.columns.roles import ENOUGH
 from msmodel.data.reading.columns.table import Table
 from msmodel.data.reading.draft import Draft, apply_stored, stale
-from msmodel.data.reading.formats.history_table import build, given_layout
+from msmodel.data.reading.formats.history_table import build
+from msmodel.data.reading.formats.layout import given_layout
 from msmodel.data.reading.options import Options
 from msmodel.data.wording import option, plural, quote
 from msmodel.errors import DataError
@@ -72,6 +73,7 @@ def read_headed(table: Table, stored: Stored, options: Options, notices: list[st
         j for j in layout.free(table) if j not in roles["RC"] and (columns[j].name or not columns[j].is_blank)
     ]:
         notices.append(f"did not use column {table.names(unused, len(unused))}; see {option('group_by')}")
+    draft.unused = ()  # a headed file takes no column of deaths
     if layout.group_by or options.group_by is not None:
         if stored.unsampled is not None and list(draft.groups or ["1"]) != stored.groups:
             raise stale(table.source, "groups, which have occasions without fieldwork,")

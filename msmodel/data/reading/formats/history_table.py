@@ -1,8 +1,8 @@
 """Reading tables of histories: one column for each occasion, or a `ch` column as RMark has."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from itertools import takewhile
 
 import numpy as np
@@ -21,7 +21,8 @@ from msmodel.data.reading.columns.codes import (
     whole_histories,
 )
 from msmodel.data.reading.columns.column import Column
-from msmodel.data.reading.columns.fates import deaths_in, fate_column, flagged, unused_notices
+from msmodel.data.reading.columns.dates import year_in
+from msmodel.data.reading.columns.fates import deaths_in, flagged, given_times_of_death
 from msmodel.data.reading.columns.names import (
     ANIMAL,
     COUNT,
@@ -36,7 +37,9 @@ from msmodel.data.reading.columns.names import (
     words,
 )
 from msmodel.data.reading.columns.table import Table
+from msmodel.data.reading.deaths import add_deaths
 from msmodel.data.reading.draft import Draft
+from msmodel.data.reading.formats.layout import Layout, given_layout, without_unmarked
 from msmodel.data.reading.formats.mark import infer_count_columns
 from msmodel.data.reading.options import Options
 from msmodel.data.wording import option, quote
@@ -51,50 +54,8 @@ TABLE_OPTIONS = (
     "header",
     "live_dead",
     "removed",
+    "unmarked",
 )
-
-
-@dataclass
-class Layout:
-    """The positions of the columns in each role. None is "not known yet"."""
-
-    history: list[int] | None
-    count: list[int] | None
-    group_by: list[int]
-    covariates: Mapping[str, int]
-    dead: int | None = None
-    removed: int | None = None
-
-    def used(self) -> list[int]:
-        fates = {self.dead, self.removed}
-        listed = [*(self.history or ()), *(self.count or ()), *self.group_by, *self.covariates.values()]
-        return listed + [j for j in fates if j is not None]
-
-    def free(self, table: Table) -> list[int]:
-        return sorted(set(range(len(table.columns))) - set(self.used()))
-
-    def filled(self, table: Table) -> list[int]:
-        """The free columns that hold anything."""
-        return [j for j in self.free(table) if not table.columns[j].is_blank]
-
-
-def given_layout(table: Table, options: Options) -> Layout:
-    layout = Layout(
-        None if options.history is None else table.select(options.history, "history"),
-        None if options.count is None else table.select(options.count, "count"),
-        table.select(options.group_by or (), "group_by"),
-        table.select_covariates(options.covariates or ()),
-        fate_column(table, options.dead, "dead"),
-        fate_column(table, options.removed, "removed"),
-    )
-    if layout.dead in (layout.history or ()):  # a code that is also the name of an occasion
-        layout.dead = None
-    used = layout.used()
-    if twice := [j for j in set(used) if used.count(j) > 1]:
-        raise DataError(f"{table.source}: column {table.names(twice)} is given two roles")
-    if layout.history == []:
-        raise DataError(f"{option('history')} names no column")
-    return layout
 
 
 def read_table(table: Table, options: Options, notices: list[str], *, array: bool = False) -> Draft:
@@ -111,10 +72,14 @@ def read_table(table: Table, options: Options, notices: list[str], *, array: boo
         _without_names(table, layout, options, notices, array)
     if layout.count is None:
         _check_no_count(table, layout)
+    if options.unmarked:
+        if (naming := roles.naming_column(table, layout.free(table))) is None:
+            raise DataError(f"{option('unmarked')}: {table.source} has no column that names the animals")
+        table = without_unmarked(table, naming, options.unmarked, notices)
     draft = build(table, layout, options, notices)
     if options.count is None and len(layout.count or ()) == 1 and not marked:
         _check_count(table, layout, draft)
-    _apply_fates(table, layout, draft, options)
+    _apply_fates(table, layout, draft, options, notices)
     if not marked and roles.has_default_names(table, layout.history or [0]):
         draft.occasions = ()
     draft.guessed = options.history is None and not marked
@@ -151,20 +116,26 @@ def build(table: Table, layout: Layout, options: Options, notices: list[str]) ->
         name: table.columns[j].numbers_or_words(f"covariate {name}") for name, j in layout.covariates.items()
     }
     draft.covariates = with_indicators(gather_series(values, options.n_occasions(draft.codes.shape[1])))
-    draft.groups = groups
+    draft.groups, draft.table, draft.unused = groups, table, layout.filled(table)
     return draft
 
 
-def _apply_fates(table: Table, layout: Layout, draft: Draft, options: Options) -> None:
-    """Make the last sighting of each flagged row a removal or a death."""
+def _apply_fates(table: Table, layout: Layout, draft: Draft, options: Options, notices: list[str]) -> None:
+    """Make the last sighting of each flagged row a removal or a death, or add the deaths at their times."""
     if layout.removed is not None:
         rows = flagged(table.columns[layout.removed], options.removed or (), "removed")
         draft.counts[rows] = -np.abs(draft.counts[rows])
     if layout.dead is not None:
         if options.live_dead:
             raise DataError(f"{option('dead')} takes pairs or a column, not both")
+        column, n_occasions = table.columns[layout.dead], draft.codes.shape[1]
+        if (when := given_times_of_death(column, options.dead or (), n_occasions)) is not None:
+            years = np.array([year_in(label) for label in options.occasions or draft.occasions])
+            ends = years if when.max() > n_occasions else np.arange(1, n_occasions + 1)
+            add_deaths(draft, column, when, ends, notices)
+            return
         seen = np.array([symbol not in ("0", ".") for symbol in draft.symbols])[draft.codes]
-        rows = flagged(table.columns[layout.dead], options.dead or (), "dead") & seen.any(axis=1)
+        rows = flagged(column, options.dead or (), "dead") & seen.any(axis=1)
         draft.symbols = list(dict.fromkeys([*draft.symbols, DEAD]))
         draft.codes[rows, -1 - seen[rows, ::-1].argmax(axis=1)] = draft.symbols.index(DEAD)
         draft.dead_by_column = True
@@ -348,8 +319,8 @@ def _describe(table: Table, layout: Layout, guessed: bool) -> list[str]:
         )
     unused = layout.filled(table)
     each = "" if layout.count else ", and took each row as one animal"
-    notices += unused_notices(
-        table, layout.free(table), f"{each}; see {option('group_by')} and {option('covariates')}"
+    notices += table.unused_notices(
+        layout.free(table), f"{each}; see {option('group_by')} and {option('covariates')}"
     )
     for column in (table.columns[j] for j in unused if key(table.columns[j].name) in ANIMAL):
         if repeats := table.n_rows - len(column.values):

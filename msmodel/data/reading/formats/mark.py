@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from jaxtyping import Int
@@ -13,14 +14,13 @@ from msmodel.data.reading.columns.codes import whole_histories
 from msmodel.data.reading.columns.column import Column, Place
 from msmodel.data.reading.columns.roles import looks_measured
 from msmodel.data.reading.draft import Draft, apply_stored, stale
+from msmodel.data.reading.formats.mark_statements import without_statements
 from msmodel.data.reading.options import Options
 from msmodel.data.reading.rows.text import Text
 from msmodel.data.wording import listing, option, plural
 from msmodel.errors import DataError
 
-_STATEMENT = re.compile(
-    r"^[ \t]*(?:proc|glabel)\b[^;\n]*;?(?:[ \t]*(?:proc|glabel)\b[^;\n]*;?)*", re.I | re.M
-)
+_PAIRED_TYPES = ("both", "dead", "brownie", "mslivedead")  # MARK's types of data in live-and-dead pairs
 _GROUP_LABEL = re.compile(r"glabel\s*\(\s*(\d{1,4})\s*\)\s*=([^;\n]*)", re.I | re.ASCII)
 _SETTLE = f"name the covariates in {option('covariates')}, or the count columns in {option('group_names')}"
 # A line of words, or one word above a line with a count.
@@ -34,15 +34,13 @@ def read_mark(text: Text, options: Options, notices: list[str]) -> Draft:
     """Read MARK's format, or RELEASE's, which puts PROC statements around the same lines."""
     options.allow(text.name, "a MARK file", "group_names", "covariates", "live_dead")
     body, comments = text.without_comments()
-    statements: list[str] = []
-    if re.search(r"\b(proc|glabel)\b", body[:5000] + body[-5000:], re.I):
-        statements = _STATEMENT.findall(body)
-        body = _STATEMENT.sub("", body)
-    if sum("chmatrix" in statement.lower() for statement in statements) > 1:
-        raise DataError(f"{text.name} has more than one PROC CHMATRIX; give each data set its own file")
-    commands = "\n".join(s for s in statements if not re.fullmatch(r"\s*proc\s+title[^;]*;?", s, re.I))
+    body, statements = without_statements(body, text.name)
+    commands = statements.text
     remarks = "\n".join([commands, *(comment for comment in comments[:2100] if not is_stored(comment))])
     stored = parse_stored(comments, text.name)
+    paired = statements.data_type.lower() in _PAIRED_TYPES
+    if paired:
+        options = replace(options, live_dead=True)
 
     words, width, place = _split(text, _without_title(text, body, notices))
     rows = len(words) // width
@@ -60,7 +58,7 @@ def read_mark(text: Text, options: Options, notices: list[str]) -> Draft:
             f"spaces in a history, or if it is a count, name the groups in {option('group_names')}",
         )
 
-    names = options.covariates
+    names = statements.listed("icovariates") if options.covariates is None else options.covariates
     declared = len(stored.groups or ()) or _declared(remarks, "groups")
     if names is None and stored.groups is not None:
         names = tuple(stored.covariates or ())
@@ -85,6 +83,10 @@ def read_mark(text: Text, options: Options, notices: list[str]) -> Draft:
         place,
         groups=[labels[number] for number in sorted(labels)] if complete else (),
         covariates=gather_series(values, options.n_occasions(codes.shape[1])),
+        paired=paired,
+        data_type=statements.data_type,
+        strata=statements.listed("strata"),
+        stated_intervals=statements.intervals(text.name),
     )
     return apply_stored(draft, stored, text.name)
 
@@ -104,14 +106,8 @@ def _split(text: Text, body: str) -> tuple[list[str], int, Place]:
     if not words:
         raise DataError(f"{text.name} has no histories")
     sizes, place = _records(text, body, flat.split("\n"))
-    if (sizes != sizes[0]).any() and ";" in body:
-        # MARK lets a long record run over several lines, up to its semicolon.
-        long_sizes, long_place = _records(text, body, body.split(";"))
-        width = int(long_sizes[0])
-        line_starts = np.cumsum(sizes) - sizes
-        continued = line_starts[line_starts % width > 0]
-        if (long_sizes == width).all() and not any(_like(words[i], words[0]) for i in continued):
-            return words, width, long_place
+    if 0 < body.count(";") < len(sizes) and (wrapped := _wrapped(text, body, words, sizes)):
+        return wrapped
     usual = int(sizes[0] if (sizes == sizes[0]).sum() * 2 >= len(sizes) else np.bincount(sizes).argmax())
     if (sizes != usual).any():
         row = int((sizes != usual).argmax())
@@ -120,6 +116,34 @@ def _split(text: Text, body: str) -> tuple[list[str], int, Place]:
             f"but others have {usual - 1}; anything that is not data belongs inside /* */"
         )
     return words, usual, place
+
+
+def _wrapped(
+    text: Text, body: str, words: list[str], line_sizes: Int[np.ndarray, "line"]
+) -> tuple[list[str], int, Place] | None:
+    """The same if records run over several lines, up to their semicolons, rather than lack them."""
+    sizes, place = _records(text, body, body.split(";"))
+    width = int(sizes[0])
+    line_starts = np.cumsum(line_sizes) - line_sizes
+    continued = line_starts[line_starts % width > 0].tolist()
+    if (sizes != width).any() or not continued:
+        return None
+    # Lines that are all alike, and begin with what looks like a history, merely lack their semicolons.
+    are_even = (line_sizes == line_sizes[0]).all()
+    begin_alike = sum(_like(words[start], words[0]) for start in continued) * 2 > len(continued)
+    if (are_even and begin_alike) or (len(sizes) == 1 and (are_even or begin_alike)):
+        return None
+    # The history itself may be broken. Its pieces begin lines, and unlike counts some begin with 0.
+    n_pieces, starts = 1, set(continued)
+    while n_pieces < width - 1 and starts.issuperset(range(n_pieces, len(words), width)):
+        pieces = words[n_pieces::width]
+        is_even = len(set(map(len, pieces))) == 1 and all(map(str.isalnum, pieces))
+        if not (is_even and len(pieces[0]) > 1 and any(piece[0] == "0" for piece in pieces)):
+            break
+        n_pieces += 1
+    records = (words[start : start + width] for start in range(0, len(words), width))
+    joined = [word for record in records for word in ("".join(record[:n_pieces]), *record[n_pieces:])]
+    return joined, width - n_pieces + 1, place
 
 
 def _like(word: str, history: str) -> bool:

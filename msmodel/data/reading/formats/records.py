@@ -11,12 +11,16 @@ from msmodel.data.labels import DEAD
 from msmodel.data.limits import check_limit, check_size
 from msmodel.data.reading.columns.codes import group_codes, spread_counts
 from msmodel.data.reading.columns.column import Column
-from msmodel.data.reading.columns.dates import Times, read_times
-from msmodel.data.reading.columns.fates import flagged, unused_notices
-from msmodel.data.reading.columns.names import DETECTED, SITE, key, of_animals, of_times, words
+from msmodel.data.reading.columns.date_parts import joined_date
+from msmodel.data.reading.columns.dates import Times, parse_dates, read_times, seconds, year_in
+from msmodel.data.reading.columns.fates import fate_column, flagged, given_times_of_death
+from msmodel.data.reading.columns.names import SITE, is_date, words
 from msmodel.data.reading.columns.table import Table
-from msmodel.data.reading.draft import Draft
-from msmodel.data.reading.formats.history_table import given_layout
+from msmodel.data.reading.deaths import add_deaths
+from msmodel.data.reading.doubts.marks import placeholders
+from msmodel.data.reading.draft import Draft, Records
+from msmodel.data.reading.formats.layout import Layout, given_layout, without_unmarked
+from msmodel.data.reading.formats.record_columns import RecordColumns, one_occasion, record_columns
 from msmodel.data.reading.options import RECOVERIES, Options
 from msmodel.data.wording import look_alikes, option, plural, quote
 from msmodel.errors import DataError
@@ -28,30 +32,41 @@ _UNMARKED = re.compile(r"(?:un|not? ?)-?(?:mark|ring|band|tag)(?:g?ed)?|unknown|
 
 
 def read_records(table: Table, options: Options, notices: list[str]) -> Draft:
-    options.allow(table.source, "field records", *_OPTIONS, "removed", "at_marking")
+    options.allow(table.source, "field records", *_OPTIONS, "removed", "at_marking", "unmarked", "not_seen")
     layout = given_layout(table, options)
-    chosen = _record_columns(table, options, layout.free(table), notices)
-    table = _sightings(table, table.columns[chosen[0]], table.columns[chosen[1]], notices)
-    unused = [j for j in layout.free(table) if j not in chosen]
-    places = [j for j in unused if len(chosen) == 2 and SITE.intersection(words(table.columns[j].name))]
-    with_site = option("records", ",".join(str(j + 1) for j in chosen + places[:1]))
+    outcome = fate_column(table, options.not_seen, "not_seen")
+    chosen = record_columns(table, options, [j for j in layout.free(table) if j != outcome], notices)
+    table = _sightings(table, table.columns[chosen.animal], table.columns[chosen.time[0]], notices)
+    if options.unmarked:
+        table = without_unmarked(table, chosen.animal, options.unmarked, notices)
+    table, animal, times = _animals_and_times(table, chosen, options, notices)
+    unused = [j for j in layout.free(table) if j not in (*chosen.positions, outcome)]
+    places = [j for j in unused if not chosen.site and SITE.intersection(words(table.columns[j].name))]
+    with_site = option("records", ",".join([*chosen.spelled(table), *map(table.spelled, places[:1])]))
     advice = f"; if {table.names(places[:1])} is the state, give {with_site}" if places else ""
-    notices += unused_notices(table, unused, advice)
-    dead, removed = (
+    notices += table.unused_notices(unused, advice)
+
+    death_times = None
+    if layout.dead is not None:
+        death_times = given_times_of_death(table.columns[layout.dead], options.dead or (), len(times.labels))
+    dead, removed, missed = (
         np.zeros(table.n_rows, bool) if j is None else flagged(table.columns[j], given or (), name)
         for j, given, name in (
-            (layout.dead, options.dead, "dead"),
+            (layout.dead if death_times is None else None, options.dead, "dead"),
             (layout.removed, options.removed, "removed"),
+            (outcome, options.not_seen, "not_seen"),
         )
     )
-    animal, time, *site = (table.columns[j].distinct() for j in chosen)
-    for column, what, needed in zip((time, *site), ("time", "site"), (np.True_, ~dead), strict=False):
-        column.refuse(column.holds(MISSING) & needed, f"the {what} ({quote(column.name)}) is missing")
-    animal = _in_order_of_appearance(animal)
+    site = [column.distinct() for column in table.at(chosen.site)]
+    for column in site:
+        column.refuse(
+            column.holds(MISSING) & ~dead & ~missed,
+            f"the site ({quote(column.name)}) is missing; for rows that are not sightings, see "
+            f"{option('not_seen')}",
+        )
     if twins := look_alikes(animal.levels, lambda name: re.sub(r"^0+|\s+|\.0$", "", name.casefold())):
         both = " and ".join(map(quote, twins))
         notices.append(f"{both} were read as two animals; if they are one, spell them alike")
-    times = read_times(time, options, table.source, notices)
     n_animals, n_occasions = len(animal.levels), len(times.labels)
     check_size(n_animals, n_occasions, 1, table.source)
 
@@ -60,6 +75,7 @@ def read_records(table: Table, options: Options, notices: list[str]) -> Draft:
     check_limit("states", len(symbols) - 2, table.source)
     numbers = np.array([symbols.index(each) for each in spelled])
     state = numbers[site[0].codes] if site else np.ones(table.n_rows, int)
+    state[missed] = 0
     if RECOVERIES in (options.dead or ()):
         dead = state > 0
         dead[_first_rows(np.lexsort((times.moment, times.occasion)), animal, ~dead)] = False
@@ -67,9 +83,6 @@ def read_records(table: Table, options: Options, notices: list[str]) -> Draft:
     if options.dead != ():
         coded = {DEAD, *(code.casefold() for code in options.dead or () if layout.dead is None)}
         dead = np.array([each.casefold() in coded for each in symbols])[state]
-    if state.all():
-        pairs = np.unique(animal.codes.astype(np.int64) * n_occasions + times.occasion)
-        _refuse_absences(table, unused, complete=len(pairs) == n_animals * n_occasions)
     live = (state > 0) & ~dead
     if dead.any():
         times = _deaths_in_place(times, animal, live, dead, notices)
@@ -80,23 +93,41 @@ def read_records(table: Table, options: Options, notices: list[str]) -> Draft:
     codes = np.zeros((n_animals, n_occasions), np.int16)
     codes.ravel()[cell[kept]] = state[kept]
 
-    last = np.zeros(n_animals, int)
-    np.maximum.at(last, animal.codes[state > 0], times.occasion[state > 0])
-    animal.refuse(
-        removed & (times.occasion < last[animal.codes]), "animal {cell} is removed here, but seen later"
+    records = Records(
+        columns=chosen.spelled(table),
+        animal=animal,
+        site=site[0] if site else None,
+        occasion=times.occasion,
+        moment=times.moment,
+        order=order,
+        sighted=state > 0,
+        released=live & ~removed,
     )
+    animal.refuse(removed & records.seen_later, "animal {cell} is removed here, but seen later")
     counts = np.ones((n_animals, 1), np.int64)
     counts[animal.codes[removed]] = -1
 
     first = _first_rows(order, animal)
     draft = Draft(codes, counts, lambda row: animal.place(int(first[row])), symbols)
     draft.occasions, draft.intervals = times.labels, times.intervals
+    draft.table, draft.unused, draft.records = table, unused, records
     draft.dead_by_column = layout.dead is not None
+    if layout.dead is not None and death_times is not None:
+        _add_timed_deaths(draft, records, table.columns[layout.dead], death_times, options, notices)
     if dead.any():  # an occasion that only recoveries have made had no captures
         idle = np.bincount(times.occasion[live], minlength=n_occasions) == 0
         draft.unsampled = (
             idle & (not options.occasions or np.arange(n_occasions) >= len(options.occasions))
         )[None]
+    _add_traits(draft, records, table, layout, options, notices)
+    return draft
+
+
+def _add_traits(
+    draft: Draft, records: Records, table: Table, layout: Layout, options: Options, notices: list[str]
+) -> None:
+    """Give each animal its group and its covariates, which need be noted at only one of its sightings."""
+    order, animal = records.order, records.animal
     if layout.group_by:
         classes = [
             _class_of(table.columns[j].distinct(), order, animal, options, notices) for j in layout.group_by
@@ -108,7 +139,59 @@ def read_records(table: Table, options: Options, notices: list[str]) -> Draft:
         draft.covariates[name] = values[_first_rows(order, animal, np.isnan(values))]
         if (~np.isnan(values) & (values != draft.covariates[name][animal.codes])).any():
             notices.append(f"covariate {quote(name)} changes between sightings; each animal has its earliest")
-    return draft
+
+
+def _animals_and_times(
+    table: Table, chosen: RecordColumns, options: Options, notices: list[str]
+) -> tuple[Table, Column, Times]:
+    """The table without the marks that stand for any animal, and the animal and the time of each row."""
+    animal = _in_order_of_appearance(table.columns[chosen.animal].distinct())
+    time = (
+        joined_date(*table.at(chosen.time))
+        if len(chosen.time) > 1
+        else table.columns[chosen.time[0]].distinct()
+    )
+    time.refuse(time.holds(MISSING), f"the time ({quote(time.name)}) is missing")
+    if len(chosen.time) > 1:
+        year_form = "%Y" if max(map(len, time.levels)) == len("2001-01-01") else "%y"
+        options = replace(options, date_format=f"{year_form}-%m-%d")
+    of_times: list[str] = []
+    times = read_times(time, options, table.source, of_times)
+    check_size(len(animal.levels), len(times.labels), 1, table.source)
+    accepted = options.accept or ()
+    if "marks" not in accepted and (found := placeholders(animal, times.occasion)):
+        marks, doubt = found
+        notices.append(doubt.notice(accepted))
+        rest = table.take(~animal.holds(marks))
+        return _animals_and_times(rest, chosen, replace(options, accept=("marks",)), notices)
+    if len(times.labels) < 2 and options.dead is None:
+        raise one_occasion(table, chosen, times.labels[0])
+    notices += of_times
+    return table, animal, times
+
+
+def _add_timed_deaths(
+    draft: Draft,
+    records: Records,
+    column: Column,
+    when: Int[np.ndarray, "record"],
+    options: Options,
+    notices: list[str],
+) -> None:
+    """Add the deaths from a column that gives each animal's date, year or occasion of death."""
+    n_occasions = draft.codes.shape[1]
+    if when.max() <= n_occasions:
+        numbered = all(map(str.isdecimal, draft.occasions)) and int(draft.occasions[0]) <= 1
+        ends = np.array(draft.occasions, float) if numbered else np.arange(1.0, n_occasions + 1)
+    elif records.moment.any() and any(map(is_date, column.levels)):
+        dated = column.take(when > 0)
+        moments = np.array([seconds(date) for date in parse_dates(dated, options.date_format)])
+        when, ends = when.astype(float), np.zeros(n_occasions)
+        when[when > 0] = moments[dated.codes]
+        np.maximum.at(ends, records.occasion, records.moment)
+    else:
+        ends = np.array([year_in(label) for label in draft.occasions], float)
+    add_deaths(draft, column, records.by_animal(when), ends, notices)
 
 
 def _sightings(table: Table, animal: Column, time: Column, notices: list[str]) -> Table:
@@ -123,7 +206,7 @@ def _sightings(table: Table, animal: Column, time: Column, notices: list[str]) -
     kept = ~(totals | unmarked)
     if not kept.any():
         raise DataError(f"{table.source} has no marked animal in column {quote(animal.name)}")
-    return table if kept.all() else replace(table, columns=[column.take(kept) for column in table.columns])
+    return table.take(kept)
 
 
 def _deaths_in_place(
@@ -158,48 +241,6 @@ def _deaths_in_place(
         labels=[*times.labels, str(int(end) + 1) if end.isdecimal() else f"after {end}"],
         intervals=None if times.intervals is None else np.append(times.intervals, 1),
     )
-
-
-def _record_columns(table: Table, options: Options, free: list[int], notices: list[str]) -> list[int]:
-    if options.records is not None:
-        chosen = table.select(options.records, "records")
-        if len(chosen) not in (2, 3):
-            raise DataError(
-                f"{option('records')} takes two or three columns: ANIMAL,TIME or ANIMAL,TIME,SITE"
-            )
-        return chosen
-    keys = {j: key(table.columns[j].name) for j in free}
-    names = [column.name for column in table.columns]
-    animals = of_animals(names, free)
-    sites = [j for j in free if keys[j] in SITE] or [j for j in free if keys[j] in DETECTED]
-    times = of_times(names, free)
-    dates = [j for j in times if "date" in keys[j]]
-    if options.period and dates:
-        times = dates
-    elif len(times) > 1:
-        times = [j for j in times if j not in dates and keys[j] != "time"] or dates
-    if len(animals) != 1 or len(times) != 1 or len(sites) > 1:
-        raise DataError(
-            f"{table.source}: cannot tell the animal, the time and the site among the columns "
-            f"{table.names(free, 12)}; give them in {option('records')}, as ANIMAL,TIME or ANIMAL,TIME,SITE"
-        )
-    if any(keys[j] in ("month", "day", "week") for j in free) and keys[times[0]] in ("year", "yr"):
-        notices.append("occasions are calendar years, whatever the month")
-    chosen = [*animals, *times, *sites]
-    notices.append(f"read as field records from the columns {table.names(chosen)}; see {option('records')}")
-    return chosen
-
-
-def _refuse_absences(table: Table, unused: list[int], complete: bool) -> None:
-    """Refuse a table that also has rows for animals that were not seen."""
-    for column in table.at(unused):
-        absences = {level.casefold() for level in column.symbols} & {"0", "no", "n"}
-        if absences and (complete or key(column.name) in DETECTED):
-            raise DataError(
-                f"{table.source}: column {quote(column.name)} seems to say that some rows are not "
-                "sightings; delete those rows, or give that column, with 0 for not seen, as the site in "
-                f"{option('records')}"
-            )
 
 
 def _in_order_of_appearance(column: Column) -> Column:
