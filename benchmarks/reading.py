@@ -1,8 +1,9 @@
-"""Time `msmodel.data.read` against `pandas.read_csv` on the same file of simulated histories.
+"""Time `msmodel.data.read` against `pandas.read_csv` on the same simulated file.
 
 Usage: python benchmarks/reading.py [--rows 1000000] [--occasions 20] [--repeats 5]
 
-It exits with 1 if a format takes more than 3 times as long as pandas.
+It exits with 1 if a file of histories takes more than 3 times as long as pandas. Field records are timed too,
+but pandas has far less to do with them.
 """
 
 import argparse
@@ -44,6 +45,31 @@ def write_files(data: Data, folder: Path) -> dict[str, tuple[Path, dict[str, obj
     }
 
 
+def write_records(rows: int, occasions: int, path: Path) -> int:
+    """Write dated sightings with columns that are not used, and return the number of animals."""
+    rng = np.random.default_rng(2)
+    animal = rng.integers(0, rows // 3, rows)
+    year = 2001 + np.minimum(animal % occasions + rng.geometric(0.4, rows) - 1, occasions - 1)
+    day = (year - 1970).astype("datetime64[Y]") + np.timedelta64(120, "D") + rng.integers(0, 90, rows)
+    columns = {
+        "ring": np.char.add("R", animal.astype(str)),
+        "date": day.astype(str),
+        "site": np.array(["north", "south", "east"])[animal % 3],
+        "sex": np.array(["F", "M"])[animal % 2],
+        "mass": rng.normal(20, 2, rows).round(1),
+        "remarks": rng.choice(["", "moulting", "ring worn"], rows),
+    }
+    pd.DataFrame(columns).to_csv(path, index=False)
+    return len(np.unique(animal))
+
+
+def compare(name: str, ours: Callable[[], object], theirs: Callable[[], object], repeats: int) -> float:
+    """Print the least time of each reader, and return their ratio."""
+    own, reference = np.min([(seconds(ours), seconds(theirs)) for _ in range(repeats)], axis=0)
+    print(f"{name:28}{own:9.2f}s{reference:9.2f}s{own / reference:8.2f}")
+    return float(own / reference)
+
+
 def seconds(work: Callable[[], object]) -> float:
     start = time.process_time()
     work()
@@ -68,10 +94,13 @@ def main() -> int:
             assert isinstance(found, Data)
             assert np.array_equal(found.histories, data.histories), name
             assert np.array_equal(found.counts, data.counts), name
-            theirs = partial(pd.read_csv, path, **options)
-            own, reference = np.min([(seconds(ours), seconds(theirs)) for _ in range(args.repeats)], axis=0)
-            ratios.append(own / reference)
-            print(f"{name:28}{own:9.2f}s{reference:9.2f}s{ratios[-1]:8.2f}")
+            ratios.append(compare(name, ours, partial(pd.read_csv, path, **options), args.repeats))
+        path = Path(folder) / "records.csv"
+        n_animals = write_records(args.rows, args.occasions, path)
+        ours = partial(read, path, period="year")
+        found = ours()
+        assert isinstance(found, Data) and found.n_animals == n_animals
+        compare("field records", ours, partial(pd.read_csv, path), args.repeats)
     return int(max(ratios) > MOST)
 
 
