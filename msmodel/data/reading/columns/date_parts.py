@@ -17,10 +17,10 @@ _MONTH_NUMBERS["sept"] = 9
 _DAYS = frozenset(map(str, range(1, 32)))
 
 
-def month_and_day(table: Table, year: int, free: Sequence[int], by_content: bool) -> list[int]:
+def month_and_day(table: Table, year: int, free: Sequence[int], is_needed: bool) -> list[int]:
     """The columns of the month and, if there is one, the day that go with a column of years.
 
-    They are known by their names or, with `by_content`, by standing beside the year.
+    They are known by their names or, if the month `is_needed`, by standing beside the year.
     """
     if not all(cell.isdecimal() and len(cell) in (1, 2, 4) for cell in table.columns[year].symbols - {"."}):
         return []
@@ -31,8 +31,11 @@ def month_and_day(table: Table, year: int, free: Sequence[int], by_content: bool
     }
     months = [j for j in held if held[j] - {"."} <= set(_MONTH_NUMBERS) and held[j] != {"."}]
     days = [j for j in held if held[j] - {"."} <= _DAYS and held[j] != {"."}]
-    named_months = [j for j in months if _MONTH_NAMES.intersection(words(table.columns[j].name))]
-    named_days = [j for j in days if _DAY_NAMES.intersection(words(table.columns[j].name))]
+    # Where the month is needed, a slip in a named column must be reported, and not hide the column.
+    named_months, named_days = (
+        [j for j in (free if is_needed else fitting) if names.intersection(words(table.columns[j].name)[-1:])]
+        for names, fitting in ((_MONTH_NAMES, months), (_DAY_NAMES, days))
+    )
     if len(named_months) == 1:
         return named_months + (named_days if len(named_days) == 1 else [])
     triples = [
@@ -41,7 +44,7 @@ def month_and_day(table: Table, year: int, free: Sequence[int], by_content: bool
         for day in days
         if day not in months and max(year, month, day) - min(year, month, day) == 2
     ]
-    return triples[0] if by_content and len(triples) == 1 else []
+    return triples[0] if is_needed and len(triples) == 1 else []
 
 
 def joined_date(year: Column, month: Column, day: Column | None = None) -> Column:

@@ -92,7 +92,7 @@ def read_times(column: Column, options: Options, source: str, notices: list[str]
                 "the time {cell} is neither a year nor an occasion; if it is a spreadsheet's number for "
                 "a date, format the column as dates",
             )
-        if _are_years(column) and (in_order := across_2000(steps)) != steps:
+        if options.occasions is None and _are_years(column) and (in_order := across_2000(steps)) != steps:
             steps, cells = in_order, [cell.zfill(2) for cell in cells]
             notices.append(f"read {quote(column.name)} as years of two digits that run across 2000")
         if options.period and not (options.period == "year" and (min(steps) > 999 or _are_years(column))):
@@ -113,6 +113,7 @@ def read_times(column: Column, options: Options, source: str, notices: list[str]
     intervals = None
     if all(label in step_of for label in labels) or all(re.fullmatch(r"[0-9]{1,9}", each) for each in labels):
         numbers = [int(label) if label.isdecimal() else step_of[label] for label in labels]
+        # Years that fall in the order given, as from 99 to 00, have passed 2000.
         intervals = np.diff(numbers if numbers == sorted(numbers) else across_2000(numbers))
         if (intervals != 1).any():
             notices.append(
@@ -123,10 +124,9 @@ def read_times(column: Column, options: Options, source: str, notices: list[str]
 
 
 def _are_years(column: Column) -> bool:
-    """Whether small numbers are years, by the column's name or by a year 00, which no occasion would be."""
+    """Whether small numbers are years, by the column's name or because they run through 99 and 00."""
     parts = set(words(column.name))
-    has_zero = any(level.startswith("0") for level in column.levels)
-    return bool(parts & _YEAR_NAMES) or (has_zero and not parts & _COUNTER_NAMES)
+    return bool(parts & _YEAR_NAMES) or ({"99", "0"} <= column.symbols and not parts & _COUNTER_NAMES)
 
 
 def _day_of_period(date: datetime, period: str | None) -> int:

@@ -10,12 +10,12 @@ from msmodel.data.reading.columns.column import Column
 from msmodel.data.reading.columns.dates import holds_times, year_in
 from msmodel.data.reading.columns.names import words
 from msmodel.data.reading.columns.table import Table
-from msmodel.data.reading.columns.vocabulary import DEATH, says_death
+from msmodel.data.reading.columns.vocabulary import DEATH, NO, says_death
 from msmodel.data.wording import listing, option, quote
 from msmodel.errors import DataError
 
-_YES = frozenset({"1", "y", "yes", "t", "x", "dead", "died", "removed"})
-_NO = frozenset({"0", ".", "n", "no", "f", "alive", "live", "released"})
+_YES = frozenset({"1", "y", "yes", "t", "x", "dead", "died", "removed", "ja", "oui", "si", "sí", "sim"})
+_NO = NO | {".", "f", "alive", "live", "released"}
 _LIFE = frozenset({"alive", "live", "survived", "released"})  # in a column so named, 1 is no death
 
 

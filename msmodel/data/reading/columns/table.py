@@ -12,12 +12,14 @@ from msmodel.data.conventions.series import find_series
 from msmodel.data.conventions.spelling import symbol
 from msmodel.data.limits import check_limit
 from msmodel.data.reading.columns.column import Column
+from msmodel.data.reading.columns.dates import across_2000
 from msmodel.data.reading.columns.names import COUNT, HISTORY, OCCASION, is_date, key
 from msmodel.data.reading.columns.titles import after_titles, is_name
 from msmodel.data.reading.rows.delimited import Row, Sheet, usual
 from msmodel.data.wording import listing, option, plural, quote
 from msmodel.errors import DataError
 
+_AMOUNT = re.compile(r"-?[0-9]{1,12}(?:[.,][0-9]+)?")
 _TOTAL = re.compile(r"(?:grand )?(?:totals?|totaux|sum|summe|somme)\b.*", re.I | re.S)
 
 
@@ -168,7 +170,12 @@ def _is_header(first: list[str], sample: list[list[str]], place: str) -> bool:
         return True
     if sample and len(filled) > 1 and all(is_name(cell) and cell not in pool for cell in filled):
         return True
-    numbers = [(j, int(cell)) for j, cell in enumerate(first) if re.fullmatch(r"[0-9]{1,2}", cell)]
+    numbers = [
+        (j, int(symbol(cell))) for j, cell in enumerate(first) if re.fullmatch(r"[0-9]{1,2}", symbol(cell))
+    ]
+    years = sorted(across_2000([number for _, number in numbers]))
+    if odd and len(years) >= 3 and years[0] < 100 <= years[-1] and len(set(years)) == len(years):
+        return True
     if len(numbers) >= 3 and all(b == a + 1 for (_, a), (_, b) in pairwise(numbers)):
         states = set().union(*(below[j] for j, _ in numbers[:-1]))
         if odd or sum(str(number) not in states for _, number in numbers[:-1]) >= 2:
@@ -251,7 +258,7 @@ def _without_extras(columns: list[Column], named: bool, notices: list[str]) -> l
         if not (total or _is_note(cells)):
             break
         extra[row] = True
-        notices.append(f"skipped {'a total' if total else 'a note'} at {place(row)}")
+        notices.append(f"skipped {'1 row of totals' if total else 'a note'} at {place(row)}")
     if extra.all():
         raise DataError(f"{place(0)}: the table has no rows of data")
     return [column.take(~extra) for column in columns] if extra.any() else columns
@@ -259,10 +266,15 @@ def _without_extras(columns: list[Column], named: bool, notices: list[str]) -> l
 
 def _is_sum(columns: list[Column], row: int) -> bool:
     """Whether a row sums a column, so that an animal or a state named Total is not taken for a total."""
+    if any(OCCASION.fullmatch(column.name) for column in columns):
+        return False
+    exceeds = []
     for column in columns:
-        values = [int(cell) if re.fullmatch(r"-?[0-9]{1,12}", cell) else 0 for cell in column.levels]
+        values = [float(cell.replace(",", ".")) if _AMOUNT.fullmatch(cell) else 0 for cell in column.levels]
         above, last = np.array(values)[column.codes[:row]], values[column.codes[row]]
         filled = np.count_nonzero(above)
-        if filled > 1 and last in (above.sum(), np.abs(above).sum(), filled):
-            return not any(OCCASION.fullmatch(each.name) for each in columns)
-    return False
+        if filled > 1 and np.isclose(last, [above.sum(), np.abs(above).sum(), filled], rtol=1e-12).any():
+            return True
+        if filled and _AMOUNT.fullmatch(column.cell(row)):
+            exceeds.append(last > above.max())
+    return len(exceeds) > 2 and all(exceeds)  # a total that is out of date

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from jaxtyping import Bool, Int
 
+from msmodel.data.conventions.spelling import MISSING
 from msmodel.data.reading.columns.column import Column
 from msmodel.data.reading.columns.roles import naming_column
 from msmodel.data.reading.columns.vocabulary import NO_MARK
@@ -13,6 +14,8 @@ from msmodel.data.reading.doubts.doubt import Doubt, Reading
 from msmodel.data.wording import listing, option, plural, quote
 
 _FILLER = re.compile(r"0{1,20}|9{3,20}|-\d+|[xX?]{2,}")
+# What a word has and most marks lack: no digit, small letters, a space.
+_TRAITS_OF_WORDS = [re.compile(trait, re.M) for trait in (r"^[^\d\n]+$", r"[a-z]{2}.*", r" .*")]
 _EXPONENT = re.compile(r"(\d(?:[.,]\d+)?)[eE]\+(\d{1,3})")
 _LONG_TAG = 12  # digits from which a spreadsheet shows a number with an exponent
 _EXACT_DIGITS = 15  # a spreadsheet keeps no more of a number
@@ -29,13 +32,13 @@ def doubts(reading: Reading) -> Iterator[Doubt]:
         if rounded := _rounded(animal, repeats):
             yield rounded
             return
-        frequent = _far_too_often(repeats)
+        frequent = _far_too_often(n_rows, repeats)
         odd = _odd_in_form(animal.levels) & (n_rows > 1)
     elif (position := naming_column(table, reading.draft.unused)) is not None:
         animal = table.columns[position].distinct()
         n_rows = np.bincount(animal.codes, minlength=len(animal.levels))
         sightings = np.bincount(animal.codes[reading.rows], reading.n_sightings, len(n_rows))
-        odd = _odd_in_form(animal.levels)
+        odd = _odd_in_form(animal.levels) & [mark not in MISSING for mark in animal.levels]
         odd &= sightings >= sightings[~odd].max()  # a name among numbers is no fault in itself
         frequent, repeats = np.zeros_like(odd), np.zeros_like(n_rows)
     else:
@@ -108,11 +111,11 @@ def _matching(pattern: re.Pattern[str], marks: Sequence[str]) -> Bool[np.ndarray
 
 def _odd_in_form(marks: Sequence[str]) -> Bool[np.ndarray, " animal"]:
     """The few words among numbers or codes in capitals, and fillers such as 0 among longer numbers."""
-    odd = ~_matching(re.compile(r"\d"), marks)
-    if odd.mean() > 0.5:
-        odd = np.array([mark != mark.upper() for mark in marks])
-    if odd.sum() > max(_MOST_PLACEHOLDERS, len(marks) / 20):
-        odd[:] = False
+    odd, joined = np.zeros(len(marks), bool), "\n".join(marks)
+    for trait in _TRAITS_OF_WORDS:
+        n_having = len(trait.findall(joined))
+        if 0 < n_having <= min(max(_MOST_PLACEHOLDERS, len(marks) / 20), len(marks) / 2):
+            odd |= _matching(trait, marks)
     odd |= _matching(re.compile(rf"^(?:{_FILLER.pattern})$"), marks)
     if odd.sum() * 2 > len(marks) or len(marks) < 4:
         return np.zeros_like(odd)
@@ -126,8 +129,13 @@ def _odd_in_form(marks: Sequence[str]) -> Bool[np.ndarray, " animal"]:
     return odd
 
 
-def _far_too_often(repeats: Int[np.ndarray, " animal"]) -> Bool[np.ndarray, " animal"]:
+def _far_too_often(
+    n_rows: Int[np.ndarray, " animal"], repeats: Int[np.ndarray, " animal"]
+) -> Bool[np.ndarray, " animal"]:
     """The few animals that stand far above the rest, even allowing for a long tail of tame ones."""
+    repeated = repeats > 0
+    if repeated.sum() == 1 and len(repeats) > 4 and n_rows[repeated][0] > 2 * n_rows[~repeated].max():
+        return repeats > 1  # the file has one row for each animal and occasion, but for this one
     ranked = np.log1p(np.sort(repeats)[::-1][: _MOST_PLACEHOLDERS + _PEERS + 1])
     for n_top in range(min(_MOST_PLACEHOLDERS, len(ranked) - 4), 0, -1):
         peers = ranked[n_top:]
@@ -153,7 +161,8 @@ def _rounded(animal: Column, repeats: Int[np.ndarray, " animal"]) -> Doubt | Non
         # Saved again as plain numbers, the lost digits are zeros.
         long = _matching(re.compile(rf"^\d{{{_LONG_TAG},}}$"), marks)
         zeros = _matching(re.compile(rf"^\d{{{_EXACT_DIGITS}}}0+$|^\d{{6,}}0{{6}}$"), marks) & long
-        if zeros.sum() >= 0.9 * long.sum() and (zeros.sum() >= 4 or repeats[zeros].any()):
+        no_chance = zeros.sum() >= 4 or repeats[zeros].any() or "000000\n" in joined
+        if no_chance and zeros.sum() >= 0.9 * long.sum():
             cut = zeros
     if not cut.any():
         return None

@@ -47,7 +47,8 @@ def doubts(reading: Reading) -> Iterator[Doubt]:
         missed, is_sure = _by_words(column, records, coverage, is_site)
         if not missed.any() and coverage.no_gaps and len(column.levels) <= _MOST_OUTCOMES:
             missed, is_sure = _by_pattern(column, records, coverage)
-            is_sure &= not is_site
+            if is_site:  # an animal that moves and comes back gives the same pattern
+                missed, is_sure = missed & is_sure, False
         if not missed.any():
             continue
         values = [column.levels[code] or "NA" for code in np.flatnonzero(missed).tolist()]

@@ -22,6 +22,7 @@ def doubts(reading: Reading) -> Iterator[Doubt]:
         return
     if reading.draft and reading.draft.intervals is not None:
         yield from _long_interval(reading, data.intervals)
+        yield from _century_assumed(reading)
     else:
         yield from _years_passed_over(reading)
     if isinstance(data, Data):
@@ -58,6 +59,19 @@ def _long_interval(reading: Reading, intervals: Num[np.ndarray, " interval"]) ->
         f"usual, and {labels[stray]} has {plural(int(sightings[stray]), 'sighting')}{place}; {advice}",
         is_sure,
     )
+
+
+def _century_assumed(reading: Reading) -> Iterator[Doubt]:
+    """Without both 99 and 00, a high number before low ones may as well be a code for "not known"."""
+    labels = reading.data.occasions
+    if reading.options.occasions or {"99", "00"} <= set(labels) or not all(map(str.isdecimal, labels)):
+        return
+    if (rising := sorted(labels, key=int)) != list(labels):
+        yield Doubt(
+            "intervals",
+            f"the occasions were put in the order {listing(labels)}, as years across 2000; if they are not "
+            f"such years, give {option('occasions', ','.join(rising))}",
+        )
 
 
 def _years_passed_over(reading: Reading) -> Iterator[Doubt]:

@@ -35,7 +35,7 @@ def record_columns(table: Table, options: Options, free: list[int], notices: lis
     if len(chosen.time) == 1:
         others = [j for j in free if j not in chosen.positions]
         needed = options.period not in (None, "year")
-        parts = month_and_day(table, chosen.time[0], others, by_content=needed)
+        parts = month_and_day(table, chosen.time[0], others, is_needed=needed)
         if options.period == "day" and len(parts) < 2:
             parts = []
         if parts and (needed or (options.period and not any(c.values & MISSING for c in table.at(parts)))):
@@ -85,7 +85,7 @@ def one_occasion(table: Table, chosen: RecordColumns, label: str) -> DataError:
     """The refusal of records that all fall in one occasion, with the options that would part them."""
     start = f"{table.source}: every record is in the one occasion {quote(label)}, and a study needs two"
     others = [j for j in range(len(table.columns)) if j not in chosen.positions]
-    options = [chosen.time, chosen.time + month_and_day(table, chosen.time[0], others, by_content=True)]
+    options = [chosen.time, chosen.time + month_and_day(table, chosen.time[0], others, is_needed=True)]
     for time in options + [[j] for j in others if holds_times(table.columns[j])]:
         column = table.columns[time[0]]
         records = option("records", ",".join(chosen._replace(time=time).spelled(table)))

@@ -63,6 +63,12 @@ def test_a_mark_that_is_odd_in_one_way_only_is_kept_and_doubted(follow, load, ma
     assert is_the_study(follow(text, evidence, "unmarked"))
 
 
+@pytest.mark.parametrize("mark", ["V0", "untagged fish 1"])
+def test_placeholders_with_a_digit_in_a_small_study(case, follow, mark):
+    data = follow(case("placeholder_marks.csv").replace("No ID", mark), "check: ", "unmarked")
+    assert words(data) == ["1100", "1000", "0101", "0010"]
+
+
 def test_a_row_for_the_unmarked_in_a_table_of_histories(follow):
     rows = [[f"R{i}", *row] for i, row in enumerate(SEEN)] + [["sin anilla", *[1] * K]]
     assert is_the_study(follow(table("anilla,y1,y2,y3,y4,y5,y6", rows), "sin anilla.*in form", "unmarked"))
@@ -168,10 +174,18 @@ def test_other_two_digit_years(load, name, time, options):
     assert is_the_study(data) and (data.intervals == 1).all()
 
 
+@pytest.mark.parametrize("stem", ["y", ""])
 @pytest.mark.parametrize("order", [range(K), [3, 4, 5, 0, 1, 2]])
-def test_two_digit_years_as_names_of_columns(load, order):
-    header = ",".join(f"y{(97 + t) % 100:02d}" for t in order)
-    assert is_the_study(load(table(header, SEEN[:, order])))
+def test_two_digit_years_as_names_of_columns(load, stem, order):
+    header = ",".join(["ring", *(f"{stem}{(97 + t) % 100:02d}" for t in order)])
+    assert is_the_study(load(table(header, np.column_stack([np.arange(N), SEEN[:, order]]))))
+
+
+def test_small_numbers_are_not_taken_for_years_in_silence(follow, load):
+    days = table("id,time", [[i, [0, 7, 14, 73, 80, 87][t]] for i, t in sightings(SEEN)])
+    assert is_the_study(load(days))
+    coded = "id,year\na,1\na,2\nb,2\nb,3\nc,99"
+    assert follow(coded, "were put in the order", "occasions").intervals.tolist() == [1, 1, 96]
 
 
 def test_numbers_that_may_be_years_across_2000(follow):

@@ -164,6 +164,12 @@ def test_other_ranges(load, lines, header, history):
     assert lines(load(f"{header}\nx,M,1,1,0\ny,F,0,1,1", history=history, header=True)) == ["110 1", "011 1"]
 
 
+def test_numbered_columns_with_decimals_or_a_total_that_is_out_of_date(case, load):
+    text = case("numbered_columns.csv")
+    for other in (text.replace("1,2,3,4", "1.0,2.0,3.0,4.0"), text + "Total,4,4,6,6,"):
+        assert load(other, history="2:5").histories.tolist() == load(text, history="2:5").histories.tolist()
+
+
 def test_a_range_that_fits_both_names_and_positions_is_doubted(follow, load):
     text = "ring,1,2,3,4,5\nx,1,1,0,0,1\ny,0,1,1,1,1"
     assert load(text, history="2:5").occasions == ("2", "3", "4", "5")
@@ -210,6 +216,7 @@ def test_a_workspace_of_thousands_of_objects(lines):
     [
         "year,rain,remarks\n2001,1.5,\n2002,2.5,gauge moved\n",
         "Bemerkung;year;rain\ntrocken;2001;1,5\n2 Messungen;2002;2,5\n",
+        "year,rain,huom\n2001,1.5,kuiva\n2002,2.5,\nTotal,4.0,\n",
         'year,rain,note\n2001,1.5,"sec, chaud"\n2002,2.5,NA\n',
     ],
 )
@@ -218,4 +225,4 @@ def test_remarks_in_a_table_of_covariates(tmp_path, text):
     notices = []
     found = read_external(path, None, notices)
     assert {name: each["values"] for name, each in found.items()} == {"rain": [1.5, 2.5]}
-    assert "holds words" in notices[0]
+    assert "holds words" in notices[-1]
