@@ -65,7 +65,7 @@ def _of_text(text: Text, form: str | None, options: Options, notices: list[str])
     if form is None:
         words = [(0, line.replace(";", " ").split()) for line in lines]
         refuse_nests(Sheet(text.name, lambda: iter(words), text.place))
-    is_punctuated = _has_mark_punctuation(lines) or _has_wrapped_records(body)
+    is_punctuated = _has_mark_punctuation(lines) or (not as_table and _has_wrapped_records(body))
     if form is None and is_punctuated and not is_headed(lines[0].rstrip("; ").split()):
         return partial(read_mark, text)
     sheet = text_sheet(text, body, notices)

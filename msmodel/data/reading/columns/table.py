@@ -1,8 +1,10 @@
 """From rows of cells to named columns: titles, the header, blank rows and totals."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice, pairwise
 
 import numpy as np
@@ -34,6 +36,10 @@ class Table:
     @property
     def n_rows(self) -> int:
         return len(self.columns[0].codes)
+
+    @cached_property
+    def _times_named(self) -> Counter[str]:
+        return Counter(column.name for column in self.columns)
 
     def at(self, positions: Iterable[int] | None) -> list[Column]:
         return [self.columns[j] for j in positions or ()]
@@ -94,7 +100,7 @@ class Table:
     def spelled(self, position: int) -> str:
         """How an option can give this column: by its name if that serves, or else by its number."""
         name = self.columns[position].name
-        serves = self.matches(name) == [position] and re.fullmatch(r'[^,:=+"\\\n]{1,60}', name)
+        serves = self._times_named[name] == 1 and re.fullmatch(r'[^,:=+"\\\n]{1,60}', name)
         return name if serves else str(position + 1)
 
     def take(self, rows: Bool[np.ndarray, "row"]) -> "Table":

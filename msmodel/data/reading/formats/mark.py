@@ -42,8 +42,10 @@ def read_mark(text: Text, options: Options, notices: list[str]) -> Draft:
     if paired:
         options = replace(options, live_dead=True)
 
-    words, width, place = _split(text, _without_title(text, body, notices))
+    words, width, place = _split(text, _without_title(text, body, notices), notices)
     rows = len(words) // width
+    if (n_declared := _declared(commands, "hist")) not in (None, rows):
+        notices.append(f"the file declares HIST={n_declared}, but has {plural(rows, 'history', 'histories')}")
     codes = whole_histories(
         Column("history", words[::width], np.arange(rows), place), options, text.name, notices
     )
@@ -99,14 +101,14 @@ def _without_title(text: Text, body: str, notices: list[str]) -> str:
     return body
 
 
-def _split(text: Text, body: str) -> tuple[list[str], int, Place]:
+def _split(text: Text, body: str, notices: list[str]) -> tuple[list[str], int, Place]:
     """All the words, the number in each record, and where each record is."""
     flat = body.replace(";", "\n")
     words = flat.split()
     if not words:
         raise DataError(f"{text.name} has no histories")
     sizes, place = _records(text, body, flat.split("\n"))
-    if 0 < body.count(";") < len(sizes) and (wrapped := _wrapped(text, body, words, sizes)):
+    if 0 < body.count(";") < len(sizes) and (wrapped := _wrapped(text, body, words, sizes, notices)):
         return wrapped
     usual = int(sizes[0] if (sizes == sizes[0]).sum() * 2 >= len(sizes) else np.bincount(sizes).argmax())
     if (sizes != usual).any():
@@ -119,7 +121,7 @@ def _split(text: Text, body: str) -> tuple[list[str], int, Place]:
 
 
 def _wrapped(
-    text: Text, body: str, words: list[str], line_sizes: Int[np.ndarray, "line"]
+    text: Text, body: str, words: list[str], line_sizes: Int[np.ndarray, "line"], notices: list[str]
 ) -> tuple[list[str], int, Place] | None:
     """The same if records run over several lines, up to their semicolons, rather than lack them."""
     sizes, place = _records(text, body, body.split(";"))
@@ -135,12 +137,14 @@ def _wrapped(
         return None
     # The history itself may be broken. Its pieces begin lines, and unlike counts some begin with 0.
     n_pieces, starts = 1, set(continued)
-    while n_pieces < width - 1 and starts.issuperset(range(n_pieces, len(words), width)):
+    while len(sizes) > 1 and n_pieces < width - 1 and starts.issuperset(range(n_pieces, len(words), width)):
         pieces = words[n_pieces::width]
         is_even = len(set(map(len, pieces))) == 1 and all(map(str.isalnum, pieces))
         if not (is_even and len(pieces[0]) > 1 and any(piece[0] == "0" for piece in pieces)):
             break
         n_pieces += 1
+    if n_pieces > 1:
+        notices.append(f"joined each history from {n_pieces} lines; names of animals belong inside /* */")
     records = (words[start : start + width] for start in range(0, len(words), width))
     joined = [word for record in records for word in ("".join(record[:n_pieces]), *record[n_pieces:])]
     return joined, width - n_pieces + 1, place

@@ -10,7 +10,7 @@ from msmodel.errors import DataError
 _KEYWORD = r"(?<![^\s;])(?:proc\s+[a-z]|glabel\b|time\s+intervals?\b|strata\s*=|icovariates\b)"
 # People leave out the semicolon at the end of a line. Programs never do, but wrap long statements.
 _TYPED = re.compile(rf"{_KEYWORD}[^;\n]*;?", re.I)
-_WRAPPED = re.compile(rf"{_KEYWORD}[^;]*;", re.I)
+_WRAPPED = re.compile(rf"\bglabel\b[^;\n]*;?|{_KEYWORD}[^;]*;", re.I)
 _DATA_TYPE = re.compile(r"\bproc\s+chmatrix\b[^;]*\betype\s*=\s*(\w+)", re.I)
 _MODEL = re.compile(r"(?<![^\s;])proc\s+estimate\b", re.I)
 _ENDS = 5000  # characters at either end of a file, in which any statements would show

@@ -34,11 +34,13 @@ _UNMARKED = re.compile(r"(?:un|not? ?)-?(?:mark|ring|band|tag)(?:g?ed)?|unknown|
 def read_records(table: Table, options: Options, notices: list[str]) -> Draft:
     options.allow(table.source, "field records", *_OPTIONS, "removed", "at_marking", "unmarked", "not_seen")
     layout = given_layout(table, options)
+    if options.not_seen and "=" not in options.not_seen[0]:  # a yes could mean found, or missed
+        raise DataError(f"{option('not_seen')} takes COLUMN=VALUE, such as 'fate=not found'")
     outcome = fate_column(table, options.not_seen, "not_seen")
     chosen = record_columns(table, options, [j for j in layout.free(table) if j != outcome], notices)
-    table = _sightings(table, table.columns[chosen.animal], table.columns[chosen.time[0]], notices)
     if options.unmarked:
         table = without_unmarked(table, chosen.animal, options.unmarked, notices)
+    table = _sightings(table, table.columns[chosen.animal], table.columns[chosen.time[0]], notices)
     table, animal, times = _animals_and_times(table, chosen, options, notices)
     unused = [j for j in layout.free(table) if j not in (*chosen.positions, outcome)]
     places = [j for j in unused if not chosen.site and SITE.intersection(words(table.columns[j].name))]

@@ -243,6 +243,11 @@ def test_other_logs_of_searches(follow, name, found, missed, span):
     assert is_the_study(follow(table(f"id,year,sex,{name}", rows), f'"{name}" .*outcome', "not_seen"))
 
 
+def test_the_value_for_a_miss_is_never_guessed(load):
+    with pytest.raises(DataError, match="COLUMN=VALUE"):
+        load("id,year,found\na,1,yes\na,2,no", not_seen="found")
+
+
 def test_a_log_whose_outcome_cannot_be_told(load):
     rows = [[i, 2001 + t, i + t / 10] for i in range(N) for t in range(SEEN[i].argmax(), K)]
     assert "log of searches" in doubts(load(table("id,year,x", rows)))[0]

@@ -37,6 +37,11 @@ def test_a_run_that_rmark_wrote(case, load):
     assert load(case("rmark_run.inp"), intervals="1,1,1").intervals.tolist() == [1, 1, 1]
 
 
+def test_a_run_that_was_edited_loses_no_history_in_silence(case, load):
+    assert load(case("rmark_run.inp").replace("Group 1;", "Group 1")).n_animals == 240
+    assert "HIST=13, but has 12" in load(case("rmark_run.inp").replace(" 1101 2;", "")).notices[0]
+
+
 @pytest.mark.slow
 def test_the_cases_give_their_likelihoods():
     run = msmodel.fit(msmodel.cjs("i", "i"), read(CASES / "rmark_run.inp"))
