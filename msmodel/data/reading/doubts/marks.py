@@ -20,6 +20,7 @@ _EXPONENT = re.compile(r"(\d(?:[.,]\d+)?)[eE]\+(\d{1,3})")
 _LONG_TAG = 12  # digits from which a spreadsheet shows a number with an exponent
 _EXACT_DIGITS = 15  # a spreadsheet keeps no more of a number
 _MOST_PLACEHOLDERS = 3  # spellings of "no mark" that a small study may have
+_ENOUGH_MARKS = 10_000  # to know the usual form by
 _PEERS = 10  # the animals next in rank, whose spread says how far the first may stand out
 
 
@@ -38,8 +39,12 @@ def doubts(reading: Reading) -> Iterator[Doubt]:
         animal = table.columns[position].distinct()
         n_rows = np.bincount(animal.codes, minlength=len(animal.levels))
         sightings = np.bincount(animal.codes[reading.rows], reading.n_sightings, len(n_rows))
-        odd = _odd_in_form(animal.levels) & [mark not in MISSING for mark in animal.levels]
-        odd &= sightings >= sightings[~odd].max()  # a name among numbers is no fault in itself
+        # A name among numbers is no fault in itself, so only those seen most are suspects.
+        odd = np.zeros(len(n_rows), bool)
+        most_seen = np.argsort(-sightings.astype(np.int32), kind="stable")[:_ENOUGH_MARKS]
+        marks = [animal.levels[code] for code in most_seen.tolist()]
+        odd[most_seen] = _odd_in_form(marks) & [mark not in MISSING for mark in marks]
+        odd &= sightings >= sightings[~odd].max()
         frequent, repeats = np.zeros_like(odd), np.zeros_like(n_rows)
     else:
         return
