@@ -1,22 +1,27 @@
 """From rows of cells to named columns: titles, the header, blank rows and totals."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice, pairwise
 
 import numpy as np
 from jaxtyping import Bool
 
 from msmodel.data.conventions.series import find_series
-from msmodel.data.conventions.spelling import MISSING, NUMBER, symbol
+from msmodel.data.conventions.spelling import symbol
 from msmodel.data.limits import check_limit
 from msmodel.data.reading.columns.column import Column
-from msmodel.data.reading.columns.names import ANIMAL, COUNT, HISTORY, OCCASION, TIME, is_date, key
+from msmodel.data.reading.columns.dates import across_2000
+from msmodel.data.reading.columns.names import COUNT, HISTORY, OCCASION, is_date, key
+from msmodel.data.reading.columns.titles import after_titles, is_name
 from msmodel.data.reading.rows.delimited import Row, Sheet, usual
 from msmodel.data.wording import listing, option, plural, quote
 from msmodel.errors import DataError
 
+_AMOUNT = re.compile(r"-?[0-9]{1,12}(?:[.,][0-9]+)?")
 _TOTAL = re.compile(r"(?:grand )?(?:totals?|totaux|sum|summe|somme)\b.*", re.I | re.S)
 
 
@@ -32,15 +37,24 @@ class Table:
     def n_rows(self) -> int:
         return len(self.columns[0].codes)
 
+    @cached_property
+    def _times_named(self) -> Counter[str]:
+        return Counter(column.name for column in self.columns)
+
     def at(self, positions: Iterable[int] | None) -> list[Column]:
         return [self.columns[j] for j in positions or ()]
 
     def select(self, wanted: Sequence[str], name: str) -> list[int]:
         """The positions of columns given by name, by number or as a range FIRST:LAST."""
+        ranges = [
+            [word] if self.matches(word) or word.count(":") != 1 else word.split(":") for word in wanted
+        ]
+        numbers = [end.strip() for ends in ranges for end in ends if self._is_position(end.strip())]
+        # Columns may be named by numbers. One option never takes some numbers as names and others not.
+        by_position = not all(map(self.matches, numbers))
         found: list[int] = []
-        for word in wanted:
-            ends = [word] if self.matches(word) or word.count(":") != 1 else word.split(":")
-            first, last = (self._position(end.strip(), name) for end in (ends[0], ends[-1]))
+        for word, ends in zip(wanted, ranges, strict=True):
+            first, last = (self._position(end.strip(), name, by_position) for end in (ends[0], ends[-1]))
             if last < first:
                 raise DataError(f"{option(name)}: the range {quote(word)} runs backwards")
             found += range(first, last + 1)
@@ -67,18 +81,36 @@ class Table:
         loose = key(word) if ":" not in word else ""
         return exact or [j for j, name in enumerate(names) if loose and key(name) == loose]
 
-    def _position(self, word: str, name: str) -> int:
+    def _is_position(self, word: str) -> bool:
+        return bool(re.fullmatch(r"[0-9]{1,9}", word)) and 1 <= int(word) <= len(self.columns)
+
+    def _position(self, word: str, name: str, by_position: bool) -> int:
+        if by_position and self._is_position(word):
+            return int(word) - 1
         found = self.matches(word)
         if len(found) > 1:
             raise DataError(f"{self.source} has {len(found)} columns named {quote(word)}; give a number")
         if found:
             return found[0]
-        if re.fullmatch(r"[0-9]{1,9}", word) and 1 <= int(word) <= len(self.columns):
-            return int(word) - 1
         raise DataError(
             f"{option(name)}: {self.source} has no column {quote(word)}; its columns are "
             f"{self.names(range(len(self.columns)), 30)}"
         )
+
+    def spelled(self, position: int) -> str:
+        """How an option can give this column: by its name if that serves, or else by its number."""
+        name = self.columns[position].name
+        serves = self._times_named[name] == 1 and re.fullmatch(r'[^,:=+"\\\n]{1,60}', name)
+        return name if serves else str(position + 1)
+
+    def take(self, rows: Bool[np.ndarray, "row"]) -> "Table":
+        """Some of the rows, which keep their places in the file."""
+        return self if rows.all() else replace(self, columns=[column.take(rows) for column in self.columns])
+
+    def unused_notices(self, unused: Sequence[int], advice: str) -> list[str]:
+        """Name every column that was ignored, but for empty ones without a name."""
+        shown = [j for j in unused if not self.columns[j].is_blank or (self.named and self.columns[j].name)]
+        return [f"did not use column {self.names(shown, len(shown))}{advice}"] if shown else []
 
     def names(self, positions: Sequence[int], most: int = 8) -> str:
         return listing((self.columns[j].name or j + 1 for j in positions), most)
@@ -87,13 +119,13 @@ class Table:
 def to_table(sheet: Sheet, header: bool | None, notices: list[str]) -> Table:
     if not sheet.head:
         raise DataError(f"{sheet.name} is empty")
-    head = _after_titles(sheet, notices)
+    head = after_titles(sheet, notices)
     width = padded = usual(len(cells) for _, cells in head)
     while width > 1 and not any(any(cells[width - 1 :]) for _, cells in head):
         width -= 1
     line, names = head[0]
     sample = [cells for _, cells in head[1:]]
-    if sample and len(names) == len(sample[0]) - 1 and _has_row_names(sample) and all(map(_is_name, names)):
+    if sample and len(names) == len(sample[0]) - 1 and _has_row_names(sample) and all(map(is_name, names)):
         names, width = ["", *names], len(sample[0])  # as R's write.table leaves it
     if header is None:
         header = _is_header(names, sample, sheet.place(line))
@@ -113,10 +145,6 @@ def to_table(sheet: Sheet, header: bool | None, notices: list[str]) -> Table:
     return Table(sheet.name, _without_extras(columns, header, notices), header)
 
 
-def _is_name(cell: str) -> bool:
-    return cell not in MISSING and not NUMBER.fullmatch(cell)
-
-
 def _is_note(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     return len(filled) == 1 and bool(re.search(r"[^\W\d]{2}", filled[0]) and re.search(r"[\s:]", filled[0]))
@@ -126,46 +154,13 @@ def _has_row_names(sample: list[list[str]]) -> bool:
     return len({cells[0] for cells in sample} - {"0", ""}) == len(sample)
 
 
-def _after_titles(sheet: Sheet, notices: list[str]) -> list[Row]:
-    head = sheet.head
-    width = usual(len(cells) for _, cells in head[::-1])
-    filled = usual(sum(map(bool, cells)) for _, cells in head[::-1])
-
-    def is_title(cells: list[str], following: list[str]) -> bool:
-        words = [word for cell in cells for word in cell.split()]
-        if "0" in words or not any(re.search(r"[^\W\d]{3}", word) for word in words):
-            return False
-        header_follows = "0" not in following and sum(map(_is_name, following)) * 2 > width
-        sparse = sum(map(bool, cells)) <= (1 if filled < 5 else 2) < max(filled, sum(map(bool, following)))
-        below = set(map(key, following))
-        if not all(cells) and (below & HISTORY or (below & ANIMAL and below.intersection(TIME))):
-            return True  # the upper row of a header of two
-        if len(cells) == width or sparse:
-            return sparse
-        if {key(cell) for cell in cells} & (HISTORY | COUNT) and not header_follows:
-            return False
-        # A row of names that is one or two off is a faulty header, and skipping it would hide that.
-        return header_follows or not _like_header(cells)
-
-    start = 0
-    while start + 1 < len(head) and is_title(head[start][1], head[start + 1][1]):
-        notices.append(f"skipped a title at {sheet.place(head[start][0])}")
-        start += 1
-    return head[start:]
-
-
-def _like_header(cells: list[str]) -> bool:
-    shapes = [re.sub(r"\d+|(?<=^H:).*", "#", cell) for cell in cells if re.search(r"\d|^H:", cell)]
-    return any(first == second for first, second in pairwise(shapes))
-
-
 def _is_header(first: list[str], sample: list[list[str]], place: str) -> bool:
     filled = [cell for cell in first if cell]
     below = [{row[j] for row in sample if j < len(row)} for j in range(len(first))]
     pool = set().union(*below)
     if any(key(cell) in HISTORY | COUNT and len(cell) > 1 and cell not in pool for cell in filled):
         return True
-    if len(set(filled)) < len(filled) and not all(map(_is_name, filled)):
+    if len(set(filled)) < len(filled) and not all(map(is_name, filled)):
         return False
 
     def stands_out(cell: str, column: set[str]) -> bool:
@@ -173,15 +168,20 @@ def _is_header(first: list[str], sample: list[list[str]], place: str) -> bool:
             return False
         if re.fullmatch(r"(?:19|20)\d\d(?:\.\d)?", cell) or is_date(cell):
             return all(len(symbol(other)) <= 2 or other.isalpha() for other in column)
-        plain = all(len(other) == 1 or not _is_name(other) or is_date(other) for other in column)
-        return _is_name(cell) and cell not in pool and plain and not re.fullmatch(r"[A-Z]*0[0-9A-Z.]*", cell)
+        plain = all(len(other) == 1 or not is_name(other) or is_date(other) for other in column)
+        return is_name(cell) and cell not in pool and plain and not re.fullmatch(r"[A-Z]*0[0-9A-Z.]*", cell)
 
     odd = sum(map(stands_out, first, below))
-    if "0" not in filled and (odd >= 2 or (odd and all(map(_is_name, filled)))):
+    if "0" not in filled and (odd >= 2 or (odd and all(map(is_name, filled)))):
         return True
-    if sample and len(filled) > 1 and all(_is_name(cell) and cell not in pool for cell in filled):
+    if sample and len(filled) > 1 and all(is_name(cell) and cell not in pool for cell in filled):
         return True
-    numbers = [(j, int(cell)) for j, cell in enumerate(first) if re.fullmatch(r"[0-9]{1,2}", cell)]
+    numbers = [
+        (j, int(symbol(cell))) for j, cell in enumerate(first) if re.fullmatch(r"[0-9]{1,2}", symbol(cell))
+    ]
+    years = sorted(across_2000([number for _, number in numbers]))
+    if odd and len(years) >= 3 and years[0] < 100 <= years[-1] and len(set(years)) == len(years):
+        return True
     if len(numbers) >= 3 and all(b == a + 1 for (_, a), (_, b) in pairwise(numbers)):
         states = set().union(*(below[j] for j, _ in numbers[:-1]))
         if odd or sum(str(number) not in states for _, number in numbers[:-1]) >= 2:
@@ -202,8 +202,8 @@ def _columns(
 
     def has_remark(row: list[str]) -> bool:
         """Whether the cells beyond the header are a stray column, rather than pushed there by a slip."""
-        words = all(_is_name(cell) and cell not in last for cell in row[width:] if cell)
-        in_place = row[width - 1] in last or not any(map(_is_name, last))
+        words = all(is_name(cell) and cell not in last for cell in row[width:] if cell)
+        in_place = row[width - 1] in last or not any(map(is_name, last))
         return padded is not None and (len(row) == padded or (words and in_place))
 
     def rows() -> Iterator[Row]:
@@ -254,7 +254,7 @@ def _without_extras(columns: list[Column], named: bool, notices: list[str]) -> l
     """Drop repeats of the header, and totals and notes under the table."""
     place = columns[0].place
     extra = np.zeros(len(columns[0].codes), bool)
-    if named and any(_is_name(column.name) for column in columns):
+    if named and any(is_name(column.name) for column in columns):
         extra = _rows_where(columns, lambda column: column.name)
         if extra.any():
             notices.append(f"skipped a repeat of the header at {place(int(extra.argmax()))}")
@@ -264,7 +264,7 @@ def _without_extras(columns: list[Column], named: bool, notices: list[str]) -> l
         if not (total or _is_note(cells)):
             break
         extra[row] = True
-        notices.append(f"skipped {'a total' if total else 'a note'} at {place(row)}")
+        notices.append(f"skipped {'1 row of totals' if total else 'a note'} at {place(row)}")
     if extra.all():
         raise DataError(f"{place(0)}: the table has no rows of data")
     return [column.take(~extra) for column in columns] if extra.any() else columns
@@ -272,10 +272,15 @@ def _without_extras(columns: list[Column], named: bool, notices: list[str]) -> l
 
 def _is_sum(columns: list[Column], row: int) -> bool:
     """Whether a row sums a column, so that an animal or a state named Total is not taken for a total."""
+    if any(OCCASION.fullmatch(column.name) for column in columns):
+        return False
+    exceeds = []
     for column in columns:
-        values = [int(cell) if re.fullmatch(r"-?[0-9]{1,12}", cell) else 0 for cell in column.levels]
+        values = [float(cell.replace(",", ".")) if _AMOUNT.fullmatch(cell) else 0 for cell in column.levels]
         above, last = np.array(values)[column.codes[:row]], values[column.codes[row]]
         filled = np.count_nonzero(above)
-        if filled > 1 and last in (above.sum(), np.abs(above).sum(), filled):
-            return not any(OCCASION.fullmatch(each.name) for each in columns)
-    return False
+        if filled > 1 and np.isclose(last, [above.sum(), np.abs(above).sum(), filled], rtol=1e-12).any():
+            return True
+        if filled and _AMOUNT.fullmatch(column.cell(row)):
+            exceeds.append(last > above.max())
+    return len(exceeds) > 2 and all(exceeds)  # a total that is out of date
