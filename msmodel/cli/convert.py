@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer.models import OptionInfo
 
+from msmodel._files import check_target
+from msmodel.cli.options import decodes_arguments
 from msmodel.cli.output import Json, print_json, tell
 from msmodel.cli.reading import DataFile, reads_data
 from msmodel.errors import DataError
@@ -29,6 +31,7 @@ def _step(text: str, metavar: str | None = None, *flags: str) -> OptionInfo:
     return typer.Option(*flags, metavar=metavar, help=text, rich_help_panel=_PANEL, show_default=False)
 
 
+@decodes_arguments
 @reads_data()
 def convert(
     file: DataFile,
@@ -45,7 +48,7 @@ def convert(
     ] = False,
     extract_groups: Annotated[str | None, _step("Keep these groups, as in 1:3.", "LIST")] = None,
     drop_groups: Annotated[str | None, _step("Leave these groups out.", "LIST")] = None,
-    merge_groups: Annotated[str | None, _step("Make new groups, as in '{1 2}; {3}'.", "LISTS")] = None,
+    merge_groups: Annotated[str | None, _step('Make new groups, as in "{1 2}; {3}".', "LISTS")] = None,
     pool_groups: Annotated[bool, _step("Make all groups one.", None, "--pool-groups")] = False,
     recode_states: Annotated[str | None, _step("Change states, as in 2=3,3=2.", "OLD=NEW")] = None,
     select_occasions: Annotated[str | None, _step("Keep these occasions, as in 2:6.", "LIST")] = None,
@@ -69,6 +72,8 @@ def convert(
         )
     if to and as_json and not out:
         raise DataError("with --json, give --out for the converted data")
+    if out:
+        check_target(out)
     steps: list[tuple[str | None, str | int | None]] = [
         ("extract_groups", extract_groups),
         ("drop_groups", drop_groups),

@@ -47,7 +47,7 @@ _OPTIONS = {
     "group_names": _option("A,B", "Names of the groups, one for each count column."),
     "states": _option("A,B", "The states in order, or names for them, as in 1=coast,2=inland."),
     "occasions": _option("A,B", "Labels of all the occasions, in order, or a range such as 1981:1987."),
-    "intervals": _option("1,1,2", "Lengths of the intervals between occasions; by group, '1,2;2,1'."),
+    "intervals": _option("1,1,2", 'Lengths of the intervals between occasions; by group, "1,2;2,1".'),
     "dead": _option(
         "WHAT", "What means found dead: codes, COLUMN[=VALUE], pairs (LDLD), recoveries or none."
     ),

@@ -1,10 +1,10 @@
 """Small pieces of wording that summaries, notices and errors share."""
 
-import shlex
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 
 from msmodel_display import printable
+from msmodel_display.shell import quoted
 
 DOUBT = "check: "  # begins each notice that doubts whether the data were read as meant
 _SWITCHES = ("live_dead", "pool_secondary", "at_marking")
@@ -37,7 +37,8 @@ def option(name: str, value: str | None = None) -> str:
         return f"{flag} ({name}=True in Python)"
     if value is None:
         return f"{flag} ({name}= in Python)"
-    return f'{flag} {shlex.quote(printable(value))} ({name}="{printable(value)}" in Python)'
+    in_python = printable(value.replace("\\", "\\\\").replace('"', '\\"'))
+    return f'{flag} {quoted(value)} ({name}="{in_python}" in Python)'
 
 
 def doubts_among(notices: Iterable[str]) -> list[str]:

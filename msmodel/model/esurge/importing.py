@@ -15,6 +15,7 @@ from msmodel.model.esurge.leniency import WORD, WithSharedShortcuts, fill_unreac
 from msmodel.model.esurge.lines import Lines
 from msmodel.model.esurge.source import CHAINS, Source, SourceStep
 from msmodel.model.step import Step
+from msmodel_display.shell import quoted
 
 _KNOWN = {"t", "a", "c", "g", "f", "to", "ind", "random"}
 
@@ -117,7 +118,7 @@ def _phrases(path: str | os.PathLike[str], source: Source, changes: Changes) -> 
     if bare := [step.label for step in source.steps if _is_free(step) and step.label not in phrases]:
         raise ModelError(
             f"{path} has no sentence for {', '.join(bare)}: give one for each, as "
-            f"--sentence '{bare[0]}=i' or sentences={{{bare[0]!r}: 'i'}}"
+            f"--sentence {quoted(f'{bare[0]}=i')} or sentences={{{bare[0]!r}: 'i'}}"
         )
     return phrases
 
@@ -168,7 +169,7 @@ def _sentence(
         raise ModelError(
             f"the phrase for {step.label} has cohorts, which E-SURGE's table of cells does not tell apart "
             f"in the last of {source.age_classes} age classes. For whole cohorts, write the sentence anew "
-            f"with --sentence '{step.label}=...' or sentences="
+            f"with --sentence {quoted(f'{step.label}=...')} or sentences="
         )
     if not sentence._counts_products:
         return phrase

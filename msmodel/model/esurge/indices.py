@@ -14,6 +14,7 @@ import formula_grammar
 from msmodel.errors import ModelError
 from msmodel.model.esurge.leniency import for_intervals
 from msmodel.model.esurge.source import Source, SourceStep
+from msmodel_display.shell import quoted
 
 _INDIVIDUAL = [f"x{n}" for n in range(1, 100)]  # the data is not at hand, and only positions are used
 _PRINTED = 1e-6  # Fix(values) has six decimals
@@ -29,7 +30,7 @@ def fixed_terms(source: Source, step: SourceStep, covariates: Mapping[str, Array
         return ModelError(
             f"{source.fixed_place}: Fix(indices) holds coefficient {index}, of step {step.label}, at "
             f"{own[index]:g}, but {cause}. In a copy of the file, delete the numbers after Fix(values) and "
-            f"Fix(indices); then fix terms by name, with --fix '{step.label}:TERM=VALUE' or fixed="
+            f"Fix(indices); then fix terms by name, with --fix {quoted(f'{step.label}:TERM=VALUE')} or fixed="
         )
 
     if not step.cells:
