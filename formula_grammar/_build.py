@@ -10,7 +10,8 @@ import numpy as np
 from jaxtyping import Bool, Shaped
 from numpy.typing import ArrayLike
 
-from formula_grammar._design import Design, Recipe
+from formula_grammar._absorbed import Absorbed
+from formula_grammar._design import Design
 from formula_grammar._errors import Place, Source
 from formula_grammar._limits import MAX_MATRIX
 from formula_grammar._matrix import effects
@@ -21,6 +22,7 @@ from formula_grammar._matrix.fixing import fix
 from formula_grammar._matrix.redundancy import redundant
 from formula_grammar._matrix.table import Table, read_table
 from formula_grammar._parse import parse
+from formula_grammar._recipe import Recipe
 from formula_grammar._tree import Sentence
 
 if TYPE_CHECKING:
@@ -91,7 +93,7 @@ def design(
     reasons = _reasons(block, had_cells, aliasing == "full", place)
     is_free = np.isnan(by_column)
     kept = np.flatnonzero(is_free & (reasons == ""))
-    recipe = Recipe(sentence, table, scope, rows, kept)
+    recipe = Recipe(sentence, table, scope, rows, kept, np.where(is_free, reasons, "fixed"))
     by_cell.flags.writeable = False
     return Design(
         columns=_distinct([block.names[n] for n in kept]),
@@ -103,6 +105,7 @@ def design(
         notes=tuple(dict.fromkeys(one.note for found in used.values() for one in found if one.note)),
         random=effects.evaluate(random, Evaluator(evaluator.table, scope), rows, table.size),
         _recipe=recipe,
+        _absorbed=Absorbed(recipe),
         _matches=used,
     )
 

@@ -7,49 +7,21 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float
 from numpy.typing import ArrayLike
 
+from formula_grammar._absorbed import Absorbed
 from formula_grammar._errors import Place, Source, listed, suggestion
-from formula_grammar._matrix.block import Block
 from formula_grammar._matrix.covariates import Covariates, Key, read_covariates
 from formula_grammar._matrix.effects import RandomTerm
-from formula_grammar._matrix.evaluate import Evaluator, Scope
 from formula_grammar._matrix.matching import Match
-from formula_grammar._matrix.table import Table
-from formula_grammar._tree import Sentence
+from formula_grammar._recipe import Recipe
 from msmodel_display import Sheet
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_ROWS, _MOST_COLUMNS = 40, 30
-
-
-@dataclass(frozen=True, eq=False)
-class Recipe:
-    """All that is needed to fill the same columns again."""
-
-    sentence: Sentence
-    table: Table
-    scope: Scope
-    rows: Int[np.ndarray, " free"]  # the free cells
-    kept: Int[np.ndarray, " column"]  # among the sentence's columns before any is dropped
-
-    def layers(
-        self, block: Block, evaluator: Evaluator
-    ) -> dict[tuple[str, ...], Float[np.ndarray, "cell column"]]:
-        position = np.full(block.width, -1)
-        position[self.kept] = np.arange(len(self.kept))
-        entries = block.entries.take(position[block.entries.column] >= 0)
-        layers = {}
-        for key, number in sorted(evaluator.layers.items()):
-            part = entries.take(entries.layer == number)
-            if part.size or not key:
-                layers[key] = matrix = np.zeros((self.table.size, len(self.kept)))
-                np.add.at(matrix, (self.rows[part.row], position[part.column]), part.value)
-                matrix.flags.writeable = False
-        return layers
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,6 +54,7 @@ class Design:
     notes: tuple[str, ...] = field(default=(), kw_only=True)
     random: tuple[RandomTerm, ...] = field(default=(), kw_only=True)
     _recipe: Recipe
+    _absorbed: Absorbed  # at the covariates for which aliasing was judged
     _matches: dict[Key, list[Match]] = field(default_factory=dict)
 
     @property
@@ -112,7 +85,7 @@ class Design:
                 hint = suggestion(str(key), map(str, known))
                 raise place.error(f"unknown covariate {key!r}{hint}; there are: {listed(known)}")
         recipe = replace(recipe, scope=replace(recipe.scope, covariates=known | changed))
-        evaluator = Evaluator(recipe.table.take(recipe.rows), recipe.scope)
+        evaluator = recipe.evaluator()
         layers = recipe.layers(evaluator.sentence(recipe.sentence), evaluator)
         return replace(self, layers=layers, _recipe=recipe, _matches=evaluator.used)
 

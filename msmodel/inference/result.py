@@ -17,6 +17,7 @@ from msmodel.inference.fitted import Fitted
 from msmodel.inference.quantities import effects
 from msmodel.inference.quantities.decode import Decoded, decode
 from msmodel.inference.quantities.derived import Quantity, derive
+from msmodel.inference.quantities.flat_profiles import flat_if_absorbed
 from msmodel.inference.quantities.predict import predict
 from msmodel.inference.quantities.profile import Profile, profile, profile_limits
 from msmodel.inference.showing.reportable import Reportable
@@ -96,7 +97,7 @@ class Fit(Fitted, Shown, Reportable):
         Name a parameter and its levels, as in `profile("survival", from_=1, occasion=3)`; or give a row
         number of `estimates`, a coefficient, or a function as for `derive`, with its `scale`.
         """
-        return profile(self, parameter, scale, levels)
+        return flat_if_absorbed(profile(self, parameter, scale, levels), self._solution, parameter, scale)
 
     @called_as("with_profiles(), or with_profiles('all')")
     def with_profiles(self, which: Literal["boundary", "all"] = "boundary") -> Fit:

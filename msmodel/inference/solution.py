@@ -19,6 +19,7 @@ from msmodel.inference.pipeline.uncertainty import (
 )
 from msmodel.likelihood.engine import Engine
 from msmodel.likelihood.problem import Problem
+from msmodel.model import absorption
 from msmodel.model.parameterisation import Floats, Layout
 
 
@@ -68,7 +69,8 @@ class Solution:
 
     @property
     def judged_coefficients(self) -> Judged:
-        return self.judge(self.coefficients, lambda ridges: ridges.coefficients)
+        judged = self.judge(self.coefficients, lambda ridges: ridges.coefficients)
+        return judged.unless(absorption.of_coefficients(self.layout))
 
     @property
     def engine(self) -> Engine:

@@ -4,11 +4,13 @@ import numpy as np
 
 from formula_grammar import Design
 from msmodel.data import Data, MArray
+from msmodel.inference import confounding
 from msmodel.inference.fitted import Fitted
 from msmodel.inference.pipeline.uncertainty import BOUNDARY, UNIDENTIFIABLE
 from msmodel.inference.quantities import effects
 from msmodel.inference.showing import estimates
 from msmodel.inference.showing.occurring import cannot_occur
+from msmodel.model import single_levels
 from msmodel.model.covariates.tables import matched_in_time
 from msmodel.model.esurge import Imported
 from msmodel.model.parameterisation import individual_covariates
@@ -33,11 +35,7 @@ def remarks(fit: Fitted, as_shown: bool = False) -> list[str]:
     solution, found = fit._solution, []
     left_out = cannot_occur(solution) if as_shown else np.False_
     layout, status = solution.layout, solution.judged.status
-    if count := int(((status == UNIDENTIFIABLE) & ~left_out).sum()):
-        found.append(
-            f"Not identifiable: {count} of the estimates. Other values fit as well, so do not quote them; "
-            "a product of them may be identifiable."
-        )
+    found += confounding.of_parameters(fit, (status == UNIDENTIFIABLE) & ~left_out)
     if count := int((status == BOUNDARY).sum()):
         advice = "" if fit._profiled else " Profile intervals work there."
         found.append(
@@ -74,7 +72,7 @@ def remarks(fit: Fitted, as_shown: bool = False) -> list[str]:
 def slips(fit: Fitted) -> list[str]:
     """Sentences that are valid, but seldom what was meant. Tables of models repeat these."""
     layout = fit._solution.layout
-    found: list[str] = []
+    found = confounding.of_terms(fit._solution)
     for cells in layout.blocks:
         start = f"The sentence for {cells.block.name}"
         found += cells.design.notes
@@ -83,10 +81,7 @@ def slips(fit: Fitted) -> list[str]:
                 f"{start} has no intercept, so its line goes through 0 on the link scale. "
                 "If that is not meant, start it with i+."
             )
-        # The default sentences hold t.g, whatever the number of groups.
-        names_groups = "g" in cells.named and "t.g" not in str(cells.block.sentence)
-        if names_groups and fit.data.n_groups == 1:
-            found.append(f"{start} names g, but the data has one group: see --group-by, or group_by=.")
+        found += single_levels.notes(cells, layout.options.shortcuts)
     return found
 
 

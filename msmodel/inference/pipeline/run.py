@@ -23,6 +23,7 @@ from msmodel.likelihood.engine import Engine
 from msmodel.likelihood.observed import Ints, Observed, Records
 from msmodel.likelihood.probabilities import check_possible
 from msmodel.likelihood.problem import Batch, check_usable, make_batch
+from msmodel.model import absorption
 
 _NOT_CONVERGED = "did not converge"
 
@@ -128,7 +129,8 @@ def fit_batch(
     with small_algebra(engine.n):
         if options.finished:
             uncertainty, _, judged = assess_uncertainty(batch, maxima.points, ranks, means)
-            both = zip(judged, uncertainty.judge(coefficients_at(basis, best.z, ranks.point)), strict=True)
+            coefficients = uncertainty.judge(coefficients_at(basis, best.z, ranks.point))
+            both = zip(judged, coefficients.unless(absorption.of_coefficients(engine.layout)), strict=True)
             results.values[:], results.se[:], results.status[:] = map(np.hstack, both)
         else:
             results.values[:] = np.hstack([engine.values(best.z, means), best.z @ basis.T])

@@ -53,6 +53,11 @@ class Judged(NamedTuple):
     se: Float[np.ndarray, "*set quantity"]
     status: Shaped[np.ndarray, "*set quantity"]
 
+    def unless(self, absorbed: Bool[np.ndarray, " quantity"]) -> "Judged":
+        """The same, but that the quantities which depend on the order of the terms are not identifiable."""
+        status = np.where(absorbed, UNIDENTIFIABLE, self.status)
+        return Judged(self.values, np.where(absorbed, np.nan, self.se), status)
+
 
 class Uncertainty(NamedTuple):
     """The directions of the working coefficients, by what the data say of them. Spare ones are 0."""

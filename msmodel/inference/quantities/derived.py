@@ -17,6 +17,7 @@ from msmodel.inference.pipeline.ridges import Elsewhere, Ridges
 from msmodel.inference.pipeline.uncertainty import ESTIMATED, Judged, Quantities, norm
 from msmodel.inference.solution import Solution
 from msmodel.inference.tables import frame, interval_columns
+from msmodel.model import absorption
 from msmodel.model.parameterisation import Floats, Layout, find_coefficient
 from msmodel.model.scales import SCALES
 
@@ -110,7 +111,22 @@ def _results(solution: Solution, function: Quantity) -> Derived:
     with np.errstate(all="ignore"):
         found = Quantities(values, outer @ inner.jacobian, generic, generic_outer @ inner.generic_jacobian)
         runs_off = ~(norm(found.jacobian) <= 0.05 * norm(found.generic_jacobian))
-        return Derived(names, solution.judge(found, elsewhere), runs_off)
+        judged = solution.judge(found, elsewhere).unless(_absorbed(solution.layout, outer, generic_outer))
+        return Derived(names, judged, runs_off)
+
+
+def _absorbed(layout: Layout, *jacobians: Floats) -> Bool[np.ndarray, " quantity"]:
+    """The parameters never depend on the order of the terms, so only the slopes by coefficient count."""
+    first = len(layout.parameters.rows)
+    return np.any([absorption.of_functions(layout, slopes[:, first:]) for slopes in jacobians], axis=0)
+
+
+def is_absorbed(solution: Solution, function: Quantity) -> bool:
+    """Whether any of the function's results depends on the order of the terms."""
+    if not absorption.of_coefficients(solution.layout).any():
+        return False
+    inner, slopes = solution.everything, _slopes(solution, function, [])
+    return bool(_absorbed(solution.layout, slopes(inner.values)[0], slopes(inner.generic_values)[0]).any())
 
 
 def judge(solution: Solution, function: Quantity, scale: str) -> Derived:

@@ -22,6 +22,7 @@ from msmodel.inference.pipeline.uncertainty import (
 from msmodel.inference.solution import Solution
 from msmodel.inference.tables import frame, interval_columns
 from msmodel.likelihood.designs import design_arrays
+from msmodel.model import absorption
 from msmodel.model.cells import Cells
 from msmodel.model.parameterisation import Floats, Layout, individual_covariates
 from msmodel.model.parameters import Parameters, in_words
@@ -62,21 +63,23 @@ def curves_of(solution: Solution, parameter: str, covariates: Mapping[str, Array
     generic = solution.identified.point
     if link.clips:  # as it would here, beyond the data's covariates
         generic = layout.centre + 1e-4 * (generic - layout.centre)
-    points, engines = [], []
+    points, engines, absorbed = [], [], []
     for values in zip(*grid.values(), strict=True):
         moved = _with_values(layout, step, dict(zip(grid, values, strict=True)))
+        absorbed.append(absorption.of_predictions(layout, moved, step)[rows])
         arrays = design_arrays(moved, engine.size, padded=engine.is_padded)
         engines.append(replace(engine, arrays=arrays))
         at, slopes = engines[-1].slopes(np.stack([solution.z, generic]))
         points.append([at[0, rows], slopes[0, rows], at[1, rows], slopes[1, rows]])
     stacked = Quantities(*(np.stack(part, axis=1) for part in zip(*points, strict=True)))
+    undecided = np.transpose(absorbed)
 
     # Rows that only the covariate told apart, such as the years of a weather effect, are now one.
-    alike: dict[bytes, list[int]] = {}
+    alike: dict[tuple[bytes, int | None], list[int]] = {}
     for number, values in enumerate(np.hstack([stacked.generic_values, stacked.values])):
-        alike.setdefault((values / np.abs(stacked.generic_values).max()).round(12).tobytes(), []).append(
-            number
-        )
+        key = (values / np.abs(stacked.generic_values).max()).round(12).tobytes()
+        # What is not identifiable is not known to be alike, even if the dropped columns make it look so.
+        alike.setdefault((key, number if undecided[number].any() else None), []).append(number)
     kept = [members[0] for members in alike.values()]
 
     def elsewhere(ridges: Ridges) -> Elsewhere:
@@ -96,6 +99,7 @@ def curves_of(solution: Solution, parameter: str, covariates: Mapping[str, Array
         judged.se[inside] = norm(predicted.jacobian[inside] @ solution.uncertainty.root)
     elif link.clips:  # the line is free to turn beyond the clipped cell
         judged.status[inside] = UNIDENTIFIABLE
+    judged = judged.unless(undecided[kept].ravel())
     return Curves(rows, list(alike.values()), grid, judged, freedom.of_parameters(layout)[rows[0]])
 
 
