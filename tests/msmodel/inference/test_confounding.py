@@ -89,6 +89,23 @@ def test_many_fits_have_the_same_statuses(birds):
 
 
 @pytest.mark.slow
+def test_a_study_gives_an_absorbed_slope_no_interval(birds):
+    declared = model(f"{ORDERS[0]}+xind(mass)")
+    scenario = msmodel.Scenario(msmodel.fit(declared, birds))
+    table = msmodel.run_study({"truth": scenario}, {"both": declared}, replicates=2, seed=1).estimates()
+    intervals = dict(zip(table["quantity"], table["intervals"], strict=True))
+    assert (intervals[SLOPE], intervals["survival:xind(mass)"]) == (0, 2)
+
+
+@pytest.mark.slow
+def test_a_move_that_is_undecided_takes_the_rest_of_its_row_with_it(sites):
+    movement = "f.to+f(1).to(2).[t+t*x(rain)]"
+    fit = msmodel.fit(msmodel.arnason_schwarz("f", movement, "to", covariates={"rain": RAIN[:5]}), sites)
+    found = fit.predict("movement", {"rain": [2]})
+    assert found["status"].tolist() == [N if site == "1" else E for site in found["from"]]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sentence", "estimated", "words"),
     [
