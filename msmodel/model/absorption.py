@@ -45,7 +45,7 @@ def of_predictions(layout: Layout, moved: Layout, block: int) -> Bool[np.ndarray
     return np.isin(np.arange(len(layout.parameters.rows)), rows[moves])
 
 
-def notes(cells: Cells, hidden: Iterable[Float[np.ndarray, " column"]]) -> list[str]:
+def notes(cells: Cells, hidden: Iterable[Float[np.ndarray, " column"]] = ()) -> list[str]:
     """Name the terms. `hidden` has the dependencies among the block's columns that aliasing did not see."""
     absorbed = cells.design._absorbed
     found = list(map(absorbed.terms_in, absorbed.weights.T, absorbed.columns))

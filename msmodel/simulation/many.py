@@ -23,6 +23,7 @@ from msmodel.inference.pipeline.run import Results
 from msmodel.inference.pipeline.uncertainty import Judged
 from msmodel.inference.tables import Columns, frame, interval_columns
 from msmodel.likelihood.engine import AnyModel
+from msmodel.model import absorption
 from msmodel.model.parameterisation import Floats, Layout
 from msmodel.model.scales import Scale
 from msmodel.simulation.fitter import STARTS, make_fitter
@@ -111,6 +112,7 @@ class Fits(Shown):
             notes.append(f"Each replicate's estimates are for an animal with its mean {', '.join(names)}.")
         if effects := self._layout.effects:
             notes.append(f"Estimates are medians, with the random effect {effects} at 0.")
+        notes += [note for cells in self._layout.blocks for note in absorption.notes(cells)]
         return [Sheet(repr(self._layout.model), notes=notes)]
 
 

@@ -84,7 +84,9 @@ def test_functions_and_profiles_of_an_absorbed_slope(birds, by_time):
 
 @pytest.mark.slow
 def test_many_fits_have_the_same_statuses(birds):
-    found = msmodel.fit_many(model(ORDERS[0]), [birds, birds], se=True).coefficients
+    fits = msmodel.fit_many(model(ORDERS[0]), [birds, birds], se=True)
+    found = fits.coefficients
+    assert "t absorbs" in " ".join(repr(fits).split())
     assert found["status"].tolist() == ([N] * 6 + [E]) * 2 and found["se"].notna().sum() == 2
 
 
