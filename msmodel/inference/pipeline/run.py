@@ -25,6 +25,7 @@ from msmodel.likelihood.engine import Engine
 from msmodel.likelihood.observed import Ints, Observed, Records
 from msmodel.likelihood.probabilities import check_possible
 from msmodel.likelihood.problem import Batch, check_usable, make_batch
+from msmodel.model import absorption
 
 _NOT_CONVERGED = "did not converge"
 
@@ -153,6 +154,7 @@ def _judged(batch: Batch, maxima: Maxima, ranks: Identifiability, means: Means |
     layout, points = batch.engine.layout, maxima.points
     uncertainty, parameters, judged = assess_uncertainty(batch, points, ranks, means)
     coefficients = uncertainty.judge(coefficients_at(layout.basis, maxima.best.z, ranks.point))
+    coefficients = coefficients.unless(absorption.of_coefficients(layout))
     if found := find_witnesses(
         batch, points, uncertainty.root, parameters, judged, maxima.other_optima(), means
     ):

@@ -31,6 +31,7 @@ from msmodel.likelihood.designs import Arrays
 from msmodel.likelihood.effects.quadrature import AGREE
 from msmodel.likelihood.matrices import Numbers
 from msmodel.likelihood.objective import ByLane, Encounters
+from msmodel.model import absorption
 from msmodel.model.parameterisation import Floats, find_coefficient
 from msmodel.model.scales import REAL, SCALES, Scale
 from msmodel_display import Sheet, Shown, sheet
@@ -41,6 +42,9 @@ if TYPE_CHECKING:
 _FAR = 14.0  # on the logit scale: within a millionth of 0 or 1
 _TINY = 1e-12
 _MOST_TARGETS = 24  # at one time
+_ABSORBED = (
+    "It is not identifiable, since one term of its sentence absorbs another: every value fits as well."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,6 +110,7 @@ class _Quantity(NamedTuple):
     row: Floats | None = None
     bounds: tuple[float, float] = (-np.inf, np.inf)  # on that line
     unit: float | None = None  # a modest change, for one that has no standard error
+    is_absorbed: bool = False  # by another term, so that a column which aliasing dropped would change it
 
 
 def _identify(
@@ -125,11 +130,26 @@ def _identify(
 
         value, se, status = (part[0] for part in judged)
         pull = Pull(_OnLine(engine.encounters, SCALES[scale], _TINY, function))
-        return _Quantity(names[0], value, se, status, pull, SCALES[scale])
+        return _Quantity(
+            names[0],
+            value,
+            se,
+            status,
+            pull,
+            SCALES[scale],
+            is_absorbed=derived.is_absorbed(solution, parameter),
+        )
     if isinstance(parameter, str) and ":" in parameter and layout.number_of(_tidy(parameter)) is None:
         at = find_coefficient(parameter, layout.names)
         value, se, status = (part[at] for part in solution.judged_coefficients)
-        return _Quantity(layout.names[at], value, se, status, row=layout.basis[at])
+        return _Quantity(
+            layout.names[at],
+            value,
+            se,
+            status,
+            row=layout.basis[at],
+            is_absorbed=absorption.of_coefficients(layout)[at],
+        )
     at = (
         int(parameter)
         if isinstance(as_int(parameter), Integral)
@@ -272,6 +292,13 @@ def _explore(
     return points[np.argsort(points[:, 1])], limits, notes
 
 
+def _flat(quantity: _Quantity) -> tuple[Floats, Floats, list[str]]:
+    """The same for what is absorbed. A search cannot move a dropped column, and would find false limits."""
+    centre = float(quantity.scale.to_line(np.array(quantity.value), quantity.margin))
+    values = centre + max(abs(centre), 1) * np.linspace(-1, 1, 5)
+    return np.column_stack([values, values, np.zeros(5)]), np.array([-np.inf, np.inf]), [_ABSORBED]
+
+
 def _from_line(values: Floats, scale: Scale) -> Floats:
     """Values on their own scale, where an infinite one stands for a bound."""
     with np.errstate(over="ignore"):
@@ -293,7 +320,9 @@ def profile(
         quantity, cutoff = _identify(fit, parameter, scale, levels), _cutoff(fit)
         if quantity.status == FIXED:
             raise MsmodelError(f"{quantity.name} is fixed, so it has no profile")
-        points, limits, notes = _explore(fit, quantity, cutoff, filled=True)
+        points, limits, notes = (
+            _flat(quantity) if quantity.is_absorbed else _explore(fit, quantity, cutoff, filled=True)
+        )
     lower, upper = _from_line(limits, quantity.scale).tolist()
     curve = pd.DataFrame({"value": _from_line(points[:, 1], quantity.scale), "rise": points[:, 2]})
     better = _better_point(fit, points)
