@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-PACKAGES = "msmodel", "gof", "formula_grammar", "msmodel_display"
+PACKAGES = "msmodel", "gof", "formula_grammar", "msmodel_display", "msmodel_jax"
 SOURCE = [path for package in PACKAGES for path in (Path(__file__).parents[1] / package).rglob("*.py")]
 
 

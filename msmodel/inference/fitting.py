@@ -58,7 +58,7 @@ def fit(
 
     - `starts` seeded searches run together. While the best value has been seen once, or twice among
       several optima, their number doubles, up to `max_starts` (by default 8 times as many). Sparse data
-      get 4 times as many in any case, and restarts from across the boundary.
+      get 4 times as many in any case, and at least 24, and restarts from across the boundary.
     - `start` adds searches from another fit, or from values by step such as `{"survival": 0.7}`.
     - `c_hat` inflates variances, and `level` is that of the intervals.
     - `optimiser` is any Optax optimiser, to search with. Newton steps still finish the fit.

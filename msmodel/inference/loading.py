@@ -23,6 +23,7 @@ from msmodel.inference.result import Fit
 from msmodel.inference.saving import FORMAT, VERSION, check_path
 from msmodel.inference.solution import Search, solve
 from msmodel.inference.tables import estimated
+from msmodel.likelihood.engine import Engine
 from msmodel.likelihood.problem import bind
 from msmodel.model.files import model_from_dict
 from msmodel.model.functions.arguments import Block
@@ -92,6 +93,7 @@ def _restore(content: dict[str, Any], function: Callable[..., Mapping[str, Array
     problem = prepare(model, data, around=estimated(table))
     if (problem.engine.algorithm == "m-array") != (results["method"] == "m-array"):
         problem = bind(problem.engine, data, results["method"])
+    _check_values(content, problem.engine)
     problem = replace(problem, engine=problem.engine.with_order(content.get("quadrature") or 0))
     layout = problem.engine.layout
     z, *others = (
@@ -121,6 +123,30 @@ def _restore(content: dict[str, Any], function: Callable[..., Mapping[str, Array
         float(results["level"]),
         profiles,
     )
+
+
+def _check_values(content: dict[str, Any], engine: Engine) -> None:
+    """Refuse values that no fit could have had. The likelihood cannot show that these were changed."""
+    results, search, rows = content["results"], content["search"], engine.layout.parameters.rows
+    counts = [search[name] for name in ("starts", "at_best", "unfinished", "iterations", "seed")]
+
+    def is_interval(row: int, lower: float | None, upper: float | None) -> bool:
+        limits = np.array([limit for limit in (lower, upper) if limit is not None], float)
+        return (
+            row in range(len(rows)) and rows[row].scale.holds(limits) and bool((np.diff(limits) >= 0).all())
+        )
+
+    is_possible = {
+        "c_hat": type(results["c_hat"]) in (int, float) and 1 <= results["c_hat"] < np.inf,
+        "level": type(results["level"]) is float and 0 < results["level"] < 1,
+        "converged": isinstance(results["converged"], bool),
+        "method": results["method"] in ("m-array", "forward"),
+        "search": all(type(count) is int and count >= 0 for count in counts) and counts[1] <= counts[0],
+        "quadrature": not engine.order or content["quadrature"] in [engine.order, *engine.higher_orders[:-1]],
+        "profiles": all(is_interval(*profile[:3]) for profile in content["profiles"]),
+    }
+    if wrong := [name for name, holds in is_possible.items() if not holds]:
+        raise MsmodelError(f"the file is damaged, since no fit can have what it gives for {wrong[0]!r}")
 
 
 def _function_from_dict(

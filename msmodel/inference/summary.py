@@ -4,6 +4,7 @@ import numpy as np
 
 from formula_grammar import Design
 from msmodel.data import Data, MArray
+from msmodel.data.wording import doubts_among
 from msmodel.inference import confounding
 from msmodel.inference.fitted import Fitted
 from msmodel.inference.pipeline.uncertainty import BOUNDARY, UNIDENTIFIABLE
@@ -69,6 +70,7 @@ def _rival_optima(fit: Fitted) -> list[str]:
 def remarks(fit: Fitted, as_shown: bool = False) -> list[str]:
     """`as_shown` counts only the rows that a reader's table has."""
     solution, found = fit._solution, _rival_optima(fit)
+    found += [f"On reading the data: {doubt}." for doubt in doubts_among(fit.data.notices)]
     left_out = cannot_occur(solution) if as_shown else np.False_
     layout, status = solution.layout, solution.judged.status
     found += confounding.of_parameters(fit, (status == UNIDENTIFIABLE) & ~left_out)

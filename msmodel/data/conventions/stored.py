@@ -1,6 +1,6 @@
 """How files keep the labels of a study: in the first rows of an m-array file, and otherwise in comments.
 
-A comment is one line, `/* msmodel 1 {"groups": ["M", "F"]} */`, which other programs skip. 1 is the version.
+A comment is one line, `/* msmodel 2 {"groups": ["M", "F"]} */`, which other programs skip. 2 is the version.
 Deaths are stored only where the names of the states do not tell them.
 """
 
@@ -15,7 +15,6 @@ from msmodel.data.wording import quote
 from msmodel.errors import DataError
 
 VERSION = 2
-_SINCE = {"deaths": 2}  # each comment has the lowest version that can hold it, so older readers go on reading
 _COMMENT = re.compile(r"\s*msmodel\s+(\d{1,9})\s+(\{.*)", re.S | re.I)
 # For each key, the container and the type of its items.
 _KINDS: dict[str, tuple[type, type | tuple[type, ...]]] = {
@@ -29,7 +28,7 @@ _KINDS: dict[str, tuple[type, type | tuple[type, ...]]] = {
 }
 # The first rows of an m-array file.
 MARRAY_TITLE = "msmodel m-array"
-MARRAY_VERSIONS = ("version 1", "version 2")  # the second has a row of deaths after the lists
+MARRAY_VERSIONS = ("version 1", "version 2")  # the second may have a row of deaths after the lists
 MARRAY_LISTS = ("occasions", "states", "groups", "intervals")
 DEAD_CELL = "dead:"  # before the label of a death in a CSV file, which has no comments
 
@@ -49,7 +48,7 @@ class Stored:
 
 def comment_lines(stored: Stored) -> list[str]:
     kept = {key: value for key, value in vars(stored).items() if value or (key == "deaths" and value == [])}
-    texts = [f"{_SINCE.get(key, 1)} {json.dumps({key: value})}" for key, value in kept.items()]
+    texts = [f"{VERSION} {json.dumps({key: value})}" for key, value in kept.items()]
     # Either character would end the comment, or the record, in another program.
     escaped = [text.replace("*", r"\u002a").replace(";", r"\u003b") for text in texts]
     return [f"/* msmodel {text} */" for text in escaped]

@@ -180,7 +180,7 @@ def surge_lines(data: Histories, notes: list[str]) -> list[str]:
 def marray_lines(marray: MArrayCounts) -> list[str]:
     deaths = _declared_deaths(marray)
     lists = (marray.occasions, marray.states, marray.groups, marray.intervals.tolist())
-    rows: list[list[object]] = [[MARRAY_TITLE, MARRAY_VERSIONS[deaths is not None]]]
+    rows: list[list[object]] = [[MARRAY_TITLE, MARRAY_VERSIONS[-1]]]
     rows += [[name, *items] for name, items in zip(MARRAY_LISTS, lists, strict=True)]
     rows += [] if deaths is None else [["deaths", *deaths]]
     rows += [["unsampled", marray.groups[g], marray.occasions[t]] for g, t in np.argwhere(marray.unsampled)]

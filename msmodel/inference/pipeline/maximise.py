@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 SAME = 2e-3  # searches whose −2logL differ by less have found one optimum
 _LARGE = 1000  # coefficients, above which a Hessian for every step costs too much
 _REPLACEMENTS = 5  # times that a start at which the likelihood is not finite is brought nearer the centre
-_IF_SPARSE = 4  # times as many starts for a sparse data set
+_IF_SPARSE, _FEWEST_IF_SPARSE = 4, 24  # a sparse data set gets this many times the starts, and at least these
 WarmStarts = Float[np.ndarray, "#set start coefficient"]
 
 
@@ -103,7 +103,7 @@ def maximise(batch: Batch, options: Options, warm: WarmStarts) -> Maxima:
         )
         is_last = not 0 < wanted < options.max_starts
         maxima = _finish(batch, options, _joined(maxima, sets, found), sets, is_last)
-        gets_more = sparse & (wanted < _IF_SPARSE * options.starts) & (not is_last)
+        gets_more = sparse & (wanted < max(_IF_SPARSE * options.starts, _FEWEST_IF_SPARSE)) & (not is_last)
 
         is_rugged = (sparse | (maxima.optimum.max(axis=1) > 0)) & (options.max_starts > options.starts > 0)
         some = sets[(is_rugged & ~gets_more & (maxima.best.value < flipped_from - SAME))[sets]]

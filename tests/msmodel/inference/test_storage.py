@@ -80,6 +80,34 @@ def test_a_damaged_file_is_refused(tmp_path, damage, words):
         msmodel.load(tmp_path / "fit.json")
 
 
+@pytest.mark.parametrize(
+    ("part", "key", "value"),
+    [
+        ("results", "c_hat", -1),
+        ("results", "level", 95),
+        ("results", "converged", "no"),
+        ("search", "at_best", 1000),
+        ("search", "seed", -3),
+        (None, "profiles", [[0, 0.9, 0.1, []]]),
+        (None, "profiles", [[0, 0.1, 7.0, []]]),
+    ],
+)
+def test_values_that_no_fit_can_have_are_refused(tmp_path, part, key, value):
+    stored = json.loads((FIXTURES / "fit_v1.json").read_text())
+    stored.get(part, stored)[key] = value
+    (tmp_path / "fit.json").write_text(json.dumps(stored))
+    with pytest.raises(MsmodelError, match=f"damaged.*'{part if part == 'search' else key}'"):
+        msmodel.load(tmp_path / "fit.json")
+
+
+def test_a_doubt_from_reading_stays_with_the_fit_and_its_file(tmp_path):
+    (tmp_path / "gap.csv").write_text("2001,2002,2005\n" + "1,1,0\n1,0,1\n1,1,1\n1,0,0\n0,1,1\n" * 9)
+    fit = msmodel.fit(msmodel.cjs("i", "i"), msmodel.read(tmp_path / "gap.csv"))
+    fit.save(tmp_path / "fit.json")
+    for one in (fit, msmodel.load(tmp_path / "fit.json")):
+        assert one.notes[0].startswith("On reading the data") and "--intervals" in one.notes[0]
+
+
 def test_saving_never_replaces_the_data_file(tmp_path, sites):
     sites.write(tmp_path / "sites.inp")
     fit = msmodel.fit(msmodel.arnason_schwarz("i", "i", "i"), msmodel.read(tmp_path / "sites.inp"))

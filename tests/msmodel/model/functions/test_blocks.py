@@ -1,5 +1,8 @@
 """The blocks of a function have values, bounds, fixed entries and sentences, as those of any model."""
 
+import json
+from pathlib import Path
+
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -40,6 +43,16 @@ def test_fixed_entries_are_not_estimated_and_survive_saving(tmp_path):
     pd.testing.assert_frame_equal(loaded.estimates, fit.estimates)
     with pytest.raises(ModelError, match=r"the block is fixed at \[0.8\]"):
         msmodel.simulate(fit, values={"capture": 0.5})
+
+
+def test_a_version_5_file_opens_whole():
+    path = Path(__file__).parent / "fixtures" / "fit_v5.json"
+    fit, stored = msmodel.load(path, function=plain), json.loads(path.read_text())
+    assert stored["version"] == 5 and fit.model == model(
+        Block(6, value=0.6, bounds=(0.1, 0.95), fixed=[0.5, *[np.nan] * 5]), Block(sentence="g")
+    )
+    for found, saved in zip(fit.to_dict()["estimates"], stored["results"]["estimates"], strict=True):
+        assert found == pytest.approx(saved, abs=1e-7)
 
 
 @pytest.mark.slow
