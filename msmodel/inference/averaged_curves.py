@@ -12,8 +12,9 @@ from msmodel.inference import averaging
 from msmodel.inference.pipeline.uncertainty import Judged
 from msmodel.inference.quantities import predict as single
 from msmodel.inference.result import Fit
+from msmodel.likelihood.sampling import records_of
 from msmodel.model.cells import Cells
-from msmodel.model.parameterisation import Floats
+from msmodel.model.parameterisation import Floats, individual_covariates
 from msmodel.model.parameters import Parameters
 
 if TYPE_CHECKING:
@@ -70,23 +71,36 @@ def check_averaged(fits: Sequence[Fit], averaged: Parameters, parameter: str) ->
         )
 
 
-def values_seen(name: str, fits: Sequence[Fit], steps: Sequence[Cells]) -> list[Floats]:
-    """The distinct values of a covariate, for each fit whose step has it."""
+def values_seen(name: str, fits: Sequence[Fit], steps: Sequence[Cells]) -> Floats:
+    """The distinct values of a covariate that this step uses in any of the fits."""
     found = []
     for fit, cells in zip(fits, steps, strict=True):
-        if name in single.covariates_in([cells]):
-            if name in cells.design.covariates:
-                values = np.unique(cells.design._values(name))
-            else:
-                assert isinstance(fit.data, Data)
-                values = np.unique(fit.data.covariates[name])
-            found.append(values[np.isfinite(values)])
-    return found
+        if name in cells.design.covariates:
+            found.append(cells.design._values(name))
+        elif name in individual_covariates([cells]):
+            readers = fit._solution.layout.readers._replace(direct=(), blocks=[cells])
+            found.append(records_of(fit.data, readers).used(name).ravel())
+    return _distinct(np.concatenate(found))
+
+
+def _as_given(name: str, fit: Fit, cells: Cells) -> Floats:
+    if name in cells.design.covariates:
+        return cells.design._values(name)
+    assert isinstance(fit.data, Data)
+    return fit.data.covariates[name]
+
+
+def _distinct(values: Floats) -> Floats:
+    return np.unique(values[np.isfinite(values)])
 
 
 def _check_one_meaning(name: str, fits: Sequence[Fit], steps: Sequence[Cells]) -> None:
     """Rain in millimetres and standardised rain, under one name, would be averaged at unrelated points."""
-    first, *others = values_seen(name, fits, steps)
+    first, *others = (
+        _distinct(_as_given(name, fit, cells))
+        for fit, cells in zip(fits, steps, strict=True)
+        if name in single.covariates_in([cells])
+    )
     if any(len(one) != len(first) or not np.allclose(one, first, 1e-9, 0) for one in others):
         raise ModelError(
             f"the models have different values for the covariate {name!r}, so their curves cannot be "

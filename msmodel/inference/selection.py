@@ -19,6 +19,7 @@ from msmodel.data import Data, MArray
 from msmodel.errors import ModelError, MsmodelError, MsmodelWarning
 from msmodel.inference import averaged_curves, averaging, comparable
 from msmodel.inference.calls import called_as, check_call
+from msmodel.inference.covariate_notes import different_means
 from msmodel.inference.fitting import check_before_fitting, fit_problem, prepare
 from msmodel.inference.quantities.derived import Quantity
 from msmodel.inference.result import Fit, Scale
@@ -189,6 +190,7 @@ def compare(
         for a, b in pairwise(order)
         if k[a] == k[b] and abs(deviance[a] - deviance[b]) < 1e-5
     ]
+    notes += different_means([fit._solution.layout for fit in listed])
     if c_hat > 1 and not chosen.startswith("Q"):
         notes.append(
             f"ĉ = {c_hat:.3f} is not applied to {chosen} or its weights, only to standard errors. "

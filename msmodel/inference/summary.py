@@ -4,6 +4,7 @@ import numpy as np
 
 from formula_grammar import Design
 from msmodel.data import Data, MArray
+from msmodel.inference import covariate_notes
 from msmodel.inference.fitted import Fitted
 from msmodel.inference.pipeline.uncertainty import BOUNDARY, UNIDENTIFIABLE
 from msmodel.inference.quantities import effects
@@ -25,7 +26,7 @@ def doubts(fit: Fitted) -> list[str]:
             f"Only one of {search.starts} starts reached the best value, so a better one may exist. "
             "Try more starts, or a simpler model."
         )
-    return found + effects.doubts(fit)
+    return found + effects.doubts(fit) + covariate_notes.outliers(fit._solution.layout, fit.data)
 
 
 def remarks(fit: Fitted, as_shown: bool = False) -> list[str]:
@@ -54,6 +55,7 @@ def remarks(fit: Fitted, as_shown: bool = False) -> list[str]:
         found.append(f"Standard errors and intervals allow for overdispersion, with ĉ = {fit.c_hat:.3f}.")
     found += effects.remarks(fit)
     found += slips(fit)
+    found += covariate_notes.collinear(layout)
     if isinstance(layout.model, Imported):
         found += layout.model._remarks(layout.setting, layout.blocks, fit.neg2loglik, fit.rank, fit.c_hat)
     if labelled := dict.fromkeys(name for cells in layout.blocks for name in matched_in_time(cells.design)):

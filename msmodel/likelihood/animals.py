@@ -1,50 +1,16 @@
 """Data arranged for the forward algorithm: distinct histories, with the covariates that a model uses."""
 
-from collections.abc import Sequence
-
 import jax
 import numpy as np
 from numpy.typing import NDArray
 
 from msmodel._workers import power_of_two
-from msmodel.data import Data
-from msmodel.data.histories import user_covariates
 from msmodel.errors import ModelError
 from msmodel.likelihood.forward import Histories
 from msmodel.likelihood.observed import Ints, Records
 from msmodel.model.cells import Cells
-from msmodel.model.parameterisation import SAMPLED, Floats, Layout, Sample, Samples
-from msmodel.model.setting import Study
+from msmodel.model.parameterisation import Floats, Layout
 from msmodel_jax import on_cpu
-
-
-def sample_covariates(study: Study, names: Sequence[str]) -> Samples:
-    """For each covariate: its mean over animals, its value for some of them, and its extremes."""
-    if not names:
-        return {}
-    if not isinstance(study, Data):
-        raise ModelError(
-            f"the model uses the individual covariate {names[0]!r}, so it needs histories that have it"
-        )
-    if unknown := [name for name in names if name not in study.covariates]:
-        others = ", ".join(user_covariates(study))
-        raise ModelError(f"no covariate {unknown[0]!r} in the data; it has {others or 'none'}")
-    records, samples = Records.of(study, np.arange(study.n_states), names), {}
-    chosen = np.linspace(0, len(records) - 1, SAMPLED).astype(int)
-    for number, (name, mean) in enumerate(zip(names, records.means(names)[0], strict=True)):
-        values = records.covariates[name]
-        if np.isnan(values).all():
-            raise ModelError(f"covariate {name!r} has no values")
-        # Each covariate is taken to its extremes in turn, with the others at their means.
-        extremes = np.full((len(names), 2), mean)
-        extremes[number] = np.nanmin(values), np.nanmax(values)
-        steady = np.multiply.outer(np.append(mean, extremes), np.ones(values.shape[1:]))
-        series = np.concatenate([steady[:1], np.nan_to_num(values[chosen], nan=mean), steady[1:]])
-        by_time = series.reshape(len(series), -1)
-        samples[name] = Sample(
-            by_time[np.arange(len(series)), np.arange(len(series)) % by_time.shape[1]], series
-        )
-    return samples
 
 
 def covariate_arrays(layout: Layout, records: Records) -> tuple[Floats, ...]:
@@ -80,25 +46,16 @@ def _for_block(layout: Layout, cells: Cells, name: str, records: Records) -> Flo
     """A covariate as (time level or 1, record). With K values, capture takes that of its own occasion."""
     k, values = len(layout.setting.occasions), records.covariates[name].reshape(len(records), -1).T
     block = cells.block
-    by_occasion = block.kind in ("initial", "event")
-    time = np.arange(k if by_occasion else k - 1)[:, None]
-    if 1 < len(values) < len(time):
+    n_times = k if block.kind in ("initial", "event") else k - 1
+    if 1 < len(values) < n_times:
         raise ModelError(
             f"step {block.name!r} has {k} time levels, and covariate {name!r} only {k - 1} values"
         )
-    if len(values) > len(time):
+    if len(values) > n_times:
         values = values[block.first_occasion :][: k - 1]
     if not np.isnan(values).any():
         return values
-    first = records.first
-    needed = (
-        time == first if block.kind == "initial" else (first <= time) & (time < records.last + by_occasion)
-    )
-    in_terms = np.any(
-        [layer.any(axis=1) for key, layer in cells.design.layers.items() if name in key], axis=0
-    )
-    used = cells.spread(in_terms).any(axis=(0, 1, 2)).reshape(len(time), -1)
-    needed = needed & used[:, contexts(layout, records.group, first)]
+    needed = layout.readers.by_block(cells, name, records.followed)
     return _filled(
         layout, name, values, np.any(needed, axis=0)[None] if len(values) == 1 else needed, records
     )

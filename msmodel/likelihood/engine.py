@@ -13,11 +13,12 @@ import msmodel.likelihood.function  # noqa: F401  (it registers its form of step
 from msmodel._runtime import on_device
 from msmodel._workers import in_queues, padded, power_of_two
 from msmodel.errors import ModelError
-from msmodel.likelihood import animals, designs
+from msmodel.likelihood import designs
 from msmodel.likelihood.designs import Arrays, Means, design_arrays
 from msmodel.likelihood.effects.marginal import Marginal
 from msmodel.likelihood.objective import Encounters, LikelihoodTerm, Objective, Probes, value_slopes
 from msmodel.likelihood.observed import Ints
+from msmodel.likelihood.sampling import sample_covariates
 from msmodel.likelihood.segments import SegmentTable
 from msmodel.likelihood.steps import StepKernel
 from msmodel.model.declaration import Model, ReadyMade
@@ -146,7 +147,7 @@ def make_engine(
     if not isinstance(model, AnyModel):
         hint = ": call it first, as in msmodel.jmv()" if callable(model) else ""
         raise ModelError(f"expected a model, not {type(model).__name__}{hint}")
-    setting, sample = setting_of(study), partial(animals.sample_covariates, study)
+    setting, sample = setting_of(study), partial(sample_covariates, study)
     layout = model.on(setting)._lay_out(setting, sample, shares_code=padded, around=around or {})
     chain, n = layout.chain, len(layout.names)
     # Integrating, or calling a function for every time and group, would multiply the waste of padding.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -10,6 +11,8 @@ from numpy.typing import NDArray
 from msmodel.data import Data, MArray
 from msmodel.data.marray import count_marray
 from msmodel.errors import ModelError
+from msmodel.model.covariates.outliers import outlying
+from msmodel.model.readers import Followed, Readers
 
 Ints = NDArray[np.intp]
 _MOST_PASTS = 2000
@@ -77,6 +80,8 @@ class Records:
     dots: Bool[np.ndarray, "record occasion"] | None = None  # where single animals were not looked for
     covariates: dict[str, Float[np.ndarray, "record ..."]] = field(default_factory=dict)
     n_sets: int = 1
+    readers: Readers | None = None  # those of the covariates; `read_by` sets this and the next
+    deaths: tuple[int, ...] = ()  # the events that say that an animal was found dead
 
     @classmethod
     def of(cls, data: Data, codes: Ints, covariates: Sequence[str] = ()) -> "Records":
@@ -94,7 +99,9 @@ class Records:
     @classmethod
     def joined(cls, parts: Sequence["Records"], data_sets: Ints) -> "Records":
         """The parts as one batch, each in the data set of the number given."""
-        columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS}
+        columns: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS
+        }
         columns["data_set"] = np.repeat(data_sets, [len(part) for part in parts])
         if any(part.dots is not None for part in parts):
             columns["dots"] = np.concatenate(
@@ -109,6 +116,10 @@ class Records:
     def first(self) -> Int[np.ndarray, " record"]:
         """The occasion of marking."""
         return (self.events > 0).argmax(axis=1)
+
+    @property
+    def followed(self) -> Followed:
+        return Followed(self.group, self.first, self.last)
 
     @property
     def unsearched(self) -> Bool[np.ndarray, "record occasion"] | None:
@@ -135,12 +146,29 @@ class Records:
     def has_releases(self) -> Bool[np.ndarray, " set"]:
         return np.bincount(self.data_set[self.first < self.last], minlength=self.n_sets) > 0
 
+    def read_by(self, readers: Readers, dead_codes: Ints) -> "Records":
+        """The same records, knowing which of their covariates' values a model uses. Codes count from 0."""
+        return replace(self, readers=readers, deaths=tuple(dead_codes + 1))
+
+    def used(self, name: str) -> Float[np.ndarray, "record value"]:
+        """A covariate's values, with NaN in place of those that the likelihood never uses."""
+        assert self.readers is not None
+        values, animals = self.covariates[name].reshape(len(self), -1), self.followed
+        if self.deaths:
+            is_dead = np.isin(self.events, self.deaths)
+            animals = animals._replace(last=np.where(is_dead.any(axis=1), is_dead.argmax(axis=1), self.last))
+        return np.where(self.readers.used(name, values.shape[1], animals), values, np.nan)
+
     def means(self, names: Sequence[str]) -> Float[np.ndarray, "set covariate"]:
-        """Each covariate's mean over each data set's animals and times, or 0 if it has no value there."""
+        """Each covariate's mean in each data set, over the values that are used and are no outliers.
+
+        It is 0 where there are none.
+        """
         sums = np.zeros((2, self.n_sets, len(names)))
+        starts = np.searchsorted(self.data_set, np.arange(1, self.n_sets))
         for column, name in enumerate(names):
-            values = self.covariates[name].reshape(len(self), -1)
-            known = np.isfinite(values)
+            values = self.used(name)
+            known = np.isfinite(values) & ~np.concatenate([outlying(one) for one in np.split(values, starts)])
             for part, each in zip(sums, (np.where(known, values, 0), known), strict=True):
                 part[:, column] = np.bincount(self.data_set, self.count * each.sum(axis=1), self.n_sets)
         return sums[0] / np.where(sums[1] > 0, sums[1], 1)

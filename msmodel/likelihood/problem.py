@@ -223,7 +223,12 @@ def observe(engine: Engine, data_sets: Iterable[Data | MArray]) -> Observed:
     for data in data_sets:
         assert isinstance(data, Data)
         histories.append(Records.of(data, engine.codes, names))
-    return Records.joined(histories, np.arange(len(histories))).distinct()[0]
+    return distinct_records(engine, Records.joined(histories, np.arange(len(histories))))
+
+
+def distinct_records(engine: Engine, records: Records) -> Records:
+    """The distinct ones among these records, as this model reads them."""
+    return records.distinct()[0].read_by(engine.layout.readers, engine.codes[engine.layout.setting._dead])
 
 
 def check_usable(engine: Engine, observed: Observed) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
 from typing import Generic, NamedTuple, Protocol, TypeVar
@@ -19,24 +19,30 @@ from msmodel.model.chain import Chain, Conditioning, Support
 from msmodel.model.effects import Effects
 from msmodel.model.links import Link
 from msmodel.model.parameters import Parameters, first_few, list_parameters
+from msmodel.model.readers import Readers
 from msmodel.model.scales import POSITIVE, REAL, Scale
 
 Floats = NDArray[np.float64]
 Coefficients = Float[np.ndarray, " coefficient"]
 SAMPLED = 24  # how many animals stand for all
 MAX_COEFFICIENTS = 10_000
+_FAR = 20  # on the working scale, where the typical animals lie within ±2
 _SPREAD_SCATTER = 0.3  # standard deviations start near their centre, since large ones are costly to integrate
 
 
 class Sample(NamedTuple):
-    """An individual covariate for a few animals: the mean animal first, then some real and extreme ones."""
+    """An individual covariate for a few animals.
+
+    The mean animal is first, and then come at least `SAMPLED` typical ones. The last have the lowest and the
+    highest value of each covariate in turn, even if those are outliers.
+    """
 
     values: Float[np.ndarray, " animal"]
     series: Float[np.ndarray, "animal *time"]  # the same in the covariate's own shape, with time if it varies
 
 
 Samples = Mapping[str, Sample]
-Sampler = Callable[[Sequence[str]], Samples]  # it samples the covariates of these names
+Sampler = Callable[[Readers], Samples]  # it samples the values that these read
 
 
 class Declared(Protocol):
@@ -93,6 +99,16 @@ class Layout(Generic[M_co]):
     def individual_covariates(self) -> tuple[str, ...]:
         return tuple(self.samples)
 
+    @property
+    def readers(self) -> Readers:
+        return _readers(self.setting, self.chain, self.blocks)
+
+    def with_samples(self, samples: Samples) -> Layout[M_co]:
+        """The same working coefficients, for other animals."""
+        moved = replace(self, samples=samples)
+        vars(moved)["basis"] = self.basis
+        return moved
+
     def number_of(self, name: str) -> int | None:
         """The number of the block that has this name, if there is one."""
         return next((at for at, cells in enumerate(self.blocks) if cells.block.name == name), None)
@@ -128,20 +144,24 @@ class Layout(Generic[M_co]):
         """The change in β for a step of 1 in each working coefficient.
 
         A column that holds a covariate is replaced by its residual from the columns before it, and scaled to
-        lie within ±2. For a line, that is to centre and scale the covariate.
+        lie within ±2 for the typical animals. For a line, that is to centre and scale the covariate.
         """
         basis = np.eye(len(self.names))
         continuous = np.zeros(len(self.names), bool)
         for cells, owners in zip(self.blocks, self.owners, strict=True):
-            for key, layer in cells.design.layers.items():
-                continuous[owners[((layer != 0) & ((layer != 1) | bool(key))).any(axis=0)]] = True
+            continuous[owners[continuous_columns(cells)]] = True
+        typical = {
+            at: self.on_coefficients(at, self.of_typical_animals(at))
+            for at, owners in enumerate(self.owners)
+            if continuous[owners].any()
+        }
         settled = ~continuous
         for column in np.flatnonzero(continuous):
             inside = [at for at, owners in enumerate(self.owners) if column in owners]
             others = settled.copy()
             for at in set(range(len(self.blocks))) - set(inside):
                 others[self.owners[at]] = False
-            x = np.vstack([self._sampled(at) for at in inside]) @ basis
+            x = np.vstack([typical[at] for at in inside]) @ basis
             slopes, size = residual_of(x[:, column], x[:, others])
             basis[:, column] = (basis[:, column] - basis[:, others] @ slopes) / size
             settled[column] = True
@@ -181,11 +201,19 @@ class Layout(Generic[M_co]):
             start=np.zeros(()),
         )
 
-    def _sampled(self, block: int) -> Float[np.ndarray, "row coefficient"]:
-        """A block's designs for all the sampled animals, one below another."""
+    def _of_animals(self, block: int, chosen: slice) -> Float[np.ndarray, "row column"]:
+        """A block's designs for some of the sampled animals, one below another."""
         names = individual_covariates([self.blocks[block]])
-        animals = range(len(self.samples[names[0]].values) if names else 1)
-        return self.on_coefficients(block, np.vstack([self.at_sample(block, n) for n in animals]))
+        animals = range(len(self.samples[names[0]].values))[chosen] if names else [0]
+        return np.vstack([self.at_sample(block, n) for n in animals])
+
+    def of_typical_animals(self, block: int) -> Float[np.ndarray, "row column"]:
+        """A block's designs for the sampled animals that are real, and are no outliers."""
+        return self._of_animals(block, slice(1, -2 * len(self.samples)))
+
+    def _sampled(self, block: int) -> Float[np.ndarray, "row coefficient"]:
+        """A block's designs for all the sampled animals."""
+        return self.on_coefficients(block, self._of_animals(block, slice(None)))
 
     @cached_property
     def centre(self) -> Coefficients:
@@ -204,11 +232,24 @@ class Layout(Generic[M_co]):
         designs = [(self._sampled(at) @ self.basis, most) for at, most in ranges if most < np.inf]
         return [(x, most) for x, most in designs if x.any()]
 
+    @cached_property
+    def _reach(self) -> Coefficients:
+        """For each working coefficient, how far out an outlier lies; 1 if there is none."""
+        reach = np.ones(len(self.names))
+        for at, cells in enumerate(self.blocks):
+            if len(cells.design.layers) > 1:
+                furthest = np.abs(self._sampled(at) @ self.basis).max(axis=0) / cells.block.unit
+                reach = np.where(furthest > _FAR, np.maximum(reach, furthest), reach)
+        return reach
+
     def scatter(
         self, noise: Float[np.ndarray, "point coefficient"]
     ) -> Float[np.ndarray, "point coefficient"]:
         """Interior points about the centre, one for each row of `noise`."""
         noise = noise * np.where(self.with_link(lambda link: link.is_spread), _SPREAD_SCATTER, 1)
+        # An ordinary slope takes an outlier's probabilities to 0 or 1, which its history may rule out. The
+        # maximum may lie at such a slope or at a tiny one, so the points take turns.
+        noise[::2] /= self._reach
         for x, safe_range in self._narrow:
             extent = np.abs(noise @ x.T).max(axis=1, keepdims=True)
             noise[:, x.any(axis=0)] *= safe_range / np.hypot(extent, 1)
@@ -247,6 +288,16 @@ def residual_of(
     return (slopes, residual / 2) if residual > rounding * size else (0 * slopes, size)
 
 
+def continuous_columns(cells: Cells) -> Bool[np.ndarray, " column"]:
+    """The columns of a block's design that hold a covariate."""
+    layers = cells.design.layers.items()
+    return np.any([((x != 0) & ((x != 1) | bool(key))).any(axis=0) for key, x in layers], axis=0)
+
+
+def _readers(setting: Setting, chain: Chain, blocks: Sequence[Cells]) -> Readers:
+    return Readers(len(setting.occasions), chain.covariates, blocks, chain.first_states is not None)
+
+
 def individual_covariates(blocks: Sequence[Cells]) -> tuple[str, ...]:
     """Those that the blocks' sentences use."""
     return tuple(sorted({name for cells in blocks for key in cells.design.layers for name in key}))
@@ -279,7 +330,7 @@ def parameterise(
         tied[coefficient].append(column)
     names = tuple(map(" = ".join, tied))
     owners = tuple(np.split(owner, np.cumsum([len(cells.design.columns) for cells in blocks])[:-1]))
-    samples = sample(list(dict.fromkeys([*chain.covariates, *individual_covariates(blocks)])))
+    samples = sample(_readers(setting, chain, blocks))
     return Layout(model, setting, options, chain, blocks, names, owners, samples, effects.among(names))
 
 

@@ -59,6 +59,8 @@ def from_other(layout: Layout, other: Layout, z: Coefficients) -> Coefficients:
     Blocks that are alike in both get the other's values, and the rest its coefficients of the same name.
     """
     theirs = dict(zip(other.names, (other.basis @ z).tolist(), strict=True))
+    # Each model samples the values that it uses itself, and here both must speak of the same animals.
+    other = other.with_samples({name: layout.samples.get(name, one) for name, one in other.samples.items()})
     equations, animals = [], range(SAMPLED + 1 if layout.samples or other.samples else 1)
     for at, cells in enumerate(layout.blocks):
         match = other.number_of(cells.block.name)

@@ -17,6 +17,7 @@ from msmodel._progress import progress_bar
 from msmodel._workers import overlapped
 from msmodel.data import Data, MArray
 from msmodel.errors import ModelError, MsmodelWarning
+from msmodel.inference import covariate_notes
 from msmodel.inference.fitting import Start
 from msmodel.inference.pipeline import freedom
 from msmodel.inference.pipeline.run import Results
@@ -142,6 +143,7 @@ def fit_many(
     _check_alike(replicates)
     fitter, level = make_fitter(model, replicates, se, starts, max_starts, seed, start), share(level, "level")
     _check_covariates(replicates, fitter.engine.layout.individual_covariates)
+    _warn_of_outliers(fitter.engine.layout, replicates)
     parts = []
     with progress_bar("Fitting", len(replicates), progress) as advance:
         for results in overlapped(partial(fitter.fit_all, own_means=True), fitter.batches(replicates)):
@@ -153,6 +155,18 @@ def fit_many(
         message = f"{len(failures):,} of {len(fits):,} fits failed (see .failures); replicate {at}: {reason}"
         warnings.warn(message, MsmodelWarning, stacklevel=2)
     return fits
+
+
+def _warn_of_outliers(layout: Layout, replicates: Sequence[Data | MArray]) -> None:
+    """The first data set that has any is named. Simulated ones have the values that the user asked for."""
+    for at, data in enumerate(() if isinstance(replicates, Replicates) else replicates):
+        try:
+            found = covariate_notes.outliers(layout, data)
+        except ModelError:  # it is reported among the failures
+            continue
+        if found:
+            warnings.warn(f"replicate {at}: {' '.join(found)}", MsmodelWarning, stacklevel=3)
+            return
 
 
 def _check_alike(replicates: object) -> None:

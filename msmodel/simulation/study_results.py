@@ -15,7 +15,7 @@ from msmodel._files import note_input
 from msmodel.inference.pipeline.uncertainty import UNIDENTIFIABLE
 from msmodel.inference.showing.reportable import Reportable
 from msmodel.inference.tables import frame, with_words
-from msmodel.simulation.studies import store
+from msmodel.simulation.studies import relabelling, store
 from msmodel.simulation.studies.analyses import TEST
 from msmodel.simulation.studies.store import NUMBERS, WORDS
 from msmodel_display import Column, ResultTable, Sheet, Shown, Tables, plain
@@ -88,8 +88,8 @@ class StudyResults(Shown, Reportable):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was not applied or not checked, then the failures, by scenario, analysis and reason."""
-        return self._cautions + self._failures
+        """What was not applied or not checked, how hidden states were matched, and then the failures."""
+        return (*self._cautions, *relabelling.notes(self.table), *self._failures)
 
     @property
     def _failures(self) -> tuple[str, ...]:
@@ -112,7 +112,8 @@ class StudyResults(Shown, Reportable):
     def _groups(self, *, tests: bool) -> Iterator[tuple[dict[str, str], "pd.DataFrame", dict[str, int]]]:
         for _, part in self.table.groupby(_KEYS[:2], sort=False):
             counts = {"replicates": part["replicate"].nunique(), "failed": int(part["failure"].notna().sum())}
-            for labels, own in part[(part["kind"] == TEST) == tests].groupby(_KEYS, sort=False):
+            wanted = ((part["kind"] == TEST) == tests) & (part["kind"] != relabelling.RELABELLED)
+            for labels, own in part[wanted].groupby(_KEYS, sort=False):
                 yield dict(zip(_KEYS, labels, strict=True)), own, counts
 
     def _tables(self) -> Tables:

@@ -22,6 +22,7 @@ from msmodel.model.functions.tracing import Call, Traced, trace
 from msmodel.model.functions.typical import Explorer, Point, Typical, find_typical
 from msmodel.model.functions.zeros import known_cells
 from msmodel.model.parameterisation import Layout, Sampler, parameterise
+from msmodel.model.readers import Readers
 from msmodel.model.setting import Study
 from msmodel.model.values import NEAREST_START, as_numbers, predictor_of
 from msmodel_jax import our_settings
@@ -51,7 +52,8 @@ class FunctionModel:
         self, setting: Setting, sample: Sampler, *, shares_code: bool, around: Mapping[str, ArrayLike]
     ) -> Layout[FunctionModel]:
         """The model in the one form that later stages know, with its starts `around` any values given."""
-        animals = tuple(one.series for one in sample(self.covariates).values())
+        samples = sample(Readers(len(setting.occasions), self.covariates))
+        animals = tuple(samples[name].series for name in self.covariates)
         traced = self._trace(tuple(zip(self.covariates, (one.shape[1:] for one in animals), strict=True)))
         _check_shapes(self, traced, setting)
         blocks = [Argument.of(name, block, traced.digest) for name, block in self.blocks]
@@ -101,7 +103,7 @@ class FunctionModel:
         if self.covariates or any("xind" in (block.sentence or "") for _, block in self.blocks):
             return np.ones(len(setting.states), bool)
         return self._lay_out(
-            setting, lambda names: {}, shares_code=False, around={}
+            setting, lambda readers: {}, shares_code=False, around={}
         ).chain.occurring.releasable
 
 

@@ -170,7 +170,7 @@ def _seen(fit: Result, parameter: str, name: str) -> Floats:
     if not (steps := source.steps(parameter)):
         raise MsmodelError("a prediction needs a model made of steps; for a function, use derive")
     predict.grid_of(steps, {name: 0})
-    return averaged_curves.values_seen(name, source.fits, steps)[0]
+    return averaged_curves.values_seen(name, source.fits, steps)
 
 
 def yearly_points(

@@ -24,7 +24,7 @@ from msmodel.likelihood.observed import (
     distinct_rows,
     last_followed,
 )
-from msmodel.likelihood.problem import observe
+from msmodel.likelihood.problem import distinct_records, observe
 from msmodel.model.parameterisation import Floats
 from msmodel.simulation.drawing import draw_animals, draw_marrays
 from msmodel.simulation.drawing.seeds import Seeds
@@ -199,9 +199,8 @@ class Source:
         events = np.append(0, engine.codes + 1).astype(np.int16)[self._codes][lives.events]
         records = self._records(lives._replace(events=events), engine.layout.individual_covariates)
         # Without covariates, the rows of the data are not animals.
-        return (records if self.truth.shown else replace(records, row=np.full(len(records), -1))).distinct()[
-            0
-        ]
+        records = records if self.truth.shown else replace(records, row=np.full(len(records), -1))
+        return distinct_records(engine, records)
 
     @cached_property
     def _codes(self) -> Int[np.ndarray, " event"]:

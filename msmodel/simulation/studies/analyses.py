@@ -21,7 +21,7 @@ from msmodel.inference.ratio_tests import added_variances, ratio_p
 from msmodel.likelihood.engine import AnyModel
 from msmodel.simulation.fitter import Fitter, fit_nested, make_fitter, ratio_statistics
 from msmodel.simulation.replicates import Replicates
-from msmodel.simulation.studies.reported import Reported, reported
+from msmodel.simulation.studies.relabelling import RELABELLED, Matcher
 from msmodel.simulation.studies.store import NUMBERS, WORDS, Columns
 
 Analysis = AnyModel | tuple[AnyModel, AnyModel] | str | Callable[[Data], object]
@@ -73,8 +73,8 @@ def analyse(
     for name, analysis in analyses.items():
         if isinstance(analysis, AnyModel):
             fitter = make_fitter(analysis, replicates, se=True)
-            wanted = reported(fitter.engine.layout, replicates._source.truth)
-            fitting[name] = partial(_fits, fitter, wanted, level)
+            matcher = Matcher.of(fitter.engine.layout, replicates._source.truth)
+            fitting[name] = partial(_fits, fitter, matcher, level)
         elif isinstance(analysis, tuple | list):
             pair = make_fitter(analysis[0], replicates), make_fitter(analysis[1], replicates)
             fitting[name] = partial(_ratio_tests, *pair)
@@ -104,8 +104,9 @@ def _rows(replicate: ArrayLike, kept: ArrayLike = True, **given: ArrayLike | Non
     return {name: array[chosen] for name, array in zip(columns, arrays, strict=True)}
 
 
-def _fits(fitter: Fitter, wanted: Reported, level: float, batch: Replicates) -> list[Columns]:
-    results = fitter.fit_all(batch)
+def _fits(fitter: Fitter, matcher: Matcher, level: float, batch: Replicates) -> list[Columns]:
+    results, wanted = fitter.fit_all(batch), matcher.wanted
+    relabelled = matcher.relabel(results)[:, None]
     index, good = np.array(batch._indices)[:, None], ~results.failed[:, None]
     values, se, status = (part[:, wanted.columns] for part in (results.values, results.se, results.status))
     df = np.append(freedom.of_parameters(fitter.engine.layout), freedom.of_coefficients(fitter.engine.layout))
@@ -122,6 +123,7 @@ def _fits(fitter: Fitter, wanted: Reported, level: float, batch: Replicates) -> 
     return [
         _rows(index, good & (status != FIXED), quantity=wanted.names, kind=ESTIMATE, **estimates),
         _rows(index, good, quantity=["neg2loglik", "aic"], kind=VALUE, value=criteria),
+        _rows(index, good & matcher.can_swap, quantity=RELABELLED, kind=RELABELLED, value=relabelled),
         _rows(index, ~good, failure=results.failure[:, None]),
     ]
 

@@ -19,20 +19,21 @@ class Reported(NamedTuple):
     truths: list[float]
 
 
-def reported(layout: Layout, truth: Truth) -> Reported:
+def reported(layout: Layout, truth: Truth, *, with_classes: bool) -> Reported:
     """A step with individual covariates reports its coefficients, and any other its parameters.
 
-    One with random effects reports both, so that a slope on the weather can be studied.
+    One with random effects reports both, so that a slope on the weather can be studied. Rows of one
+    hidden class mean nothing until the classes are matched to the truth's, which `with_classes` says.
     """
     source, rows = truth.engine.layout, layout.parameters.rows
-    true_rows = list(zip(source.parameters.rows, truth.engine.values(truth.z[None])[0], strict=True))
+    true_values = true_parameters(layout, truth)
     own, varying = _with_covariates(layout), _with_covariates(source)
     # The truth's values are medians, which are what a model estimates only if it has the same effects.
     varying |= {one.block_name for one in source.effects.all if one.name not in layout.effects.names}
     found = {
-        column: (str(row), row.scale, np.nan if row.name in varying else _true_value(row, rows, true_rows))
+        column: (str(row), row.scale, np.nan if row.name in varying else true_values[column])
         for column, row in enumerate(rows)
-        if row.name not in own and not row.is_of_a_class
+        if row.name not in own and (with_classes or not row.is_of_a_class)
     }
     random = {effect.block_name for one in (layout, source) for effect in one.effects.all}
     true_coefficients = dict(zip(source.names, source.basis @ truth.z, strict=True))
@@ -43,6 +44,13 @@ def reported(layout: Layout, truth: Truth) -> Reported:
             found[column] = name, REAL, true_coefficients.get(name, 0.0) if same else np.nan
     names, scales, truths = zip(*found.values(), strict=True) if found else ((), (), ())
     return Reported(list(found), list(names), list(scales), list(truths))
+
+
+def true_parameters(layout: Layout, truth: Truth) -> list[float]:
+    """The true value of each of a model's parameters, for the truth's mean animal; NaN if it has several."""
+    rows, values = layout.parameters.rows, truth.engine.values(truth.z[None])[0]
+    true_rows = list(zip(truth.engine.layout.parameters.rows, values, strict=True))
+    return [_true_value(row, rows, true_rows) for row in rows]
 
 
 def _with_covariates(layout: Layout) -> set[str]:

@@ -10,6 +10,7 @@ from msmodel.model.setting import setting_of
 from msmodel.simulation.scenario import Scenario
 from msmodel.simulation.studies.analyses import Analysis
 from msmodel.simulation.studies.digest import Digest
+from msmodel.simulation.studies.relabelling import RELABELLED
 from msmodel.simulation.studies.store import Batch, Definition, StudyChanged
 
 _FEW, _MANY = 8, 32  # the replicates that are run again, where the digests agree and where they cannot tell
@@ -87,7 +88,8 @@ class Checker:
             columns = ["value", "df"] + ["truth"] * (not is_from_fit) + ["p_value"] * (not is_fitted)
             wanted = title, checked, columns
             now = _figures([again], *wanted)
-            differing = _differences(_figures(saved, *wanted), now, is_fitted)
+            then, comparable = _label_free(_figures(saved, *wanted), now)
+            differing = _differences(then, comparable, is_fitted)
             if not differing:
                 continue
             example = next(iter(differing.values()))
@@ -140,7 +142,19 @@ def _figures(batches: Sequence[Batch], analysis: str, indices: list[int], column
                     # An estimate on the boundary, or not identifiable, ends wherever a search leaves it.
                     if column == "value" and table["status"][row] not in (None, ESTIMATED):
                         found[key] = None
+                    if table["kind"][row] == RELABELLED:  # and a search may end at any order of the states
+                        found[key] = None
     return found
+
+
+def _label_free(then: Figures, now: Figures) -> list[Figures]:
+    """An earlier release did not match hidden states to the truth. Of its fits, only the criteria compare."""
+    before, after = ({index for index, _, name in figures if name == RELABELLED} for figures in (then, now))
+    unmatched, criteria = after - before, ("neg2loglik", "aic")
+    return [
+        {key: number for key, number in figures.items() if key[0] not in unmatched or key[2] in criteria}
+        for figures in (then, now)
+    ]
 
 
 def _differences(then: Figures, now: Figures, is_fitted: bool) -> dict[int, str]:

@@ -31,11 +31,12 @@ def test_a_fixed_value_is_part_of_the_truth_unless_the_fit_has_it_too(small, mod
     assert np.isnan(capture["i"]) and capture["same"] == pytest.approx(0.5)
 
 
-def test_hidden_classes_are_not_matched_by_their_numbers():
+def test_hidden_classes_are_matched_to_the_truth_but_not_between_fits():
     model = msmodel.heterogeneity("i", capture="class", mixture="class")
     values = {"mixture": 0.6, "survival": 0.85, "capture": [0.25, 0.8]}
     scenario = msmodel.Scenario(model, Setting(6), values, releases=1000)
     study = msmodel.run_study({"s": scenario}, {"fit": model}, replicates=2)
-    assert study.estimates()["quantity"].tolist() == ["survival", "neg2loglik", "aic"]
+    capture = study.estimates().query("quantity.str.startswith('capture')")
+    assert capture["truth"].tolist() == pytest.approx([0.25, 0.8]) and capture["rmse"].max() < 0.1
     fit = msmodel.fit(model, simulate(scenario)[0])
     assert msmodel.compare([fit]).average()["parameter"].tolist() == ["survival"]
