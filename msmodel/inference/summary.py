@@ -5,7 +5,7 @@ import numpy as np
 from formula_grammar import Design
 from msmodel.data import Data, MArray
 from msmodel.data.wording import doubts_among
-from msmodel.inference import confounding
+from msmodel.inference import confounding, covariate_notes
 from msmodel.inference.fitted import Fitted
 from msmodel.inference.pipeline.uncertainty import BOUNDARY, UNIDENTIFIABLE
 from msmodel.inference.quantities import effects
@@ -40,7 +40,7 @@ def doubts(fit: Fitted) -> list[str]:
             "as when a model is nearly redundant or has another peak. They have profile intervals instead, "
             "and other quantities that are affected have no standard error."
         )
-    return found + effects.doubts(fit)
+    return found + effects.doubts(fit) + covariate_notes.outliers(fit._solution.layout, fit.data)
 
 
 def _rival_optima(fit: Fitted) -> list[str]:
@@ -90,6 +90,7 @@ def remarks(fit: Fitted, as_shown: bool = False) -> list[str]:
         found.append(f"Standard errors and intervals allow for overdispersion, with ĉ = {fit.c_hat:.3f}.")
     found += effects.remarks(fit)
     found += slips(fit)
+    found += covariate_notes.collinear(layout)
     if isinstance(layout.model, Imported):
         found += layout.model._remarks(layout.setting, layout.blocks, fit.neg2loglik, fit.rank, fit.c_hat)
     if labelled := dict.fromkeys(name for cells in layout.blocks for name in matched_in_time(cells.design)):

@@ -16,7 +16,7 @@ from msmodel.inference.pipeline.uncertainty import ESTIMATED, UNIDENTIFIABLE
 from msmodel.inference.pipeline.witnesses import WITHHELD
 from msmodel.inference.showing.reportable import Reportable
 from msmodel.inference.tables import frame, with_words
-from msmodel.simulation.studies import store
+from msmodel.simulation.studies import relabelling, store
 from msmodel.simulation.studies.analyses import TEST
 from msmodel.simulation.studies.store import NUMBERS, WORDS
 from msmodel_display import Column, ResultTable, Sheet, Shown, Tables, plain
@@ -60,13 +60,15 @@ class StudyResults(Shown, Reportable):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was not applied or not checked, then the failures, by scenario, analysis and reason."""
-        return self._cautions + self._withheld + self._failures
+        """What was not applied or checked, how hidden states were matched, and what was withheld or failed."""
+        return (*self._cautions, *relabelling.notes(self.table), *self._withheld, *self._failures)
 
     @property
     def _withheld(self) -> tuple[str, ...]:
         """The replicates in which Wald's intervals would have been far too short."""
         rows = self.table[(self.table["status"] == ESTIMATED) & self.table["se"].isna()]
+        # A coefficient, named as "survival: i", can also lose its error when hidden states are relabelled.
+        rows = rows[~rows["quantity"].astype(str).str.match(r"[^(]*:")]
         counts = rows.groupby(["scenario", "analysis"], sort=False, observed=True)["replicate"].nunique()
         return tuple(
             f"{analysis}, in {count:,} replicates of {scenario}: {WITHHELD}"
@@ -95,7 +97,8 @@ class StudyResults(Shown, Reportable):
         """Yield the names and counts that start each row of a summary, with its replicates."""
         for _, part in self.table.groupby(_KEYS[:2], sort=False):
             counts = {"replicates": part["replicate"].nunique(), "failed": int(part["failure"].notna().sum())}
-            for labels, own in part[(part["kind"] == TEST) == tests].groupby(_KEYS, sort=False):
+            wanted = ((part["kind"] == TEST) == tests) & (part["kind"] != relabelling.RELABELLED)
+            for labels, own in part[wanted].groupby(_KEYS, sort=False):
                 yield dict(zip(_KEYS, labels, strict=True)) | counts, own
 
     def _tables(self) -> Tables:
