@@ -56,7 +56,7 @@ def _is_key(constant: object) -> bool:
 def _rewritten(value: Any, equation: Callable[[JaxprEqn], JaxprEqn], constant: Callable[[T], T]) -> Any:
     """A value with the two functions applied to every equation and constant of the jaxprs in it."""
 
-    def inner(part: Any) -> Any:
+    def inner(part: object) -> Any:
         return _rewritten(part, equation, constant)
 
     if isinstance(value, ClosedJaxpr):
@@ -78,7 +78,7 @@ def _rewritten(value: Any, equation: Callable[[JaxprEqn], JaxprEqn], constant: C
 def with_own_constants(closed: ClosedJaxpr) -> ClosedJaxpr:
     """A jaxpr refers to the arrays that the function read. This has copies, which nobody can change."""
 
-    def copied(constant: Any) -> Any:
+    def copied(constant: object) -> object:
         return constant if np.isscalar(constant) or _is_key(constant) else np.array(constant)
 
     return _rewritten(closed, lambda equation: equation, copied)

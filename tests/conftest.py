@@ -50,8 +50,14 @@ QUICK = {
     "test_options_and_arguments",
 }
 
-# `pytest -m slow`, which CI runs too: other processes, and long runs that repeat what the others cover.
+# `pytest -m slow`, which CI runs too: other processes, and tests that take seconds, mostly to compile.
+# Others carry the mark themselves.
 SLOW = {
+    "test_odd_models.py",
+    "test_esurge_fits.py",
+    "test_random_fits.py",
+    "test_advised_steps.py",
+    "test_batches.py",
     "test_elsewhere.py",
     "test_it_runs_and_its_conclusions_hold",
     "test_the_page_runs_in_r",

@@ -35,6 +35,7 @@ def words(text):
 
 @pytest.mark.filterwarnings("error::msmodel.MsmodelWarning")
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem)
+@pytest.mark.slow
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch, capsys):
     """A TOML block is saved under the name in its first line. An `output` block must have been printed."""
     monkeypatch.chdir(tmp_path)
@@ -82,6 +83,7 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize("package", PACKAGES)
+@pytest.mark.slow
 def test_examples_in_docstrings(package, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     matplotlib.use("agg")

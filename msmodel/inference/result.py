@@ -111,7 +111,7 @@ class Fit(Fitted, Shown, Reportable):
     @cached_property
     def _limits(self) -> Mapping[int, Limits]:
         """An estimate whose standard error would understate the doubt gets its profile's interval unasked."""
-        return {**self._profiled, **profile_limits(self, self._solution.too_sure)[0]}
+        return {**self._profiled, **profile_limits(self, self._solution.profiled_unasked)[0]}
 
     @called_as("derive(lambda p: p['survival'] ** 2, scale='probability')")
     def derive(self, function: Quantity, *, scale: Scale = "real") -> pd.DataFrame:

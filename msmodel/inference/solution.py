@@ -28,6 +28,7 @@ from msmodel.likelihood.problem import Problem
 from msmodel.model import absorption
 from msmodel.model.parameterisation import Floats, Layout
 
+_UNASKED = 5_000_000  # work for profiles that nobody asked for, which takes some tens of seconds at most
 T = TypeVar("T")
 
 
@@ -86,6 +87,12 @@ class Solution:
         """The parameters that are estimated, but whose standard errors would understate the doubt."""
         is_withheld = (self.judged.status == ESTIMATED) & np.isnan(self.judged.se)
         return [] if self.witnesses is None else np.flatnonzero(is_withheld).tolist()
+
+    @property
+    def profiled_unasked(self) -> list[int]:
+        """Those that get profile intervals by default: all of them, or none if that would take minutes."""
+        work = len(self.too_sure) * self.problem.work * self.engine.n
+        return self.too_sure if work <= _UNASKED else []
 
     @property
     def judged_coefficients(self) -> Judged:

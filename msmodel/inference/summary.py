@@ -14,6 +14,7 @@ from msmodel.inference.showing.occurring import cannot_occur
 from msmodel.model import single_levels
 from msmodel.model.covariates.tables import matched_in_time
 from msmodel.model.esurge import Imported
+from msmodel.model.exchanges import labelled_like
 from msmodel.model.parameterisation import individual_covariates
 from msmodel.model.parameters import first_few
 from msmodel.model.scales import PROBABILITY
@@ -34,10 +35,16 @@ def doubts(fit: Fitted) -> list[str]:
         )
     if too_sure := fit._solution.too_sure:
         rows = fit._solution.layout.parameters.rows
+        is_given = {*too_sure} <= {*fit._solution.profiled_unasked, *fit._profiled}
+        instead = (
+            "profile intervals instead"
+            if is_given
+            else "no interval until you call with_profiles() or give --profile boundary"
+        )
         found.append(
             f"Standard errors would overstate the precision of {len(too_sure)} of the estimates: "
             f"{first_few([rows[at] for at in too_sure], 4, '; ')}. Very different values fit nearly as well, "
-            "as when a model is nearly redundant or has another peak. They have profile intervals instead, "
+            f"as when a model is nearly redundant or has another peak. They have {instead}, "
             "and other quantities that are affected have no standard error."
         )
     return found + effects.doubts(fit) + covariate_notes.outliers(fit._solution.layout, fit.data)
@@ -47,15 +54,10 @@ def _rival_optima(fit: Fitted) -> list[str]:
     """A note for each other optimum that the data can hardly tell from the best, if its estimates differ."""
     solution, found = fit._solution, []
     listed, (values, se, status) = solution.layout.parameters, solution.judged
-    # A hidden class has an arbitrary number, so its parameters are compared in order of size.
-    classes = np.array([row.name if row.is_of_a_class else "" for row in listed.rows])
     for z, (value, _) in zip(solution.others, fit.search.optima[1:], strict=False):
         if not fit.converged or (rise := value - fit.neg2loglik) > _RIVAL * fit.c_hat:
             break
-        theirs = solution.engine.values(z[None])[0]
-        for name in set(classes) - {""}:
-            at = np.flatnonzero(classes == name)
-            theirs[at[np.argsort(values[at])]] = np.sort(theirs[at])
+        theirs = solution.engine.values(labelled_like(solution.layout, z[None], solution.z[None]))[0]
         units = np.where([scale == PROBABILITY for scale in listed.scales], 1, np.abs(values))
         change = np.abs(theirs - values) / np.fmax(se / 2, 0.02 * units + 1e-300) * (status != UNIDENTIFIABLE)
         if differ := [at for at in np.argsort(-change) if change[at] > 1]:

@@ -62,7 +62,7 @@ def _arguments(form: FunctionForm, given: Given) -> tuple[Array, tuple[Array, ..
 def _mapped(function: Callable[..., Any]) -> Callable[..., Any]:
     """Map a function over the last axis of its arguments, of which those of length 1 serve throughout."""
 
-    def along_last(*arguments: Any) -> Any:
+    def along_last(*arguments: object) -> object:
         axes = jax.tree.map(lambda array: -1 if array.shape[-1] > 1 else None, arguments)
         arguments = jax.tree.map(lambda array: array if array.shape[-1] > 1 else array[..., 0], arguments)
         if not jax.tree.leaves(axes):

@@ -192,3 +192,13 @@ def _can_turn(layout: Layout, cells: Cells) -> bool:
     # Under these links −η is not the complement, so each distinct cell must be free to take any value.
     rows = np.unique(cells.design.matrix[np.isnan(cells.design.fixed)], axis=0)
     return len(cells.design.layers) == 1 and np.linalg.matrix_rank(rows) == len(rows)
+
+
+def labelled_like(
+    layout: Layout, z: Float[np.ndarray, "point coefficient"], models: Float[np.ndarray, "#point coefficient"]
+) -> Float[np.ndarray, "point coefficient"]:
+    """Each point with its hidden states in the order that brings it nearest to its point of `models`."""
+    orders = np.array([z, *(z @ exchange.working.T for exchange in exchanges(layout))])
+    # Coefficients that have run towards a bound are alike, however far they ran.
+    distances = np.square(np.tanh(orders / 2) - np.tanh(models / 2)).sum(axis=2)
+    return orders[distances.argmin(axis=0), np.arange(len(z))]

@@ -59,7 +59,7 @@ M_co = TypeVar("M_co", bound=Declared, covariant=True)
 
 @dataclass(frozen=True, eq=False)
 class Layout(Generic[M_co]):
-    """Any model, laid out over a study. The later stages see no other kind of model.
+    """A model of any kind, laid out over a study. The later stages see no other kind of model.
 
     The linear predictor of a block is η = X β, for its design X and the coefficients β that users see.
     Searches work on z, where β = `basis` @ z. That scale takes out units and offsets, so that a mass in

@@ -60,7 +60,7 @@ class StudyResults(Shown, Reportable):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was not applied or checked, how hidden states were matched, and what was withheld or failed."""
+        """What was not applied or checked, how hidden states were matched, and what is missing."""
         return (*self._cautions, *relabelling.notes(self.table), *self._withheld, *self._failures)
 
     @property
@@ -93,7 +93,7 @@ class StudyResults(Shown, Reportable):
         records = {name: table.to_dict("records") for name, table in summaries.items()}
         return plain({"seed": self.seed, "level": self.level, "alpha": alpha, **records, "notes": self.notes})
 
-    def _groups(self, *, tests: bool) -> Iterator[tuple[dict[str, Any], "pd.DataFrame"]]:
+    def _groups(self, *, tests: bool) -> Iterator[tuple[dict[str, object], "pd.DataFrame"]]:
         """Yield the names and counts that start each row of a summary, with its replicates."""
         for _, part in self.table.groupby(_KEYS[:2], sort=False):
             counts = {"replicates": part["replicate"].nunique(), "failed": int(part["failure"].notna().sum())}

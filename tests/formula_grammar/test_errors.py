@@ -183,6 +183,7 @@ CHAIN = {f"s{n}": f"s{n + 1}" for n in range(5000)}
         ("xind(1_50).xind(1_50)", {"individual_covariates": [f"m{n}" for n in range(50)]}, "products"),
     ],
 )
+@pytest.mark.slow
 def test_limits_come_before_large_allocations(text, options, cause):
     tracemalloc.start()
     try:

@@ -107,6 +107,7 @@ def test_a_p_beyond_the_draws_follows_the_tail():
 
 
 @pytest.mark.parametrize(("states", "animals", "studies"), [(1, 120, 200), (2, 200, 50)])
+@pytest.mark.slow
 def test_sparse_studies_have_uniform_p_and_c_hat_of_one(simulate, states, animals, studies):
     data = [simulate(seed, animals, 6, states) for seed in range(studies)]
     suites = gof.run_many(data, tests="CJS" if states == 1 else "JMV")

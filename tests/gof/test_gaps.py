@@ -57,6 +57,7 @@ def test_a_gap_costs_no_df_and_hides_no_trap_effect(trap_happy, worked):
     [[4, 5, 6, 7, 8, 9], [1, 2, 3, 4, 5, 6], [1, 2, 3, 7, 8, 9], [2, 3, 5, 6, 7, 8], [1, 3, 4, 5, 7, 9]],
     ids=["start", "end", "in a row", "all three", "next to the ends"],
 )
+@pytest.mark.slow
 def test_every_test_steps_over_gaps(simulate, states, worked):
     gaps, by_hand = spread(simulate(1, 900, 6, states, survival=0.9), worked, 9)
     assert gof.m_ltec(by_hand).df

@@ -22,6 +22,7 @@ def test_public_names_are_documented_and_are_not_collected_by_pytest():
     assert all(getattr(gof, name).__doc__ for name in gof.__all__)
 
 
+@pytest.mark.slow
 def test_only_mixtures_import_jax_and_they_leave_its_precision_alone():
     printed = python(f"""
 import sys, gof

@@ -76,6 +76,7 @@ def test_parameters(examples, release, expression, parameters):
 
 
 @pytest.mark.parametrize(("release", "expression", "facts"), pinned("values"))
+@pytest.mark.slow
 def test_attributes_columns_and_keys(examples, release, expression, facts):
     assert set(facts) - set(released.facts(examples(expression))) == set()
 

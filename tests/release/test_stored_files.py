@@ -106,6 +106,7 @@ def test_a_file_of_every_released_version_is_pinned(pattern, marker, versions):
 
 
 @pytest.mark.parametrize("path", files("*.fit.json"))
+@pytest.mark.slow
 def test_a_saved_fit_opens_whole(path, tmp_path):
     saved, fit = json.loads(path.read_text()), released.load(path)
     assert_holds(fit.to_dict(), saved["results"])
@@ -136,6 +137,7 @@ def test_labels_in_comments_are_read(release, name, content):
 
 
 @pytest.mark.parametrize(("release", "name", "digests"), pinned("digests"))
+@pytest.mark.slow
 def test_each_replicate_has_the_same_data(release, name, digests, scenarios):
     if not draws_are_the_same(release, name, scenarios):
         assert_same_distribution(name, scenarios[name])
@@ -160,6 +162,7 @@ def test_other_draws_are_excused_only_by_other_streams_and_never_another_distrib
 
 
 @pytest.mark.parametrize("path", [one for one in files("*.results.jsonl") if "-study." not in one.id])
+@pytest.mark.slow
 def test_a_study_resumes_and_adds_the_same_replicates(path, scenarios, tmp_path):
     name, store = path.name.split(".")[0].replace("_", " "), tmp_path / path.name
     before = cut_short(path, store)
@@ -174,6 +177,7 @@ def test_a_study_resumes_and_adds_the_same_replicates(path, scenarios, tmp_path)
 
 
 @pytest.mark.parametrize("path", files("functions.results.jsonl"))
+@pytest.mark.slow
 def test_a_released_study_is_refused_once_its_functions_or_values_change(path, scenarios, tmp_path):
     def faster(p):
         return released.hazard(p | {"rate": 1.2 * p["rate"]})

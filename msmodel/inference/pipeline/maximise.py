@@ -82,8 +82,8 @@ def maximise(batch: Batch, options: Options, warm: WarmStarts) -> Maxima:
     """Search each data set from the warm starts and from random ones.
 
     A data set is in doubt while its best value has been reached only once, or only twice beside other
-    optima. Its random starts are then doubled, up to `options.max_starts`. A sparse one gets more in any
-    case. One that is sparse or has several optima is also searched again from across the boundary.
+    optima. Its random starts are then doubled, up to `options.max_starts`. One that is sparse or has
+    several optima gets more in any case, most of them far out, and is searched again from across the boundary.
     """
     n_sets, layout, sparse = batch.n_sets, batch.engine.layout, is_sparse(batch)
     ends = _unused(n_sets, 0, batch.engine.n)
@@ -99,13 +99,15 @@ def maximise(batch: Batch, options: Options, warm: WarmStarts) -> Maxima:
             options,
             sets,
             warm[:, : warm.shape[1] * (not used)],
-            random_starts(layout, options.seed, used, wanted),
+            random_starts(layout, options.seed, used, wanted, sparse[sets] | (used > 0)),
         )
         is_last = not 0 < wanted < options.max_starts
         maxima = _finish(batch, options, _joined(maxima, sets, found), sets, is_last)
-        gets_more = sparse & (wanted < max(_IF_SPARSE * options.starts, _FEWEST_IF_SPARSE)) & (not is_last)
+        has_several = maxima.optimum.max(axis=1) > 0
+        enough = max(_IF_SPARSE * options.starts, _FEWEST_IF_SPARSE)
+        gets_more = np.where(sparse, wanted < enough, has_several & (used == 0)) & (not is_last)
 
-        is_rugged = (sparse | (maxima.optimum.max(axis=1) > 0)) & (options.max_starts > options.starts > 0)
+        is_rugged = (sparse | has_several) & (options.max_starts > options.starts > 0)
         some = sets[(is_rugged & ~gets_more & (maxima.best.value < flipped_from - SAME))[sets]]
         flipped_from[some] = maxima.best.value[some]
         maxima = _after_flips(batch, options, maxima, some)
@@ -135,7 +137,7 @@ def _after_flips(batch: Batch, options: Options, maxima: Maxima, sets: DataSetIn
     z, point = flipped(layout, best.z[sets])
     if not len(z):
         return maxima
-    ends = _run(batch, options, Starts(z[:, None], np.ones(1, bool)).jobs(layout, sets[point]))
+    ends = _run(batch, options, Starts(z[:, None], np.ones((1, 1), bool)).jobs(layout, sets[point]))
     if not len(kept := np.flatnonzero(ends.value < best.value[sets[point]] - SAME)):
         return maxima
     improved, row = np.unique(sets[point[kept]], return_inverse=True)
@@ -154,7 +156,7 @@ def _unused(n_sets: int, count: int, n: int) -> Ends:
 
 def _local(batch: Batch, options: Options, sets: DataSetIndex, warm: WarmStarts, fresh: Starts) -> Ends:
     """For each of these data sets, a search from each warm start and each fresh one."""
-    layout, given = batch.engine.layout, Starts(warm, np.zeros(warm.shape[1], bool))
+    layout, given = batch.engine.layout, Starts(warm, np.zeros((1, warm.shape[1]), bool))
     # A warm start also runs without the barrier, which could lead it away to a worse optimum.
     parts = given.jobs(layout, sets, barrier=0), given.jobs(layout, sets), fresh.jobs(layout, sets)
     jobs = jax.tree.map(lambda *columns: np.concatenate(columns), *parts)

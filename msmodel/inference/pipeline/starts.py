@@ -1,9 +1,11 @@
 """Where searches start: about the centre, far from it, and across the boundary from the best point so far.
 
 Searches that are all drawn towards the centre tend to end at one optimum, which need not be the best. So
-most starts are *explorers*, which lie far out and are held there at first by a barrier of their own.
+where there may be several, most starts are *explorers*, which lie far out and are held there at first by a
+barrier of their own.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,26 +26,32 @@ class Starts(NamedTuple):
     """Some starts for each data set, or the same for all."""
 
     z: Float[np.ndarray, "#set start coefficient"]
-    explores: Bool[np.ndarray, " start"]
+    explores: Bool[np.ndarray, "#set start"]
 
     def jobs(self, layout: Layout, sets: DataSetIndex, barrier: float = BARRIER) -> Jobs:
         """A search from each start on each of these data sets. `barrier` is for those that do not explore."""
-        z = np.broadcast_to(self.z, (len(sets), *self.z.shape[1:])).reshape(
-            len(sets) * len(self.explores), self.z.shape[2]
-        )
-        explores = np.tile(self.explores, len(sets))
+        shape = len(sets), self.z.shape[1]
+        z = np.broadcast_to(self.z, (*shape, self.z.shape[2])).reshape(math.prod(shape), self.z.shape[2])
+        explores = np.broadcast_to(self.explores, shape).ravel()
         anchors = np.where(explores[:, None], z, central_anchor(layout))
         barriers = np.where(explores, _EXPLORER_BARRIER, barrier)
-        return Jobs(z.copy(), barriers, sets.repeat(len(self.explores)), None, anchors)
+        return Jobs(z.copy(), barriers, sets.repeat(shape[1]), None, anchors)
 
 
-def random_starts(layout: Layout, seed: int, first: int, stop: int) -> Starts:
-    """A part of a seeded sequence. It has the centre and two points near it, and then mostly explorers."""
+def random_starts(
+    layout: Layout, seed: int, first: int, stop: int, may_explore: Bool[np.ndarray, " #set"] | bool = True
+) -> Starts:
+    """A part of a seeded sequence. It has the centre and two points near it, and then mostly explorers.
+
+    Explorers take more steps, so a data set that may not explore has central starts in their place.
+    """
     number = np.arange(stop)
-    explores = (number >= 3) & (number % 8 != 0)
-    spread = np.where(explores, _EXPLORER_SPREAD, np.resize(_SPREADS, stop)) * (number > 0)
-    noise = np.random.default_rng(seed).normal(size=(stop, len(layout.names))) * spread[:, None]
-    return Starts(layout.scatter(noise)[None, first:], explores[first:])
+    explores = (number >= 3) & (number % 8 != 0) & np.reshape(may_explore, (-1, 1))
+    explores = explores if (explores != explores[0]).any() else explores[:1]
+    spreads = np.where(explores, _EXPLORER_SPREAD, np.resize(_SPREADS, stop)) * (number > 0)
+    noise = np.random.default_rng(seed).normal(size=(stop, len(layout.names)))
+    z = np.array([layout.scatter(noise * spread[:, None]) for spread in spreads])
+    return Starts(z[:, first:], explores[:, first:])
 
 
 def flipped(layout: Layout, best: Points) -> tuple[Points, DataSetIndex]:
@@ -67,4 +75,8 @@ def is_sparse(batch: Batch) -> Bool[np.ndarray, " set"]:
     layout = batch.engine.layout
     if layout.chain.is_analytic and layout.support.live.sum() == 1:
         return np.zeros(batch.n_sets, bool)
+    return has_few_recaptures(batch)
+
+
+def has_few_recaptures(batch: Batch) -> Bool[np.ndarray, " set"]:
     return batch.observed.n_recaptures() < _SPARSE * batch.engine.n

@@ -1,7 +1,7 @@
 """Standard errors by the delta method, and the status that says when there can be none.
 
 The covariance is 2 H⁻¹, for the Hessian H of −2logL, on the directions along which H is curved. The other
-directions are of three kinds, which `Uncertainty` lists. Any quantity takes its status from how its
+directions are of three kinds, which `Uncertainty` lists. Each quantity takes its status from how its
 gradient lies among them: along a redundant or a flat direction it is not identifiable, and along one that
 leads to the boundary it is on the boundary.
 

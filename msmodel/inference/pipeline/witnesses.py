@@ -17,6 +17,7 @@ from jaxtyping import Bool, Float
 from msmodel.inference.pipeline.newton import Expansions
 from msmodel.inference.pipeline.pull import Pulls
 from msmodel.inference.pipeline.search import BARRIER, Jobs, run_jobs
+from msmodel.inference.pipeline.starts import has_few_recaptures
 from msmodel.inference.pipeline.uncertainty import (
     BOUNDARY,
     Directions,
@@ -29,6 +30,7 @@ from msmodel.inference.pipeline.uncertainty import (
 )
 from msmodel.likelihood.designs import Means
 from msmodel.likelihood.problem import Batch, DataSetIndex, Points
+from msmodel.model.exchanges import has_alike_states, labelled_like
 from msmodel.model.parameterisation import Floats
 from msmodel.model.scales import Scale
 
@@ -39,6 +41,7 @@ _WEAK = 1.0  # a standard error on the working scale, above which the likelihood
 _WEAK_PULL, _FARTHEST = 1.0, 4.0  # along that direction
 _INWARD_PULL = 0.15  # on a parameter that is on the boundary
 _MOST_INWARD = 8
+_PART_WAY, _WON_BACK = 2.0, 0.7  # from the centre towards the boundary, on the working scale; and a share
 # What is said of the replicates of a batch that are affected.
 WITHHELD = (
     "some estimates have no standard error or interval, because very different values fit nearly as well. "
@@ -90,18 +93,23 @@ def find_witnesses(
     """Pull each estimate that is on the boundary inside, and go both ways along the weakest direction.
 
     The other parameters follow as in a profile. The other optima of the search are tried as they are.
+    In rich data a weak direction shows in the standard errors, and only a boundary can hide one.
     """
     engine, layout = batch.engine, batch.engine.layout
-    pulls: list[
-        tuple[int, Floats, float, float]
-    ] = []  # the data set, the direction, the target and the weight
+    # The same fit under other labels is no witness, and only for patterns can the labels be put back.
+    if not layout.chain.stages and has_alike_states(layout):
+        return None
+    pulls: list[tuple[int, Floats, float, float]] = []  # data set, direction, target and weight
     on_boundary = (judged.status == BOUNDARY) & ~layout.parameters.where(lambda link: link.is_spread)
     errors = np.nan_to_num(norm(root.swapaxes(1, 2)))
-    is_suspect = on_boundary.any(axis=1) | (errors.max(axis=1, initial=0) > _WEAK)
+    is_poor = has_few_recaptures(batch)
+    is_weak = is_poor & (errors.max(axis=1, initial=0) > _WEAK)
+    is_suspect = on_boundary.any(axis=1) | is_weak
     for at in np.flatnonzero(points.is_minimum & is_suspect).tolist():
         inward = distinct_directions(unit(parameters.jacobian[at, on_boundary[at]]))[:_MOST_INWARD]
         pulls += [(at, row, row @ layout.centre, _INWARD_PULL) for row in inward]
-        if (error := errors[at].max()) > _WEAK:
+        if is_weak[at]:
+            error = errors[at].max()
             weakest = root[at, :, errors[at].argmax()] / error
             far = min(2 * error, _FARTHEST)
             pulls += [(at, weakest, weakest @ points.z[at] + step, _WEAK_PULL) for step in (-far, far)]
@@ -109,17 +117,36 @@ def find_witnesses(
     if pulls:
         sets, rows, targets, weights = map(np.array, zip(*pulls, strict=True))
         starts = points.z[sets] + rows * (targets - (rows * points.z[sets]).sum(axis=1))[:, None]
-        jobs = Jobs(starts, np.full(len(sets), BARRIER), sets, Pulls.of(targets, weights, engine.pad(rows)))
-        ends = run_jobs(batch, jobs, 300)
-        z, data_set = np.vstack([z, ends.z]), np.append(data_set, sets)
+        if (is_rich := ~(kept := is_poor[sets])).any():
+            kept[is_rich] = _may_drag_others(batch, points, root, starts[is_rich], sets[is_rich])
+        if kept.any():
+            wanted = Pulls.of(targets[kept], weights[kept], engine.pad(rows[kept]))
+            ends = run_jobs(batch, Jobs(starts[kept], np.full(kept.sum(), BARRIER), sets[kept], wanted), 300)
+            z, data_set = np.vstack([z, ends.z]), np.append(data_set, sets[kept])
     if not len(z):
         return None
+    z = labelled_like(layout, z, points.z[data_set])
     rise = batch.evaluate(z, data_set)[0] - points.value[data_set]
     z, data_set, rise = (part[rise < 2 * _CUTOFF] for part in (z, data_set, rise))
     if not len(z):
         return None
     values = engine.values(z, None if means is None else means[data_set])
     return Witnesses(z, data_set, rise, values, z @ layout.basis.T)
+
+
+def _may_drag_others(
+    batch: Batch, points: Expansions, root: Directions, inside: Points, sets: DataSetIndex
+) -> Bool[np.ndarray, " point"]:
+    """Whether moving an estimate from the boundary to `inside` could take others far along a level ridge.
+
+    The move alone must cost much, and one Newton step in the others must win most of a short move back.
+    That takes two gradients, where following the ridge takes a search.
+    """
+    part_way = inside + _PART_WAY * unit(points.z[sets] - inside)
+    value, gradient = batch.evaluate(np.vstack([part_way, inside]), np.tile(sets, 2))
+    short, whole = value.reshape(2, -1) - points.value[sets]
+    won_back = np.square(np.einsum("pc,pcd->pd", gradient[: len(sets)], root[sets])).sum(axis=1) / 4
+    return (whole > 2 * _CUTOFF) & ~(won_back < _WON_BACK * short)
 
 
 def without_errors(judged: Judged, withheld: np.ndarray) -> Judged:

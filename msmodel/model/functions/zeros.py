@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
+from jax.typing import ArrayLike
 from jaxtyping import Float
 
 from msmodel._runtime import compiled
@@ -74,7 +75,7 @@ def _run(closed: ClosedJaxpr, arguments: Sequence[_Value], model_name: str) -> l
     return list(map(read, jaxpr.outvars))
 
 
-def _apply(equation: JaxprEqn, arrays: Sequence[Any]) -> list[Array]:
+def _apply(equation: JaxprEqn, arrays: Sequence[ArrayLike]) -> list[Array]:
     results = equation.primitive.bind(*arrays, **equation.params)
     return list(results) if equation.primitive.multiple_results else [results]
 

@@ -10,6 +10,7 @@ import pandas as pd
 from msmodel._arguments import as_label
 from msmodel.errors import MsmodelError
 from msmodel.inference.pipeline.uncertainty import FIXED
+from msmodel.inference.result import Fit
 from msmodel.inference.selection import Comparison
 from msmodel.model.parameterisation import individual_covariates
 from msmodel.model.parameters import HEADINGS, Parameter, levels_by_heading
@@ -156,10 +157,15 @@ def heading(fit: Result, parameter: str, levels: Mapping[str, object], *, means:
     if cells is not None and cells.block.per_unit_time and (source.fits[0].data.intervals != 1).any():
         cautions.append("for one unit of time")
     if means and (names := covariates_of(fit, parameter)):
-        samples = {name: one for own in source.fits for name, one in own._solution.layout.samples.items()}
-        cautions.append(", ".join(f"at the mean {name}, {samples[name].values[0]:.4g}" for name in names))
+        cautions.append(", ".join(f"at the mean {name}, {_means(source.fits, name)}" for name in names))
     what = f"{parameter}, {_for_readers(fit, parameter, levels)}" if levels else parameter
     return [f"{source.name}: {what}", "; ".join(cautions)]
+
+
+def _means(fits: Sequence[Fit], name: str) -> str:
+    """Models that use a covariate at different occasions have different means of it."""
+    samples = [fit._solution.layout.samples.get(name) for fit in fits]
+    return " or ".join(dict.fromkeys(f"{one.values[0]:.4g}" for one in samples if one is not None))
 
 
 def covariates_of(fit: Result, parameter: str) -> list[str]:

@@ -85,7 +85,7 @@ class Digest:
             found |= {key: self._hash(members[key]) for key in sorted(members)}
         self.text = self._hash(sorted(found.items()))[:16]
 
-    def _hash(self, value: Any) -> str:
+    def _hash(self, value: object) -> str:
         if value is None or type(value) in (str, bytes, bool, int, float, complex):
             return repr(value)
         if id(value) not in self._seen:
@@ -139,7 +139,7 @@ class Digest:
         return self._object(value)
 
     def _object(self, value: Any) -> Sequence[object]:
-        """Any other object counts as its class, and what pickle would make a copy of it from."""
+        """Every other object counts as its class, and what pickle would make a copy of it from."""
         kind = type(value)
         if isinstance(value, _UNSTEADY) or kind.__module__.split(".")[0] in _OUR_PACKAGES:
             raise TypeError("its state would not be the same in another run or release")

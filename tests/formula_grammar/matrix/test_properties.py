@@ -4,6 +4,7 @@ from fractions import Fraction
 from itertools import product
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
@@ -103,6 +104,7 @@ def test_reordering_terms_keeps_the_span(terms, data):
 
 
 @given(TERMS, MASKS)
+@pytest.mark.slow
 def test_the_intercept_rule_keeps_the_span(terms, complement):
     found = stacked(design(sentence(terms), CELLS, complement=complement, aliasing="intercept", **OPTIONS))
     expected = written_out(terms, complement)
@@ -149,6 +151,7 @@ def mangled(draw):
 @given(
     mangled() | st.lists(PIECES).map("".join) | st.text(), st.sampled_from(["sentence", "shortcut", "fixed"])
 )
+@pytest.mark.slow
 def test_mangled_text_raises_only_sentence_errors(text, role):
     whole = {"sentence": text, "shortcut": "g+s", "fixed": "t+g"}[role]
     try:

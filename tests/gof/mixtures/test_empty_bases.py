@@ -133,6 +133,7 @@ def test_each_group_is_judged_by_its_own_moves_and_gaps_do_not_matter():
 
 
 @pytest.mark.parametrize(("visits", "enter", "leave"), [(LATE, 0.15, 0), (EARLY, 0, 0.15), (MIDDLE, 0.15, 0)])
+@pytest.mark.slow
 def test_tables_without_a_site_keep_their_size(visits, enter, leave):
     suites = gof.run_many((study(seed, visits, enter, leave, 6000) for seed in range(200)), tests="M.ITEC")
     p = [c.p_value for suite in suites for c in suite["M.ITEC"].components if c.left_out]

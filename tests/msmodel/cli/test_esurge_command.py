@@ -19,6 +19,7 @@ def folder(tmp_path, monkeypatch):
     Path("voles.inp").write_text("\n".join(rows))
 
 
+@pytest.mark.slow
 def test_every_kind_of_file_gives_the_fit_of_the_ready_made_model():
     own = msmodel.fit(msmodel.cjs("g.a(1,2:4)", "t"), msmodel.read("voles.inp"))
     assert run("fit", "--model", "voles.out", "--write-model", "voles.toml").code == 0
@@ -40,6 +41,7 @@ def test_a_model_is_not_written_over_an_input(target):
     assert Path(target).read_bytes() == (FIXTURES / target).read_bytes()
 
 
+@pytest.mark.slow
 def test_the_ruffs_have_esurges_deviance_and_rank(public_data):
     found = run("fit", public_data / "ruff.inp", "--model", public_data / "ruff.out", "--starts", 1, "--json")
     assert (found.json()["neg2loglik"], found.json()["rank"]) == (pytest.approx(14600.923, abs=5e-4), 28)

@@ -19,6 +19,7 @@ def folder(tmp_path, monkeypatch, sites):
     sites.write("sites.inp")
 
 
+@pytest.mark.slow
 def test_assess_gives_the_tests_both_fits_and_the_model_to_try():
     found = run("assess", "sites.inp", "--json").json()
     fits, lrt = found["fits"], found["lrt"]
@@ -90,6 +91,7 @@ def test_a_table_of_models_keeps_each_ones_figures_on_one_line(constant, monkeyp
     assert any(f"12  {constant.neg2loglik:.3f}" in line for line in lines) and max(map(len, lines)) <= 72
 
 
+@pytest.mark.slow
 def test_fit_starts_from_a_saved_fit_and_adds_profiles_and_a_bootstrap():
     Path("sure.inp").write_text("111 20;\n101 20;\n011 20;\n110 5;\n100 2;\n010 10;\n")
     given = ["fit", "sure.inp", "--survival", "i", "--capture", "i"]
@@ -115,6 +117,7 @@ def test_labels_stay_text_in_a_spreadsheet():
     assert "'@SUM(A1)" in Path("e.csv").read_text() and ",@" not in Path("e.csv").read_text()
 
 
+@pytest.mark.slow
 def test_simulate_summarises_and_writes_the_table():
     done = run("simulate", STUDY, "--store", "s.jsonl", "--out", "all.json", "--json")
     # With one cohort, 3.SR has no table to test.
@@ -156,6 +159,7 @@ def test_bad_input_exits_2_and_names_the_cause(arguments, message):
         ("version = 1", "version = 2", "reads up to version 1"),
     ],
 )
+@pytest.mark.slow
 def test_a_fault_in_a_study_file_is_named_and_leaves_no_results_in_the_way(old, new, message):
     Path("s.toml").write_text(STUDY.read_text().replace(old, new))
     done = run("simulate", "s.toml")

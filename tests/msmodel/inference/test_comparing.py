@@ -36,6 +36,7 @@ def test_lrt_refuses_different_data_but_not_the_same_animals_regrouped(fits, bir
     )
 
 
+@pytest.mark.slow
 def test_likelihoods_that_condition_on_different_things_are_refused():
     data = msmodel.example("uncertain")
     models = msmodel.multievent("f", "f.to", "f", "f", "to"), msmodel.arnason_schwarz("f", "f.to", "to")
@@ -141,6 +142,7 @@ def test_users_labels_stay_text_in_html(sites):
         assert "&lt;" in html and "<script>" not in html and "<img>" not in html
 
 
+@pytest.mark.slow
 def test_a_dead_recovery_is_no_release():
     data = msmodel.example("recoveries")
     fit = msmodel.fit(msmodel.recoveries("f", "f.to", "to", "i"), data)

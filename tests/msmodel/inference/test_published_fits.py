@@ -29,11 +29,13 @@ def test_assess_on_geese(geese):
     assert "does not fit" in result.advice[0] and any("msmodel.memory(" in line for line in result.advice)
 
 
+@pytest.mark.slow
 def test_geese_jmv_reaches_its_maximum_from_20_seeds(geese, optimised):
     found = [msmodel.fit(msmodel.jmv(), geese, seed=seed).neg2loglik for seed in range(20)]
     assert found == pytest.approx([73321.994] * 20, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_combined_forms_have_the_same_maxima(geese):
     fits = [msmodel.fit(family(combined=True), geese) for family in (msmodel.arnason_schwarz, msmodel.jmv)]
     assert [(round(fit.neg2loglik, 3), fit.rank) for fit in fits] == [(73420.901, 57), (73321.994, 81)]
@@ -60,6 +62,7 @@ def test_dipper_cjs_identifies_only_the_product_of_its_last_two_parameters(publi
     assert product["se"] == pytest.approx(np.sqrt(52 * 46 / 98**3))
 
 
+@pytest.mark.slow
 def test_two_optima_from_20_seeds(public_data):
     data, model = msmodel.read(public_data / "two_optima.inp"), msmodel.arnason_schwarz("i", "f.to", "i")
     for seed in range(20):
@@ -73,6 +76,7 @@ def test_two_optima_from_20_seeds(public_data):
     assert "several peaks" in fit.profile("movement", from_=1, to=2).notes[0]
 
 
+@pytest.mark.slow
 def test_multievent_matches_e_surge(public_data):
     fit = msmodel.fit(
         msmodel.multievent("f", "f.to", "f", "f", "to"), msmodel.read(public_data / "sooty_uncertain.txt")
@@ -92,6 +96,7 @@ def test_multievent_matches_e_surge(public_data):
     )
 
 
+@pytest.mark.slow
 def test_wolves_have_two_capture_classes(public_data, optimised):
     fit = msmodel.fit(
         msmodel.heterogeneity("i", capture="class", mixture="class"), msmodel.read(public_data / "wolf.inp")
@@ -102,6 +107,7 @@ def test_wolves_have_two_capture_classes(public_data, optimised):
     assert [low, survival, *sorted(capture)] == pytest.approx([0.7303, 0.9540, 0.0660, 0.5025], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_live_and_dead_encounters(public_data):
     fit = msmodel.fit(
         msmodel.recoveries("i", capture="i", recovery="i"),

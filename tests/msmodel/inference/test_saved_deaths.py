@@ -29,6 +29,7 @@ def test_a_released_fit_that_took_the_dead_for_a_site_opens_and_says_so():
     assert "does not treat the state dead as a death" in fit.data.notices[-1]
 
 
+@pytest.mark.slow
 def test_dots_from_a_file_fix_capture_at_zero():
     histories = (CASES / "dots_per_animal.inp").read_text().split()[::2]
 

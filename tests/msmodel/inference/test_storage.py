@@ -22,6 +22,7 @@ def assert_same(loaded, fit):
     assert loaded.data.to_dict() == fit.data.to_dict()
 
 
+@pytest.mark.slow
 def test_fits_of_every_kind_load_to_the_same_numbers(tmp_path, sites, birds):
     rain = {"rain": np.array([3, 8, 7, 3, 4, 2.5])}
     for fit in (
@@ -48,6 +49,7 @@ def test_a_version_1_file_opens_whole():
     assert np.isnan(fit.data.covariates["mass"][0]) and "profile" in set(fit.estimates["interval"])
 
 
+@pytest.mark.slow
 def test_a_function_must_be_supplied_again(tmp_path):
     def known_fate(p, leak=0.0):
         s = p["survival"] * (1 - leak)

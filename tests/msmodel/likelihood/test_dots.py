@@ -41,6 +41,7 @@ def by_history(model, data, values):
 
 # Capture by previous state, as a transition, at marking too, and beside recoveries, which need no fieldwork.
 @pytest.mark.parametrize("name", ["jmv", "trap_dependence", "multievent", "burnham"])
+@pytest.mark.slow
 def test_dots_are_occasions_without_fieldwork(name):
     case = CASES[name]
     dotted, grouped = (by_history(case.model, data, case.values) for data in both_ways(case))
@@ -48,6 +49,7 @@ def test_dots_are_occasions_without_fieldwork(name):
     np.testing.assert_allclose(dotted, grouped, rtol=1e-12, atol=1e-14)
 
 
+@pytest.mark.slow
 def test_hidden_states_with_dots_share_no_table_of_segments():
     case = CASES["heterogeneity"]
     dotted, grouped = (msmodel.log_likelihood(case.model, data) for data in both_ways(case))
@@ -89,6 +91,7 @@ def test_dots_equal_enumeration(model, slope):
     np.testing.assert_allclose(found, [*map(enumerated, range(len(histories)))], rtol=1e-12, atol=1e-14)
 
 
+@pytest.mark.slow
 def test_a_fit_and_what_follows_from_it_are_as_for_groups(tmp_path):
     # No animal is looked for at occasion 3, so its capture does not count in the rank.
     dotted, grouped = both_ways(CASES["cjs"], 100)

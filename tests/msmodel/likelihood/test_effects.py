@@ -39,6 +39,7 @@ def test_an_effect_on_hidden_classes_equals_dense_quadrature():
     assert loglik.by_history(beta)[:, 0] == pytest.approx(np.log(each), abs=1e-7)
 
 
+@pytest.mark.slow
 def test_laplaces_method_is_near_the_whole_integral_and_has_its_gradient():
     def given(beta, u):
         return -2 * COUNTS @ np.log(cjs(HISTORIES, beta[0] + beta[2] * u, beta[1]))

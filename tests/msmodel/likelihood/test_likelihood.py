@@ -145,6 +145,7 @@ def both_methods():
 
 @settings(max_examples=25)
 @given(seed=st.integers(0, 10**6), spread=st.sampled_from([0.3, 2, 8]))
+@pytest.mark.slow
 def test_forward_algorithm_and_marray_agree(both_methods, seed, spread):
     for size, marray, forward in both_methods:
         beta = np.random.default_rng(seed).normal(size=size) * spread
@@ -166,6 +167,7 @@ def test_200_occasions_do_not_underflow():
     [msmodel.jmv("f+t", "f.to", "f.to"), msmodel.memory("f", "previous.f.to", "to")],
     ids=["m-array", "forward"],
 )
+@pytest.mark.slow
 def test_gradient_and_hessian_equal_finite_differences(model):
     rng = np.random.default_rng(5)
     loglik = msmodel.log_likelihood(model, random_data(rng, 40))
@@ -179,6 +181,7 @@ def test_gradient_and_hessian_equal_finite_differences(model):
     )
 
 
+@pytest.mark.slow
 def test_the_pure_function_goes_straight_into_optax():
     data = Data([[1, 1], [1, 0]], [30, 70])
     loglik, adam = (

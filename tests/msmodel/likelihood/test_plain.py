@@ -71,6 +71,7 @@ def fast(request):
 
 @settings(max_examples=8)
 @given(seed=st.integers(0, 10**6))
+@pytest.mark.slow
 def test_each_algorithm_gives_the_plain_likelihood(fast, seed):
     (matrices, data, loglik, compiled), rng = fast, np.random.default_rng(seed)
     p = {
@@ -103,6 +104,7 @@ class Binomial:
         return -2 * (data.count * jax.nn.log_sigmoid(jnp.stack([z[1], -z[1]]))).sum(axis=0)
 
 
+@pytest.mark.slow
 def test_a_further_term_is_fitted_ranked_and_kept_from_comparison():
     """Two occasions show only survival times capture, until the further term tells the capture."""
     data, model = one_site_data([0.7]), msmodel.cjs("i", "i")

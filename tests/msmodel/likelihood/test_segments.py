@@ -56,6 +56,7 @@ def hidden(request):
 
 @settings(max_examples=10)
 @given(seed=st.integers(0, 10**6), spread=st.sampled_from([0.3, 2, 6]))
+@pytest.mark.slow
 def test_counted_pieces_give_the_likelihood_of_whole_histories(hidden, seed, spread):
     data, loglik, compiled = hidden
     beta = np.random.default_rng(seed).normal(size=len(loglik.names)) * spread
@@ -86,6 +87,7 @@ def test_an_event_from_the_living_or_the_dead_equals_enumeration():
 @pytest.mark.parametrize(
     "model", [msmodel.jmv("f+a", "f.to", "f.to+t"), MODELS["mixture"][0]], ids=["JMV", "mixture"]
 )
+@pytest.mark.slow
 def test_a_table_cut_to_the_data_and_links_in_chunks_change_nothing(model, monkeypatch):
     data = random_data(3, 900, 12, 2, seen=0.8)
     whole = msmodel.log_likelihood(model, data)

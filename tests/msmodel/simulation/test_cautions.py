@@ -65,6 +65,7 @@ def test_what_simulates_from_a_fit_names_c_hat_as_not_applied(use, pair, tmp_pat
         (("t(1 2,3 4)", "i"), ("t", "i"), True),
     ],
 )
+@pytest.mark.slow
 def test_a_study_names_a_pair_that_is_not_nested(null, alternative, nested, small, tmp_path):
     analyses = {"pair": (msmodel.cjs(*null), msmodel.cjs(*alternative))}
     with warnings.catch_warnings(record=True) as warned:
@@ -75,6 +76,7 @@ def test_a_study_names_a_pair_that_is_not_nested(null, alternative, nested, smal
 
 
 @pytest.mark.parametrize("se", [False, True])
+@pytest.mark.slow
 def test_many_fits_are_each_at_their_own_means(se):
     """Moving a covariate's zero moves its mean too, and so changes no estimate there."""
     model, values = msmodel.cjs("i+xind(x)", "i"), {"survival:i": 1, "survival:xind(x)": 0.7, "capture": 0.6}
@@ -89,6 +91,7 @@ def test_many_fits_are_each_at_their_own_means(se):
         np.testing.assert_allclose(survival["se"], survival["se"].iloc[0], rtol=1e-4, equal_nan=False)
 
 
+@pytest.mark.slow
 def test_own_means_agree_with_single_fits_for_products_and_values_by_time():
     model, rng = msmodel.cjs("i+xind(x)+xind(x).xind(y)", "i+xind(y)"), np.random.default_rng(1)
     plain, values = msmodel.cjs("i", "i"), {"survival": 0.7, "capture": 0.6}

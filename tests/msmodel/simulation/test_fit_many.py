@@ -12,6 +12,7 @@ from msmodel import Data, ModelError, MsmodelWarning, fit_many, simulate
 from msmodel.simulation.bootstrap import saturated
 
 
+@pytest.mark.slow
 def test_each_replicate_gets_the_fit_that_it_would_get_alone(constant):
     replicates = simulate(constant, replicates=40, seed=1)
     fits, quick = (fit_many(msmodel.jmv(), replicates, se=se) for se in (True, False))

@@ -74,6 +74,7 @@ def timing(data):
 
 @pytest.mark.parametrize("form", HOLDS)
 @given(source=st.data())
+@pytest.mark.slow
 def test_writing_then_reading_gives_the_same_data(tmp_path_factory, animals, form, source):
     data = source.draw(studies(HOLDS[form]))
     (path,) = data.write(tmp_path_factory.getbasetemp() / "round.dat", form)
@@ -94,6 +95,11 @@ def test_writing_then_reading_gives_the_same_data(tmp_path_factory, animals, for
         assert animals(back) == animals(data)
 
 
+def as_newest(path):
+    """Version 2 differs from version 1 only in what it can add."""
+    return path.read_text().replace("/* msmodel 1", "/* msmodel 2").replace("version 1", "version 2")
+
+
 def test_version_1_of_the_comments(tmp_path):
     data = read(FIXTURES / "comments_v1.inp")
     labels = (("inland", "côte", "unused"), ("M", "F; old"), ("2001", "2002", "2004"))
@@ -103,7 +109,7 @@ def test_version_1_of_the_comments(tmp_path):
         "age": [3, 2],
         "mass": [[50.5, 51], [48, 47.5]],
     }
-    assert data.write(tmp_path / "a.inp")[0].read_text() == (FIXTURES / "comments_v1.inp").read_text()
+    assert data.write(tmp_path / "a.inp")[0].read_text() == as_newest(FIXTURES / "comments_v1.inp")
 
 
 def test_version_1_of_the_marray_file(tmp_path):
@@ -112,7 +118,7 @@ def test_version_1_of_the_marray_file(tmp_path):
     assert timing(marray) == (*labels, [1, 2], [[False] * 3, [False, True, False]])
     assert marray.releases.tolist() == [[[4, 0], [0, 4]], [[0, 2], [0, 0]]]
     assert np.argwhere(marray.recaptures).tolist() == [[0, 0, 0, 0, 1], [0, 1, 1, 1, 0], [1, 0, 1, 1, 0]]
-    assert marray.write(tmp_path / "a.csv")[0].read_text() == (FIXTURES / "marray_v1.csv").read_text()
+    assert marray.write(tmp_path / "a.csv")[0].read_text() == as_newest(FIXTURES / "marray_v1.csv")
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 CODE = """
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
@@ -24,6 +26,7 @@ with small_algebra(), ThreadPoolExecutor(8) as pool:
 """
 
 
+@pytest.mark.slow
 def test_decompositions_side_by_side_equal_numpys():
     """In a process of its own, so that a deadlock could not hang the other tests."""
     assert subprocess.run([sys.executable, "-c", CODE], timeout=300).returncode == 0

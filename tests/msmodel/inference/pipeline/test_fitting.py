@@ -70,12 +70,14 @@ def test_a_parameter_that_these_data_say_nothing_of_is_not_identifiable():
     assert estimates["status"].tolist() == ["boundary", *["not identifiable"] * 3]
 
 
+@pytest.mark.slow
 def test_a_covariate_that_only_repeats_the_group_adds_no_parameter(birds):
     data = birds.with_covariates(mass=np.where(birds.counts[:, 0], 50.0, 60.0))
     fit = msmodel.fit(msmodel.cjs("g+xind(mass)", "i"), data)
     assert fit.rank == 3 and set(fit.coefficients["status"][:3]) == {"not identifiable"}
 
 
+@pytest.mark.slow
 def test_the_units_of_a_covariate_change_only_its_coefficient(birds):
     model = msmodel.cjs("i+xind(mass)", "i")
     grams, odd = (
@@ -92,6 +94,7 @@ def test_the_units_of_a_covariate_change_only_its_coefficient(birds):
 
 
 @pytest.mark.parametrize("link", ["sine", "loglog", "identity"])
+@pytest.mark.slow
 def test_the_link_of_a_saturated_step_changes_nothing(link):
     data = three_occasions(30, 10, 40, 100, 100)
     usual, other = (
@@ -170,6 +173,7 @@ def test_any_optax_optimiser_and_the_path_for_large_models(monkeypatch):
     assert large.converged and large.neg2loglik == pytest.approx(expected, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_a_function_model_equals_the_declared_one(sites, constant):
     def matrices(p):
         alive = p["survival"][:, None] * p["movement"]
@@ -185,6 +189,7 @@ def test_a_function_model_equals_the_declared_one(sites, constant):
     )
 
 
+@pytest.mark.slow
 def test_a_function_of_an_unscaled_covariate_equals_the_declared_model(birds):
     def matrices(p, animal):
         s, c = 1 / (1 + jnp.exp(-p["line"][0] - p["line"][1] * animal["mass"])), p["capture"]
@@ -251,6 +256,7 @@ def test_the_boundary_is_found_with_every_link(link):
     assert table["se"][1] == pytest.approx(np.sqrt(85 * 39 / 124**3))
 
 
+@pytest.mark.slow
 def test_a_state_that_is_never_seen_is_pointed_out(sites, constant):
     kept = ~(sites.histories == 3).any(axis=1)
     data = msmodel.Data(sites.histories[kept], sites.counts[kept], states=sites.states)
@@ -263,12 +269,14 @@ def test_a_state_that_is_never_seen_is_pointed_out(sites, constant):
     ("survival", "lacks"),
     [("xind(mass)", True), ("g+xind(mass)", False), ("t*x(year)", True), ("i+t*x(year)", False)],
 )
+@pytest.mark.slow
 def test_a_slope_without_an_intercept_is_pointed_out(birds, survival, lacks):
     fit = msmodel.fit(msmodel.cjs(survival, "i", covariates={"year": range(2001, 2007)}), birds)
     assert ("survival has no intercept" in " ".join(fit.notes)) == lacks
     assert f"survival:{survival.split('+')[-1]}" in repr(fit)
 
 
+@pytest.mark.slow
 def test_the_rank_counts_a_covariate_that_few_animals_have(birds, monkeypatch):
     monkeypatch.setattr("msmodel.likelihood.observed._MOST_PASTS", 1)
     rare = np.zeros(len(birds.histories))

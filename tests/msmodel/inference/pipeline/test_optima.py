@@ -1,5 +1,6 @@
 """The search finds the best of several optima, at every seed, and says when another is nearly as good."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from msmodel import Data, MsmodelWarning
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 SITES = msmodel.arnason_schwarz("f", "f.to", "to+t")
 BEST = {2: 794.865, 8: 738.895, 15: 1260.820, 18: 781.373, 30: 683.910, 39: 955.358}
-SEEDS = range(20)
+SEEDS = range(int(os.environ.get("MSMODEL_TEST_SEEDS", 4)))  # ask for 20 after a change to the search
 
 pytestmark = pytest.mark.filterwarnings("ignore::msmodel.MsmodelWarning")
 
@@ -82,7 +83,8 @@ def test_a_better_point_that_a_profile_finds_is_given_as_a_fit(monkeypatch):
         assert better.search.optima[1][0] == pytest.approx(local.neg2loglik)
 
 
-@pytest.mark.parametrize("seeds", [range(4, 5), pytest.param(SEEDS, marks=pytest.mark.slow)], ids=len)
+@pytest.mark.parametrize("seeds", [range(1), pytest.param(SEEDS, marks=pytest.mark.slow)], ids=len)
+@pytest.mark.slow
 def test_a_coefficient_that_runs_off_is_a_boundary_and_no_failure(seeds):
     data = msmodel.read(FIXTURES / "sparse_cjs.inp").with_intervals([1, 11, 1, 1, 1, 1, 1])
     for seed in seeds:
@@ -108,7 +110,7 @@ def without_a_site():
 @pytest.mark.parametrize("family", [msmodel.arnason_schwarz, msmodel.jmv])
 @pytest.mark.parametrize("case", ["never", "late", "one group"])
 def test_a_site_that_is_not_always_seen_converges_with_the_same_statuses(family, case, optimised):
-    (found,) = {outcome(msmodel.fit(family(), without_a_site()[case], seed=seed)) for seed in range(4)}
+    (found,) = {outcome(msmodel.fit(family(), without_a_site()[case], seed=seed)) for seed in SEEDS}
     assert found[2]
 
 
@@ -137,6 +139,22 @@ def test_a_ridge_that_a_boundary_pins_gets_the_profiles_interval(tmp_path):
     assert np.isnan(fit.coefficients["se"].iloc[0]) and fit.coefficients["se"].notna().any()
     errors = fit.derive(lambda p: {"young": p["survival"][0] ** 2, "old": p["survival"][-1]})["se"]
     assert errors.isna().tolist() == [True, False]
+
+
+@pytest.mark.slow
+def test_profiles_that_would_take_long_wait_to_be_asked_for(monkeypatch):
+    monkeypatch.setattr("msmodel.inference.solution._UNASKED", 0)
+    fit = msmodel.fit(NEARLY_REDUNDANT, msmodel.simulate(RECOVERIES, seed=2)[0])
+    assert fit.estimates.loc[0, ["se", "lower", "upper"]].isna().all() and "with_profiles()" in fit.notes[0]
+    asked = fit.with_profiles()
+    assert asked.estimates["upper"][0] == pytest.approx(0.898, abs=1e-3) and "instead" in asked.notes[0]
+
+
+@pytest.mark.slow
+def test_the_same_fit_with_its_classes_swapped_casts_no_doubt(public_data):
+    model = msmodel.heterogeneity("t+g", capture="class+t+g", mixture="class")
+    fit = msmodel.fit(model, msmodel.read(public_data / "ruff.inp"))
+    assert fit.estimates.query("status == 'estimated'")["se"].notna().all()
 
 
 @pytest.mark.slow

@@ -39,6 +39,7 @@ def cells_of(histories, codes):
 )
 @settings(max_examples=6)
 @given(seed=st.integers(0, 10**6), animals=st.sampled_from([2, 4]))
+@pytest.mark.slow
 def test_the_rank_of_a_few_animals_is_that_of_all_the_cells_of_their_releases(model, codes, seed, animals):
     rng = np.random.default_rng(seed)
     histories = rng.choice([0, *codes], (animals, K))

@@ -47,6 +47,7 @@ def test_a_boundary_elsewhere_frees_a_parameter(seed):
         ((0, 10, 40), [E, N, B, N], E),  # φ₁ is 0.1 / 0.4
     ],
 )
+@pytest.mark.slow
 def test_corners_and_ridges_of_three_occasions(counts, expected, last_product, link):
     fit = msmodel.fit(msmodel.cjs(links=both(link)), three_occasions(*counts))
     assert statuses(fit.estimates) == statuses(fit.coefficients) == expected
@@ -70,6 +71,7 @@ def test_a_status_does_not_depend_on_where_on_the_ridge_the_search_stopped(start
     assert statuses(fit.estimates) == [E, N, E, N]
 
 
+@pytest.mark.slow
 def test_a_ridge_that_the_bounds_cut_short_frees_nothing(tmp_path):
     fit = msmodel.fit(msmodel.arnason_schwarz(), msmodel.read(FIXTURES / "status_sparse_as.inp"))
     assert statuses(fit.estimates.iloc[[1, 25]]) == [B, E]

@@ -22,6 +22,7 @@ def memory():
     return msmodel.fit(msmodel.memory(), data, starts=2)
 
 
+@pytest.mark.slow
 def test_a_remembered_site_at_the_first_occasion_is_left_out_and_nothing_else(memory):
     every, table = memory.estimates, msmodel.journal_table(memory)
     kept = every[~((every["occasion"] == "1") & every["previous"].isin(["breeder", "nonbreeder"]))]

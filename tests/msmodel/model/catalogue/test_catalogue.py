@@ -47,6 +47,7 @@ def p_of_frequencies(name, histories, p, data):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_history_probabilities_sum_to_one_and_both_simulators_follow_them(name):
     case = CASES[name]
     histories, p = probabilities(case)
@@ -61,6 +62,7 @@ def test_history_probabilities_sum_to_one_and_both_simulators_follow_them(name):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_known_values_are_recovered(name):
     case = CASES[name]
     fit = msmodel.fit(case.model, case.simulate(K, 6000, seed=2))

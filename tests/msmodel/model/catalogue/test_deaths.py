@@ -15,6 +15,7 @@ FOUND = Data([[1, 1, 2], [1, 2, 0], [1, 0, 0], [0, 1, 1]], [3, 4, 9, 5], states=
 TAKE_DEATHS = {"recoveries", "burnham", "seber"}
 
 
+@pytest.mark.slow
 def test_burnham_gives_the_figures_of_an_invented_file(tmp_path):
     (tmp_path / "m.toml").write_text(
         'model = "burnham"\n'
@@ -65,6 +66,7 @@ def test_burnham_with_sites_causes_intervals_and_a_gap_equals_enumeration():
     np.testing.assert_allclose(loglik.by_history(loglik.coefficients(values))[:, 0], expected, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_recoveries_alone_have_the_closed_form_of_seber():
     data = Data([[1, 2, 0], [1, 0, 2], [1, 0, 0]], [120, 72, 808], states=["alive", "dead"])
     fit = msmodel.fit(msmodel.seber("i", "i"), data)

@@ -36,6 +36,7 @@ def ours(model, data, *beta):
     return float(msmodel.log_likelihood(model, data)(np.array([*beta, 0.0])))
 
 
+@pytest.mark.slow
 def test_intervals_by_group_with_true_ages():
     data = msmodel.read(FRAME, group_by="pond", intervals="1,2,0.5; 0.5,0.5,2")
     model = msmodel.cjs("ageclass", "i", age_cuts=[1], age_at_marking={"b": 0, "a": 0.5})

@@ -194,6 +194,7 @@ def test_real_coefficients_are_numbered_as_we_count_them(name, public_data):
     assert next(beta, None) is None
 
 
+@pytest.mark.slow
 def test_the_likelihood_at_real_estimates_is_esurges_deviance(public_data):
     data, model = msmodel.read(public_data / "ruff_age.inp"), read_model(public_data / "ruff_age.out")
     study = Setting(8, groups=8)

@@ -47,6 +47,7 @@ OPERATIONS = [
 
 @settings(max_examples=25)
 @given(st.lists(st.sampled_from(range(len(OPERATIONS))), min_size=2, max_size=4))
+@pytest.mark.slow
 def test_a_cell_that_is_called_known_has_that_value_for_all_parameters(chosen):
     def function(p):
         m = p["m"]
@@ -121,6 +122,7 @@ THROUGH = {
 @pytest.mark.parametrize(
     "name", [pytest.param(one, marks=[pytest.mark.slow] * (one != "solve")) for one in THROUGH]
 )
+@pytest.mark.slow
 def test_awkward_operations_give_the_fit_of_plain_ones_and_no_stack_goes_to_lapack(name, monkeypatch):
     data, calls, run = one_site_data([0.7] * 4), [], Kernel.run
     monkeypatch.setattr(Kernel, "run", lambda kernel, *call: calls.append(call) or run(kernel, *call))

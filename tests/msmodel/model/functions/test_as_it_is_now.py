@@ -25,6 +25,7 @@ def by_bad_years(bad_year):
     return lambda p: one_site(jnp.exp(-p["hazard"] * p["ratio"] ** bad_year), p["capture"])
 
 
+@pytest.mark.slow
 def test_an_array_changed_in_place_changes_the_fit_but_not_the_earlier_one(monkeypatch):
     bad_year = EARLY.copy()
     model = from_function(by_bad_years(bad_year), BLOCKS, 2)

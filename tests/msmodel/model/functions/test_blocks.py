@@ -29,6 +29,7 @@ def assert_same(fit, other, columns=FIGURES):
     assert fit.estimates["status"].tolist() == other.estimates["status"].tolist()
 
 
+@pytest.mark.slow
 def test_fixed_entries_are_not_estimated_and_survive_saving(tmp_path):
     fit = msmodel.fit(
         model(Block(6, fixed=[0.5, np.nan, np.nan, 0.5, np.nan, np.nan]), Block(fixed=0.8)), BIRDS
@@ -84,6 +85,7 @@ def test_starts_are_taken_around_a_value_or_a_start():
     assert fitted(Block(scale="real"), start={"x": far}) == pytest.approx(near_zero + far, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_blocks_with_sentences_give_the_ready_made_fit_and_its_predictions():
     sentences = "i+xind(mass)", "g+t"
     fit = msmodel.fit(model(*(Block(sentence=one) for one in sentences)), BIRDS)
@@ -177,6 +179,7 @@ def test_bad_blocks_are_refused_by_name(options, message):
         Block(**options)
 
 
+@pytest.mark.slow
 def test_a_replicate_keeps_every_field_of_its_setting():
     setting = Setting(
         ["a", "b", "c", "d"], ["A", "shot", "other"], ["f", "m"], deaths=["shot", "other"],

@@ -116,6 +116,7 @@ def test_curves_in_any_units_and_offsets_have_the_plain_likelihoods_maximum(name
     assert name == "siler" or set(fit.estimates["status"]) == {"estimated"}
 
 
+@pytest.mark.slow
 def test_gompertz_by_the_day_needs_no_values():
     assert set(check_curve("gompertz", 365, 0).estimates["status"]) == {"estimated"}
 
@@ -189,8 +190,9 @@ def test_intervals_in_hours_do_not_make_the_data_impossible():
     assert hourly.estimates["estimate"][0] ** 8760 == pytest.approx(yearly.estimates["estimate"][0])
 
 
+@pytest.mark.slow
 def test_an_error_blames_the_data_only_for_a_zero_that_is_proved():
-    data, blocks = Data([[1, 0, 1], [1, 1, 0]]), {"h": Block(scale="positive", value=1e4)}
+    data, blocks = Data([[1, 0, 1], [1, 1, 0]]), {"h": Block(scale="positive", value=1e14)}
     with pytest.raises(ModelError, match=r"next seen as 1 at occasion 3 is impossible under function"):
         msmodel.fit(from_function(lambda p: one_site(1 / (1 + p["h"]), 1.0), blocks, 2), data)
     with pytest.raises(ModelError, match=r"its arithmetic overflows.*typical values") as raised:

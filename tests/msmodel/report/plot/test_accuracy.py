@@ -8,6 +8,7 @@ from msmodel import MsmodelError, plot
 
 
 @pytest.mark.parametrize("measure", ["bias", "coverage", "rmse"])
+@pytest.mark.slow
 def test_each_row_has_its_summary_and_monte_carlo_interval(small_study, measure):
     table = small_study.estimates().set_index(["quantity", "scenario"])
     ax = plot.accuracy(small_study, measure)

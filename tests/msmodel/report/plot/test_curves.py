@@ -73,6 +73,7 @@ def test_groups_that_share_a_curve_keep_their_own_points(weather):
     assert "its own 95% interval (ĉ = 2.00)" in ax.get_title("left")
 
 
+@pytest.mark.slow
 def test_points_that_would_mislead_are_refused(weather, assessment):
     with_time = msmodel.compare([weather[RAIN], weather["t"]])
     for curve, yearly, message in [

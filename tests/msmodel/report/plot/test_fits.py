@@ -87,6 +87,7 @@ def test_one_rate_for_all_moves_is_not_given_to_staying(pooled):
     assert words.count(f"{rate:.2f}") == words.count(f"stay {1 - rate:.2f}") == 2
 
 
+@pytest.mark.slow
 def test_an_age_class_is_one_series_though_early_occasions_have_part_of_it(birds):
     ax = plot.estimates(birds)
     assert key(ax) == ["age 1", "age 2 to 6"]
@@ -94,6 +95,7 @@ def test_an_age_class_is_one_series_though_early_occasions_have_part_of_it(birds
     assert "at the mean mass" in ax.get_title("left")
 
 
+@pytest.mark.slow
 def test_arrows_run_from_the_state_left_and_show_their_status(full):
     table = full.estimates.query("parameter == 'movement' and group == 'female' and occasion == '2002'")
     out, back = (row for _, row in table[~table["complement"]].iterrows())
@@ -107,6 +109,7 @@ def test_arrows_run_from_the_state_left_and_show_their_status(full):
     assert "?" in [text.get_text() for text in plot.movement(full, occasion="<i>2004", group="female").texts]
 
 
+@pytest.mark.slow
 def test_a_band_is_the_prediction_in_order_of_the_covariate(birds):
     ax = plot.prediction(birds, "capture", {"mass": [70, 50, 60]}, group="male")
     table = birds.predict("capture", {"mass": [50, 60, 70]}).query("group == 'male'")

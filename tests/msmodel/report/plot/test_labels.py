@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
+import pytest
 
 import msmodel
 from msmodel import plot
@@ -12,6 +13,7 @@ def names(labels):
     return [label.get_text() for label in labels]
 
 
+@pytest.mark.slow
 def test_many_long_names_are_listed_one_below_another(awkward):
     fit = msmodel.fit(msmodel.memory("i", "previous.f.to", "i"), awkward, starts=2)
     ax, table = plot.estimates(fit, "movement"), fit.estimates.query("parameter == 'movement'")
