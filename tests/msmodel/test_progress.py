@@ -91,7 +91,8 @@ def test_a_search_cut_into_short_calls_gives_the_same_fit_and_stops_on_ctrl_c(co
             if len(searches) == 1:
                 signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
             stopped.wait(60)
-        return run(kernel, effort, (*arguments[:5], np.array(1), arguments[6]))
+        settings = arguments[2]._replace(rounds=np.array(1))
+        return run(kernel, effort, (*arguments[:2], settings, *arguments[3:]))
 
     monkeypatch.setattr(_runtime.Kernel, "run", one_round)
     assert msmodel.fit(model, constant.data).to_dict() == whole.to_dict() and len(searches) > 10

@@ -83,7 +83,7 @@ def maximise(batch: Batch, options: Options, warm: WarmStarts) -> Maxima:
 
     A data set is in doubt while its best value has been reached only once, or only twice beside other
     optima. Its random starts are then doubled, up to `options.max_starts`. One that is sparse or has
-    several optima gets more in any case, most of them far out, and is searched again from across the boundary.
+    several optima gets more in any case, mostly far out, and is searched again from across the boundary.
     """
     n_sets, layout, sparse = batch.n_sets, batch.engine.layout, is_sparse(batch)
     ends = _unused(n_sets, 0, batch.engine.n)
