@@ -39,7 +39,8 @@ _TOO_SHORT = 2.0  # Wald's interval is withheld if the profile's is at least thi
 _NOTICEABLE = 0.05  # and if, for a parameter with two bounds, it is wrong by this share of the range
 _WEAK = 1.0  # a standard error on the working scale, above which the likelihood may be far from quadratic
 _WEAK_PULL, _FARTHEST = 1.0, 4.0  # along that direction
-_INWARD_PULL = 0.15  # on a parameter that is on the boundary
+_INWARD_PULL = 0.4  # on a parameter that is on the boundary
+_BEYOND = 2.0  # how far past the centre that pull aims, since half of a ridge may move the others too little
 _MOST_INWARD = 8
 _PART_WAY, _WON_BACK = 2.0, 0.7  # from the centre towards the boundary, on the working scale; and a share
 # What is said of the replicates of a batch that are affected.
@@ -93,30 +94,34 @@ def find_witnesses(
     """Pull each estimate that is on the boundary inside, and go both ways along the weakest direction.
 
     The other parameters follow as in a profile. The other optima of the search are tried as they are.
-    In rich data a weak direction shows in the standard errors, and only a boundary can hide one.
+    In rich data with one optimum, a weak direction shows in the standard errors, and only a boundary
+    can hide one.
     """
     engine, layout = batch.engine, batch.engine.layout
     # The same fit under other labels is no witness, and only for patterns can the labels be put back.
     if not layout.chain.stages and has_alike_states(layout):
         return None
-    pulls: list[tuple[int, Floats, float, float]] = []  # data set, direction, target and weight
+    # Each pull has a data set, a direction, a start and a target along that, and a weight.
+    pulls: list[tuple[int, Floats, float, float, float]] = []
     on_boundary = (judged.status == BOUNDARY) & ~layout.parameters.where(lambda link: link.is_spread)
     errors = np.nan_to_num(norm(root.swapaxes(1, 2)))
-    is_poor = has_few_recaptures(batch)
+    is_poor = has_few_recaptures(batch) | np.isin(np.arange(batch.n_sets), other_optima[1])
     is_weak = is_poor & (errors.max(axis=1, initial=0) > _WEAK)
     is_suspect = on_boundary.any(axis=1) | is_weak
     for at in np.flatnonzero(points.is_minimum & is_suspect).tolist():
         inward = distinct_directions(unit(parameters.jacobian[at, on_boundary[at]]))[:_MOST_INWARD]
-        pulls += [(at, row, row @ layout.centre, _INWARD_PULL) for row in inward]
+        for row, middle in zip(inward, inward @ layout.centre, strict=True):
+            beyond = middle + _BEYOND * np.sign(middle - row @ points.z[at])
+            pulls.append((at, row, middle, beyond, _INWARD_PULL))
         if is_weak[at]:
             error = errors[at].max()
             weakest = root[at, :, errors[at].argmax()] / error
             far = min(2 * error, _FARTHEST)
-            pulls += [(at, weakest, weakest @ points.z[at] + step, _WEAK_PULL) for step in (-far, far)]
+            pulls += [(at, weakest, end, end, _WEAK_PULL) for end in weakest @ points.z[at] + [-far, far]]
     z, data_set = other_optima
     if pulls:
-        sets, rows, targets, weights = map(np.array, zip(*pulls, strict=True))
-        starts = points.z[sets] + rows * (targets - (rows * points.z[sets]).sum(axis=1))[:, None]
+        sets, rows, firsts, targets, weights = map(np.array, zip(*pulls, strict=True))
+        starts = points.z[sets] + rows * (firsts - (rows * points.z[sets]).sum(axis=1))[:, None]
         if (is_rich := ~(kept := is_poor[sets])).any():
             kept[is_rich] = _may_drag_others(batch, points, root, starts[is_rich], sets[is_rich])
         if kept.any():

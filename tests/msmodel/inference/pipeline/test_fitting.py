@@ -221,6 +221,15 @@ def test_bad_options_are_named(sites, option):
         msmodel.fit(CONSTANT, sites, **option)
 
 
+@pytest.fixture(scope="module")
+def no_unasked_profiles():
+    """They would take most of the time of a test with many tiny studies."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("msmodel.inference.solution._UNASKED", 0)
+        yield
+
+
+@pytest.mark.usefixtures("no_unasked_profiles")
 @settings(max_examples=40)
 @given(
     st.lists(
@@ -238,7 +247,9 @@ def test_tiny_studies_never_give_a_negative_lrt_or_an_interval_outside_the_range
     for fit in result.fits.values():
         estimates = fit.estimates
         assert np.isfinite(fit.neg2loglik) and estimates["estimate"].between(0, 1).all()
-        assert (estimates["se"].notna() == ((estimates["status"] == "estimated") & fit.converged)).all()
+        has_error = (estimates["status"] == "estimated") & fit.converged
+        has_error[fit._solution.too_sure] = False
+        assert (estimates["se"].notna() == has_error).all()
         assert (
             estimates["lower"].dropna().between(0, 1).all()
             and estimates["upper"].dropna().between(0, 1).all()
