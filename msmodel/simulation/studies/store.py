@@ -48,6 +48,9 @@ class StudyChanged(Exception):
     """The study is not the one that was saved. The message says how they differ."""
 
 
+_KINDS = {"estimate", "test", "value", "relabelled", None}
+
+
 def read(path: str | os.PathLike[str]) -> tuple[Definition, list[Batch], int]:
     """The definition, the batches, and the length in bytes of the whole lines."""
     try:
@@ -129,7 +132,7 @@ def _impossible_value(columns: Columns, definition: Definition) -> str | None:
     ours = [name for name in definition["analyses"] if f"analysis {name!r}" not in (functions or ())]
     is_our_test = np.isin(columns["analysis"], [] if functions is None else ours)
     impossible = {
-        "an unknown kind of result": not set(columns["kind"]) <= {"estimate", "test", "value", None},
+        "an unknown kind of result": not set(columns["kind"]) <= _KINDS,
         "an infinite number": np.isinf(list(numbers.values())),
         "a negative standard error": numbers["se"] < 0,
         "an interval that ends below its start": numbers["upper"] < numbers["lower"],

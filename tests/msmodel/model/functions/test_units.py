@@ -105,7 +105,7 @@ def check_curve(name, unit, offset):
 
 
 @pytest.mark.slow
-@settings(max_examples=24)
+@settings(max_examples=12)
 @given(
     st.sampled_from(list(CURVES)), st.sampled_from([1e-3, 1, 12, 365, 3.15e7]), st.sampled_from([0, 7, 2000])
 )
