@@ -276,7 +276,7 @@ def _explore(
     if (fall := -points[:, 2].min() * fit.c_hat) > SAME:
         notes.append(
             f"The profile found a −2logL lower by {fall:.3f}: the fit is not the maximum. The better fit is "
-            "this profile's better_fit, and with_profiles() gives it too."
+            "this profile's better_fit."
         )
     if np.any((points[:, 2] > cutoff + 1e-2) & (limits[0] < points[:, 1]) & (points[:, 1] < limits[1])):
         notes.append(

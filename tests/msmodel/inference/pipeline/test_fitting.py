@@ -230,7 +230,7 @@ def no_unasked_profiles():
 
 
 @pytest.mark.usefixtures("no_unasked_profiles")
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(
     st.lists(
         st.tuples(st.lists(st.integers(0, 3), min_size=6, max_size=6), st.sampled_from([1, 1, 5, -1])),

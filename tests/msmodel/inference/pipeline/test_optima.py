@@ -63,7 +63,7 @@ def test_the_ruffs_reach_their_best_optimum_without_a_start(public_data, optimis
 
 
 @pytest.mark.slow
-def test_a_rival_optimum_is_named_with_the_estimates_that_differ():
+def test_a_rival_optimum_is_named_with_the_estimates_that_differ(optimised):
     fit = msmodel.fit(SITES, sparse(2))
     (note,) = [note for note in fit.notes if note.startswith("Another optimum")]
     assert "higher by 0.043" in note and "movement (from 1, to 1) is 0.486, not 0.892" in note
@@ -71,7 +71,7 @@ def test_a_rival_optimum_is_named_with_the_estimates_that_differ():
 
 
 @pytest.mark.slow
-def test_a_better_point_that_a_profile_finds_is_given_as_a_fit(monkeypatch):
+def test_a_better_point_that_a_profile_finds_is_given_as_a_fit(monkeypatch, optimised):
     with monkeypatch.context() as patch:  # so that the fit stays at its local optimum
         patch.setattr("msmodel.inference.fitting.at_best_point", lambda fit, _: fit)
         local = msmodel.fit(SITES, sparse(2), starts=1)
@@ -130,7 +130,7 @@ NEARLY_REDUNDANT = msmodel.seber(survival="a(1).t+a(2:7)", recovery="a(1,2:7)")
 
 
 @pytest.mark.slow
-def test_a_ridge_that_a_boundary_pins_gets_the_profiles_interval(tmp_path):
+def test_a_ridge_that_a_boundary_pins_gets_the_profiles_interval(tmp_path, optimised):
     with pytest.warns(MsmodelWarning, match=r"overstate the precision of 8 of the estimates: survival \("):
         fit = msmodel.fit(NEARLY_REDUNDANT, msmodel.simulate(RECOVERIES, seed=2)[0])
     fit.save(tmp_path / "fit.json")
@@ -148,7 +148,7 @@ def test_a_ridge_that_a_boundary_pins_gets_the_profiles_interval(tmp_path):
 
 
 @pytest.mark.slow
-def test_profiles_that_would_take_long_wait_to_be_asked_for(monkeypatch):
+def test_profiles_that_would_take_long_wait_to_be_asked_for(monkeypatch, optimised):
     monkeypatch.setattr("msmodel.inference.solution._UNASKED", 0)
     fit = msmodel.fit(NEARLY_REDUNDANT, msmodel.simulate(RECOVERIES, seed=2)[0])
     assert fit.estimates.loc[0, ["se", "lower", "upper"]].isna().all() and "with_profiles()" in fit.notes[0]
